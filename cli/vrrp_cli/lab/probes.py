@@ -1,0 +1,113 @@
+"""A client that sends numbered UDP probes to a VIP, and servers that answer with their name."""
+
+import select
+import socket
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Self
+
+from vrrp_cli.lab.lan import Host
+from vrrp_cli.lab.waiting import wait_for
+
+_PORT = 7112
+_PERIOD = 0.001
+
+
+@dataclass(slots=True)
+class Probe:
+    sent_at: float
+    answered_by: str | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    sent: int
+    lost: int
+    outage: float
+    """Seconds between the answered probes on either side of the longest run of lost ones."""
+    holders: list[str]
+    """Who answered, in turn."""
+
+
+def _udp_socket(host: Host, family: socket.AddressFamily, port: int) -> socket.socket:
+    with host.entered():
+        udp = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    udp.bind(("", port))
+    return udp
+
+
+class Prober:
+    """Probes at 1 kHz while it is entered. One thread plays the client and all the servers."""
+
+    def __init__(self, client: Host, servers: Iterable[Host], vip: str) -> None:
+        family = socket.AF_INET6 if ":" in vip else socket.AF_INET
+        self._target = (vip, _PORT)
+        self._client = _udp_socket(client, family, 0)
+        self._servers = {_udp_socket(host, family, _PORT): host.name for host in servers}
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self.probes: list[Probe] = []
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self._thread.join()
+        for udp in (self._client, *self._servers):
+            udp.close()
+
+    def wait_for_holder(self, *names: str, streak: int = 200, timeout: float = 20) -> str:
+        """Wait until one of `names` has answered `streak` new probes in a row."""
+        start = len(self.probes)
+
+        def holder() -> str | None:
+            # The newest probes may still be on their way.
+            recent = self.probes[max(start, len(self.probes) - streak - 5) : -5]
+            answers = {probe.answered_by for probe in recent}
+            if len(recent) >= streak and len(answers) == 1 and answers <= set(names):
+                return answers.pop()
+            return None
+
+        return wait_for(holder, f"{' or '.join(names)} to answer", timeout)
+
+    def mark(self) -> int:
+        """The latest answered probe, for `outcome`."""
+        return next(n for n in reversed(range(len(self.probes))) if self.probes[n].answered_by)
+
+    def outcome(self, mark: int) -> Outcome:
+        """What happened from `mark` on. Waits for one more answer, so no outage is left open."""
+        start = len(self.probes)
+        wait_for(lambda: self.mark() >= start, "the VIP to answer")
+        probes = self.probes[mark : self.mark() + 1]
+        answered = [(n, probe) for n, probe in enumerate(probes) if probe.answered_by]
+        gaps = [b.sent_at - a.sent_at for (m, a), (n, b) in pairwise(answered) if n > m + 1]
+        holders = [str(name) for name, _ in groupby(probe.answered_by for _, probe in answered)]
+        return Outcome(len(probes), len(probes) - len(answered), max(gaps, default=0), holders)
+
+    def _run(self) -> None:
+        sockets = [self._client, *self._servers]
+        due = time.monotonic()
+        while not self._stopped.is_set():
+            for udp in select.select(sockets, [], [], max(0, due - time.monotonic()))[0]:
+                with suppress(OSError):
+                    self._receive(udp)
+            if (now := time.monotonic()) >= due:
+                due = max(due + _PERIOD, now + _PERIOD / 2)
+                self.probes.append(Probe(now))
+                with suppress(OSError):
+                    self._client.sendto(b"%d" % (len(self.probes) - 1), self._target)
+
+    def _receive(self, udp: socket.socket) -> None:
+        while True:
+            data, sender = udp.recvfrom(100)
+            if udp is self._client:
+                number, name = data.decode().split()
+                self.probes[int(number)].answered_by = name
+            else:
+                udp.sendto(b"%s %s" % (data, self._servers[udp].encode()), sender)

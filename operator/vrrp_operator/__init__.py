@@ -1,0 +1,1 @@
+"""Turns VirtualRouters into Speaker objects, and their reports into status."""

@@ -1,0 +1,1 @@
+"""The per-node daemon: an agent that supervises an engine."""

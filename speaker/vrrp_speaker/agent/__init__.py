@@ -1,0 +1,1 @@
+"""The process that does the slow work and supervises the engine."""

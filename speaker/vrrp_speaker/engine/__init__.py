@@ -1,0 +1,1 @@
+"""The process that keeps time: adverts, timers and addresses."""

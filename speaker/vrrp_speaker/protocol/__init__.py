@@ -1,0 +1,1 @@
+"""VRRP with no socket, clock or log: bytes, events and the time go in; actions come out."""
