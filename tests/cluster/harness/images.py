@@ -1,0 +1,110 @@
+"""The cluster's images, built without a container engine or a registry."""
+
+import ast
+import fcntl
+import shutil
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from tests.cluster.harness.programs import CACHE, REPOSITORY, flags, output_of
+
+IMAGE = "localhost/kube-vrrp:test"
+PAUSE_IMAGE = "localhost/pause:test"
+_BASE_IMAGE = "localhost/python:bookworm"
+_BUILD_STAGE = "localhost/kube-vrrp:build"
+_FOLDER = CACHE / "images"
+_PIP_PATHS = {"cert", "client-cert", "find-links"}
+_PIP_ACCESS = {"index-url", "extra-index-url", "no-index", "trusted-host", "proxy"}
+_PIP_PATIENCE = {"timeout", "default-timeout", "retries"}
+
+
+def build_image():
+    """Build the project's Dockerfile as IMAGE, and return a docker-archive of it."""
+    with _workspace() as scratch:
+        if not _exists(_BASE_IMAGE):
+            _build_base(scratch)
+        build = ["build", "--layers", "--pull-never", "--isolation=chroot"]
+        build += [f"--build-arg=BASE_IMAGE={_BASE_IMAGE}", *_pip_volumes(scratch)]
+        # The tag is what saves the first stage's layers from the pruning of all older ones.
+        _buildah(*build, "--target=build", f"--tag={_BUILD_STAGE}", REPOSITORY)
+        _buildah(*build, f"--tag={IMAGE}", REPOSITORY)
+        _buildah("rmi", "--prune")
+        return _export(IMAGE, scratch, "kube-vrrp.tar")
+
+
+def pause_archive():
+    with _workspace() as scratch:
+        if not _exists(PAUSE_IMAGE):
+            root = scratch / "root"
+            root.mkdir()
+            shutil.copy("/bin/busybox", root)
+            _commit(root, PAUSE_IMAGE, '--entrypoint=["/busybox", "sleep", "2147483647"]')
+        return _export(PAUSE_IMAGE, scratch, "pause.tar")
+
+
+@contextmanager
+def _workspace():
+    """A scratch folder, and the cache to ourselves."""
+    _FOLDER.mkdir(parents=True, exist_ok=True)
+    with (_FOLDER / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        with TemporaryDirectory(dir=_FOLDER) as scratch:
+            yield Path(scratch)
+
+
+def _with_private_mounts(*command):
+    return output_of("unshare", "--mount", *command)
+
+
+def _buildah(*arguments):
+    storage = flags(root=_FOLDER / "storage", runroot=_FOLDER / "run", storage_driver="overlay")
+    return _with_private_mounts("buildah", *storage, *arguments).strip()
+
+
+def _exists(image):
+    return image in _buildah("images", "--format={{.Name}}:{{.Tag}}").split()
+
+
+def _build_base(scratch):
+    root = scratch / "root"
+    contents = flags(variant="minbase", include="python3,python3-venv")
+    _with_private_mounts("debootstrap", *contents, "bookworm", root)
+    # Every node unpacks the image on every run.
+    for ballast in ("var/cache/apt", "var/lib/apt/lists", "usr/share/doc", "usr/share/locale"):
+        shutil.rmtree(root / ballast)
+    _commit(root, _BASE_IMAGE, "--env=PATH=/usr/sbin:/usr/bin:/sbin:/bin")
+
+
+def _commit(root, image, *configuration):
+    container = _buildah("from", "scratch")
+    _buildah("copy", container, root, "/")
+    _buildah("config", *configuration, container)
+    _buildah("commit", "--rm", container, image)
+
+
+def _export(image, scratch, name):
+    # Renamed into place, because another run may be reading the previous archive.
+    _buildah("push", image, f"docker-archive:{scratch / name}:{image}")
+    return (scratch / name).replace(_FOLDER / name)
+
+
+def _pip_volumes(scratch):
+    """Lend the build this machine's way to the package index. A volume ends up in no layer.
+
+    Buildah passes the proxy variables on by itself.
+    """
+    settings = {}
+    lines = output_of(sys.executable, "-m", "pip", "config", "list").splitlines()
+    for line in sorted(lines, key=lambda line: line.startswith(":env:")):
+        key, value = line.split("=", 1)
+        if (name := key.rpartition(".")[2]) in _PIP_PATHS | _PIP_ACCESS | _PIP_PATIENCE:
+            settings[name] = " ".join(ast.literal_eval(value).split())
+    configuration = scratch / "pip.conf"
+    configuration.write_text("[global]\n" + "".join(f"{k} = {v}\n" for k, v in settings.items()))
+    paths = {Path(word) for name in _PIP_PATHS for word in settings.get(name, "").split()}
+    return [
+        f"--volume={configuration}:/etc/pip.conf:ro",
+        *(f"--volume={path}:{path}:ro" for path in paths if path.is_absolute() and path.exists()),
+    ]
