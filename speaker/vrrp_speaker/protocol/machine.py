@@ -1,0 +1,200 @@
+"""The state machine of RFC 9568, section 6.4, with make-before-break handover.
+
+Events change the state and set timers. Only `tick` returns actions: call it once `due` has come.
+So a burst of packets is answered once, and the order of the actions is decided in one place.
+`now` is monotonic, in seconds.
+"""
+
+from enum import Enum, StrEnum, auto
+from ipaddress import IPv4Address
+from math import floor, inf
+
+from vrrp_speaker.protocol.advert import Advert
+from vrrp_speaker.protocol.announcements import Announcements
+from vrrp_speaker.protocol.config import RouterConfig
+
+# How long a former Active serves on, for packets that were sent before its successor announced.
+LINGER = 0.05
+
+
+class State(StrEnum):
+    STOPPED = "Stopped"
+    BACKUP = "Backup"
+    ACTIVE = "Active"
+    LEAVING = "Leaving"
+    FAULT = "Fault"
+
+
+class Action(Enum):
+    HOLD = auto()
+    ANNOUNCE = auto()
+    ADVERTISE = auto()
+    RESIGN = auto()
+    """Advertise priority 0."""
+    RELEASE = auto()
+
+
+class Machine:
+    def __init__(self, config: RouterConfig) -> None:
+        self.config = config
+        self.state = State.STOPPED
+        self.reason = "Created"
+        self.holding = False
+        self.hears: bytes | None = None
+        """The Active, as a Backup knows it."""
+        self._active_interval = config.interval
+        self._announcements = Announcements()
+        self._advert_at = self._timeout_at = self._release_at = inf
+        self._timeout_reason = ""
+        self._preempt_from: float | None = None
+        self._successor_from = -inf
+        self._stall_forgiven = False
+
+    @property
+    def due(self) -> float:
+        return min(self._advert_at, self._timeout_at, self._release_at, self._announcements.due)
+
+    def start(self, now: float, not_before: float = -inf) -> None:
+        """Join the election. Until `not_before`, silence may only mean that our network is down."""
+        if self.state is State.LEAVING:
+            self._become_active(now, "HandoverCancelled")
+        elif self.state in (State.STOPPED, State.FAULT):
+            self._enter(State.BACKUP, "Started" if self.state is State.STOPPED else "Recovered")
+            self._active_interval = self.config.interval
+            self._time_out_at(max(now + self._down_interval, not_before), "NoActiveHeard")
+
+    def stop(self, now: float) -> None:
+        """Leave. An Active serves on until it has heard its successor, or for a bounded time."""
+        if self.state is State.ACTIVE:
+            self._enter(State.LEAVING, "Stopping")
+            self._advert_at = now
+            # Anything sooner was sent before our resignation arrived.
+            self._successor_from = now + self._skew / 2
+            patience = min(max(4 * self.config.interval, 1), 20) if self.config.peers else 0
+            self._time_out_at(now + patience, "NoSuccessor")
+        elif self.state is not State.LEAVING:
+            self._enter(State.STOPPED, "Stopping")
+
+    def fail(self, now: float, reason: str) -> None:
+        """This node cannot serve. Resign, in case the peers can still hear it."""
+        self._enter(State.FAULT, reason)
+        if self.holding:
+            self._advert_at = self._release_at = now
+
+    def configure(self, config: RouterConfig, now: float) -> None:
+        self.config = config
+        if self.state is State.ACTIVE:
+            self._advert_at = now
+
+    def announce_again(self, now: float) -> None:
+        if self.state is State.ACTIVE:
+            self._announcements.start(now)
+
+    def receive(self, advert: Advert, sender: bytes, now: float) -> None:
+        if self.state is State.BACKUP:
+            self._receive_as_backup(advert, sender, now)
+        elif self.state is State.ACTIVE:
+            self._receive_as_active(advert, sender, now)
+        elif self.state is State.LEAVING and advert.priority and now >= self._successor_from:
+            self._enter(State.STOPPED, "HandedOver")
+            self._release_at = now + LINGER
+
+    def tick(self, now: float) -> list[Action]:
+        if now >= self._timeout_at:
+            self._time_out(now)
+        actions = []
+        # A peer that hears our advert lets go, so by then the address must be here and announced.
+        if self.state is State.ACTIVE and not self.holding:
+            self.holding = True
+            actions.append(Action.HOLD)
+        if now >= self._announcements.due:
+            self._announcements.made(now)
+            actions.append(Action.ANNOUNCE)
+        if now >= self._advert_at:
+            repeats = self.state in (State.ACTIVE, State.LEAVING)
+            self._advert_at = self._next_beat(now) if repeats else inf
+            claims = self.state in (State.ACTIVE, State.BACKUP)
+            actions.append(Action.ADVERTISE if claims else Action.RESIGN)
+        if now >= self._release_at:
+            self.holding, self._release_at = False, inf
+            actions.append(Action.RELEASE)
+        return actions
+
+    def _receive_as_backup(self, advert: Advert, sender: bytes, now: float) -> None:
+        """Section 6.4.2."""
+        if advert.priority == 0:
+            # A leaver repeats itself, which must not push the takeover back.
+            self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
+            return
+        if advert.priority >= self.config.priority or not self.config.preempt:
+            self._preempt_from = None
+            self._follow(advert, sender, now)
+            return
+        if self._preempt_from is None:
+            self._preempt_from = now + self.config.preempt_delay
+        if now < self._preempt_from:
+            self._follow(advert, sender, now)
+        else:
+            # The RFC discards this advert. It does show that our network works, ending a hold-off.
+            self.hears = sender
+            self._time_out_at(min(self._timeout_at, now + self._down_interval), "Preempting")
+
+    def _receive_as_active(self, advert: Advert, sender: bytes, now: float) -> None:
+        """Section 6.4.3."""
+        if (advert.priority, sender) > (
+            self.config.priority,
+            IPv4Address(self.config.source).packed,
+        ):
+            self._enter(State.BACKUP, "Preempted")
+            self._follow(advert, sender, now)
+            self._release_at = now + LINGER
+        elif advert.priority:
+            self._announcements.answer_rival(now)
+        # A winner answers at once. A loser speaks one last time, because the winner may never have
+        # heard it, and has to announce again.
+        self._advert_at = now
+
+    def _follow(self, advert: Advert, sender: bytes, now: float) -> None:
+        self.hears = sender
+        self._active_interval = advert.centiseconds / 100
+        self._stall_forgiven = False
+        self._time_out_at(now + self._down_interval, "ActiveSilent")
+
+    def _time_out(self, now: float) -> None:
+        if self.state is State.LEAVING:
+            self._enter(State.STOPPED, self._timeout_reason)
+            self._advert_at = self._release_at = now
+        elif now - self._timeout_at > self._active_interval and not self._stall_forgiven:
+            # We overslept, so the silence may be our own. Listen for one more advert.
+            self._stall_forgiven = True
+            self._timeout_at = now + self._active_interval + self._skew
+        else:
+            self._become_active(now, self._timeout_reason)
+
+    def _become_active(self, now: float, reason: str) -> None:
+        self._enter(State.ACTIVE, reason)
+        self._active_interval = self.config.interval
+        self._advert_at, self._release_at = now, inf
+        self._announcements.start(now)
+
+    def _enter(self, state: State, reason: str) -> None:
+        self.state, self.reason = state, reason
+        self.hears = self._preempt_from = None
+        self._advert_at = self._timeout_at = inf
+        self._stall_forgiven = False
+        self._announcements.stop()
+
+    def _time_out_at(self, time: float, reason: str) -> None:
+        self._timeout_at, self._timeout_reason = time, reason
+
+    def _next_beat(self, now: float) -> float:
+        """Beats fall on multiples of the interval, so that many routers share one wake-up."""
+        return (floor(now / self.config.interval + 1e-3) + 1) * self.config.interval
+
+    @property
+    def _skew(self) -> float:
+        return (256 - self.config.priority) * self._active_interval / 256
+
+    @property
+    def _down_interval(self) -> float:
+        return 3 * self._active_interval + self._skew
