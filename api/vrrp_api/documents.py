@@ -1,0 +1,110 @@
+"""YAML or JSON files, as people save them."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vrrp_api.problems import Problem, Refused, quoted
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 32
+MAX_VALUES = 200_000
+
+# The 32-bit marks come first, because one of them starts like a 16-bit one.
+_BYTE_ORDER_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_TEXT, _MERGE = "tag:yaml.org,2002:str", "tag:yaml.org,2002:merge"
+
+
+def read_bytes(path: Path) -> bytes:
+    """Raises `Refused`."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise Refused(Problem("", f"cannot be read: {error.strerror}")) from None
+    if len(content) > MAX_BYTES:
+        raise Refused(Problem("", f"is larger than the limit of {MAX_BYTES >> 20} MiB"))
+    return content
+
+
+def decode_text(content: bytes, errors: str = "strict") -> str:
+    encoding = next((name for marks, name in _BYTE_ORDER_MARKS if content.startswith(marks)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Files that were joined with `cat` have a mark in the middle too.
+    return content.decode(encoding or "utf-8", errors).replace("\ufeff", "")
+
+
+def load(content: bytes) -> list[Any]:
+    """Every document, with None for an empty one. Raises `Refused`.
+
+    No message quotes the file's text, which may hold a key.
+    """
+    try:
+        text = decode_text(content)
+    except UnicodeDecodeError:
+        # Every field that matters is ASCII, so a legacy code page can only be in a comment.
+        text = content.decode("cp1252", "replace")
+    try:
+        _check_size(text)
+        return list(yaml.load_all(text, _Loader))
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise Refused(Problem(line, str(error.problem))) from None
+    except yaml.YAMLError:
+        raise Refused(Problem("", "is not YAML: it has control characters")) from None
+
+
+def _refusal(cause: str, mark: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=cause, problem_mark=mark)
+
+
+def _check_size(text: str) -> None:
+    """Count values with their aliases expanded, before anything is built."""
+    values = 0
+    sizes: dict[str | None, int] = {}
+    open_collections: list[tuple[str | None, int]] = []
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_collections.append((event.anchor, values))
+        if isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = open_collections.pop()
+            sizes[anchor] = values - start
+        elif isinstance(event, yaml.NodeEvent):
+            values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(open_collections) > MAX_DEPTH:
+            raise _refusal(f"is nested deeper than {MAX_DEPTH} levels", event.start_mark)
+        if values > MAX_VALUES:
+            raise _refusal(f"has more than {MAX_VALUES} values", event.start_mark)
+
+
+class _Loader(yaml.CSafeLoader):
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, KeyError, AttributeError):
+            raise _refusal("the value does not fit its type; quote it", node.start_mark) from None
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+            if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE:
+                continue
+            if key.value in seen:
+                raise _refusal(f"{quoted(key.value)} is given twice", key.start_mark)
+            seen.add(key.value)
+            if key.value in ("data", "stringData") and isinstance(value, yaml.MappingNode):
+                _keep_as_text(value)
+        return super().construct_mapping(node, deep)
+
+
+def _keep_as_text(mapping: yaml.MappingNode) -> None:
+    """YAML would read `active-key: 1`, or a key without a letter in it, as a number."""
+    for key, value in mapping.value:
+        if isinstance(value, yaml.ScalarNode) and key.tag != _MERGE:
+            value.tag = _TEXT

@@ -1,0 +1,143 @@
+"""The base model and the field types. Each check stands beside the CEL rule that mirrors it."""
+
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from ipaddress import IPv4Address, IPv4Interface
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic.alias_generators import to_camel
+from pydantic.fields import FieldInfo
+
+from vrrp_api.problems import quoted
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(
+        alias_generator=to_camel,
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        use_attribute_docstrings=True,
+        validate_by_name=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_nulls(cls, data: object) -> object:
+        """Kubernetes reads a null as an absent field."""
+        return {k: v for k, v in data.items() if v is not None} if isinstance(data, dict) else data
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
+
+def cel(*rules: tuple[str, str]) -> dict[str, Any]:
+    """Schema for rules given as (expression, message)."""
+    return {"x-kubernetes-validations": [{"rule": r, "message": m} for r, m in rules]}
+
+
+def schema(**keywords: Any) -> FieldInfo:
+    field: FieldInfo = Field(json_schema_extra=keywords)
+    return field
+
+
+def _matching(pattern: str, longest: int, cause: str) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        if len(text) > longest or not re.fullmatch(pattern, text):
+            raise ValueError(f"{quoted(text)} {cause}")
+        return text
+
+    return check
+
+
+_NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
+check_name = _matching(_NAME, 253, "is not a name of lower-case letters, digits, '-' and '.'")
+Name = Annotated[str, AfterValidator(check_name), schema(pattern=_NAME, maxLength=253)]
+
+_INTERFACE = r"^[!-.0-9;-~]+$"
+Interface = Annotated[
+    str,
+    AfterValidator(_matching(_INTERFACE, 15, "is not an interface name of at most 15 characters")),
+    schema(pattern=_INTERFACE, maxLength=15),
+]
+
+_MILLISECONDS_IN = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000}
+_DURATION_PART = r"([0-9]+(?:\.[0-9]+)?)(ms|s|m|h)"
+_DURATION = f"^(?:{_DURATION_PART})+$"
+
+
+def seconds(duration: str) -> Decimal:
+    parts = re.findall(_DURATION_PART, duration)
+    return sum(Decimal(number) * _MILLISECONDS_IN[unit] for number, unit in parts) / Decimal(1000)
+
+
+def duration(least: str, most: str, step: str) -> Any:
+    """Metadata for a duration field, written as in Go: `100ms`, `1.5s`, `1m30s`."""
+    bounds = f"must be from {least} to {most}, in steps of {step}"
+
+    def check(text: object) -> object:
+        if not isinstance(text, str) or len(text) > 20 or not re.fullmatch(_DURATION, text):
+            raise ValueError(f"{quoted(text)} is not a duration with a unit, such as 100ms or 2s")
+        if not seconds(least) <= seconds(text) <= seconds(most) or seconds(text) % seconds(step):
+            raise ValueError(f"{bounds}, not {text}")
+        return text
+
+    rule = (
+        f"!self.matches(r'{_DURATION}') || "
+        f"duration(self) >= duration('{least}') && duration(self) <= duration('{most}')"
+        f" && duration(self).getMilliseconds() % {int(seconds(step) * 1000)} == 0"
+    )
+    return BeforeValidator(check), schema(pattern=_DURATION, maxLength=20, **cel((rule, bounds)))
+
+
+def _check_host(text: str) -> str:
+    try:
+        ip = IPv4Address(text)
+    except ValueError:
+        hint = " (IPv6 is not supported)" if ":" in text else ""
+        raise ValueError(f"{quoted(text)} is not an IPv4 address{hint}") from None
+    if ip.is_unspecified or ip.is_loopback or ip.is_multicast or ip.packed == b"\xff" * 4:
+        raise ValueError(f"{ip} is not a unicast address that a host can hold")
+    return text
+
+
+def _check_vip(text: str) -> str:
+    host, slash, length = text.partition("/")
+    _check_host(host)
+    if slash and length not in map(str, range(1, 33)):
+        raise ValueError(f"the prefix length of {quoted(text)} must be from 1 to 32")
+    cidr = IPv4Interface(text)
+    network = cidr.network
+    if network.prefixlen < 31 and cidr.ip in (network.network_address, network.broadcast_address):
+        raise ValueError(f"{text} is a subnet's own or broadcast address; name one host in it")
+    return text
+
+
+def _cel_host(text: str) -> str:
+    ip = f"ip({text})"
+    unicast = f"{ip}.isGlobalUnicast() || {ip}.isLinkLocalUnicast()"
+    return f"isIP({text}) && {ip}.family() == 4 && ({unicast})"
+
+
+HostAddress = Annotated[
+    str,
+    AfterValidator(_check_host),
+    schema(maxLength=45, **cel((_cel_host("self"), "must be a unicast IPv4 address"))),
+]
+VirtualAddress = Annotated[
+    str,
+    AfterValidator(_check_vip),
+    schema(
+        maxLength=49,
+        **cel(
+            (_cel_host("self.split('/')[0]"), "must be a unicast IPv4 address"),
+            (
+                "!self.contains('/') || isCIDR(self) && cidr(self).prefixLength() > 0"
+                " && (cidr(self).prefixLength() > 30 || cidr(self) != cidr(self).masked())",
+                "must be one host's address with a prefix length from 1 to 32",
+            ),
+        ),
+    ),
+]

@@ -1,0 +1,86 @@
+"""The keys in a Secret. No message from here quotes a value."""
+
+import base64
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vrrp_api.documents import decode_text, read_bytes
+from vrrp_api.problems import Problem, Refused, quoted
+
+_KEY_IDS = {str(number) for number in range(1, 256)}
+
+
+@dataclass(frozen=True)
+class Keyring:
+    keys: dict[str, str] = field(repr=False)
+    """Hex text by key id."""
+    active: int
+
+
+def from_secret(secret: Mapping[str, Any]) -> Keyring:
+    """Raises `Refused`."""
+    entries = {}
+    for section in ("data", "stringData"):
+        values = secret.get(section) or {}
+        if not isinstance(values, dict):
+            raise Refused(Problem(section, "must be a mapping"))
+        for name, value in values.items():
+            if not _is_key_entry(str(name)):
+                continue
+            if not isinstance(value, str):
+                raise Refused(Problem(f"{section}[{quoted(name)}]", "must be text"))
+            try:
+                entries[name] = _from_base64(value) if section == "data" else value.encode()
+            except ValueError:
+                cause = "is not base64; plain text goes under stringData"
+                raise Refused(Problem(f"{section}[{quoted(name)}]", cause)) from None
+    return _from_entries(entries)
+
+
+def from_folder(folder: Path) -> Keyring:
+    """Read a mounted Secret, which has one file for each entry. Raises `Refused`."""
+    try:
+        files = [file for file in folder.iterdir() if _is_key_entry(file.name)]
+    except OSError as error:
+        raise Refused(Problem("", f"cannot be read: {error.strerror}")) from None
+    return _from_entries({file.name: read_bytes(file) for file in files})
+
+
+def _is_key_entry(name: str) -> bool:
+    return name == "active-key" or name.startswith("key-")
+
+
+def _from_entries(entries: Mapping[str, bytes]) -> Keyring:
+    keys = {}
+    for name, content in entries.items():
+        if name.startswith("key-"):
+            if name[4:] not in _KEY_IDS:
+                raise Refused(Problem(quoted(name), "a key's id must be from 1 to 255"))
+            keys[name[4:]] = _hex_key(name, _text(content))
+    if not keys:
+        raise Refused(Problem("key-1", "is missing; make one with `openssl rand -hex 32`"))
+    if "active-key" not in entries and len(keys) > 1:
+        raise Refused(Problem("active-key", "is required when there are several keys"))
+    active = _text(entries["active-key"]) if "active-key" in entries else next(iter(keys))
+    if active not in keys:
+        raise Refused(Problem("active-key", f"must be the id of a key: {', '.join(sorted(keys))}"))
+    return Keyring(keys, int(active))
+
+
+def _from_base64(text: str) -> bytes:
+    return base64.b64decode("".join(text.split()), validate=True)
+
+
+def _text(content: bytes) -> str:
+    return decode_text(content, errors="replace").strip()
+
+
+def _hex_key(name: str, text: str) -> str:
+    if not re.fullmatch("([0-9a-fA-F]{2})*", text):
+        raise Refused(Problem(name, "must be hex text, two digits to a byte"))
+    if not 32 <= len(text) // 2 <= 64:
+        raise Refused(Problem(name, f"is {len(text) // 2} bytes long; a key has 32 to 64"))
+    return text.lower()

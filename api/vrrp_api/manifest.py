@@ -1,0 +1,154 @@
+"""A file of VirtualRouters and Secrets, checked as a whole."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vrrp_api import documents, keys
+from vrrp_api.claims import Claims
+from vrrp_api.fields import check_name
+from vrrp_api.keys import Keyring
+from vrrp_api.names import API_VERSION, GROUP
+from vrrp_api.problems import Problem, Refused, parse, quoted
+from vrrp_api.router import RouterSpec
+
+_ROUTER_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
+
+
+@dataclass
+class Manifest:
+    routers: dict[str, RouterSpec] = field(default_factory=dict)
+    keyrings: dict[str, Keyring] = field(default_factory=dict)
+    """By the name of the Secret."""
+    for_speaker: bool = False
+
+
+def read(path: Path, *, for_speaker: bool | None, keys_dir: Path | None = None) -> Manifest:
+    """Raises `Refused` with every problem, each naming its document.
+
+    A speaker's file must be resolved, and have its keys; in a cluster the operator sees to that.
+    With `for_speaker` None, the look of the file decides.
+    """
+    reader = _Reader()
+    reader.sort(documents.load(documents.read_bytes(path)))
+    manifest = reader.manifest
+    if for_speaker is None:
+        for_speaker = any(map(_looks_resolved, manifest.routers.values()))
+    manifest.for_speaker = for_speaker
+    reader.check(keys_dir)
+    if reader.problems:
+        raise Refused(*reader.problems)
+    return manifest
+
+
+def unresolved(spec: RouterSpec) -> list[Problem]:
+    """What a speaker needs and `spec` lacks."""
+    needed: dict[str, object] = {"vrid": spec.vrid, "members": spec.members}
+    needed |= {f"members[{at}].address": m.address for at, m in enumerate(spec.members or ())}
+    needed["authentication.secretName"] = spec.authentication.secret_name
+    cause = "is required in a speaker's file"
+    return [Problem(f"spec.{name}", cause) for name, value in needed.items() if not value]
+
+
+def _looks_resolved(spec: RouterSpec) -> bool:
+    if spec.node_selector is not None or spec.replicas:
+        return False
+    addressed = any(member.address for member in spec.members or ())
+    return addressed + bool(spec.vrid) + bool(spec.authentication.secret_name) >= 2
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.manifest = Manifest()
+        self.problems: list[Problem] = []
+        self._places: dict[tuple[str, str], str] = {}
+        self._secrets: dict[str, dict[str, Any]] = {}
+        self._strangers: list[str] = []
+
+    def sort(self, loaded: list[Any]) -> None:
+        if all(document is None for document in loaded):
+            raise Refused(Problem("", "is empty; to run no routers, write a List with no items"))
+        for place, document in _flatten(loaded):
+            with self._at(place):
+                self._add(place, document)
+
+    def check(self, keys_dir: Path | None) -> None:
+        manifest, claims = self.manifest, Claims()
+        for name, spec in manifest.routers.items():
+            with self._at(self._places["VirtualRouter", name]):
+                if manifest.for_speaker and (missing := unresolved(spec)):
+                    raise Refused(*missing)
+                claims.check(spec)
+                claims.add(name, spec)
+                if secret := spec.authentication.secret_name:
+                    self._read_keys(secret, keys_dir)
+        if manifest.for_speaker or (not self._places and not self.problems):
+            cause = "must be VirtualRouter or Secret"
+            self.problems += [Problem(f"{place}: kind", cause) for place in self._strangers]
+
+    @contextmanager
+    def _at(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except Refused as refused:
+            located = (Problem(place, str(problem)) for problem in refused.problems)
+            self.problems += [problem for problem in located if problem not in self.problems]
+
+    def _add(self, place: str, document: object) -> None:
+        if not isinstance(document, dict):
+            raise Refused(Problem("", "must be a mapping with apiVersion, kind and metadata"))
+        kind, api_version = document.get("kind"), document.get("apiVersion")
+        if kind not in ("VirtualRouter", "Secret"):
+            if not isinstance(kind, str) or str(api_version).startswith(GROUP):
+                raise Refused(
+                    Problem("kind", f"must be VirtualRouter or Secret, not {quoted(kind)}")
+                )
+            self._strangers.append(place)
+            return
+        if api_version != (expected := "v1" if kind == "Secret" else API_VERSION):
+            raise Refused(Problem("apiVersion", f"must be {expected}, not {quoted(api_version)}"))
+        name = _name(document)
+        if (kind, name) in self._places:
+            raise Refused(Problem("metadata.name", f"is also that of {self._places[kind, name]}"))
+        place = self._places[kind, name] = f"{place} ({kind} {name})"
+        with self._at(place):
+            if kind == "Secret":
+                self._secrets[name] = document
+            elif unknown := [key for key in document if key not in _ROUTER_FIELDS]:
+                raise Refused(*(Problem(quoted(key), "unknown field") for key in unknown))
+            else:
+                self.manifest.routers[name] = parse(RouterSpec, document.get("spec") or {}, "spec")
+
+    def _read_keys(self, name: str, keys_dir: Path | None) -> None:
+        if name in self._secrets:
+            with self._at(self._places["Secret", name]):
+                self.manifest.keyrings[name] = keys.from_secret(self._secrets[name])
+        elif keys_dir:
+            with self._at(f"folder {keys_dir / name}"):
+                self.manifest.keyrings[name] = keys.from_folder(keys_dir / name)
+        elif self.manifest.for_speaker:
+            cause = f"the file has no Secret {name}, and no --keys-dir is given"
+            raise Refused(Problem("spec.authentication.secretName", cause))
+
+
+def _flatten(loaded: list[Any]) -> Iterator[tuple[str, object]]:
+    present = (document for document in loaded if document is not None)
+    for number, document in enumerate(present, 1):
+        is_list = isinstance(document, dict) and str(document.get("kind")).endswith("List")
+        if is_list and isinstance(items := document.get("items"), list):
+            yield from ((f"document {number}, item {n}", item) for n, item in enumerate(items, 1))
+        else:
+            yield f"document {number}", document
+
+
+def _name(document: dict[str, Any]) -> str:
+    metadata = document.get("metadata")
+    name = metadata.get("name") if isinstance(metadata, dict) else None
+    if not isinstance(name, str):
+        raise Refused(Problem("metadata.name", "is required, as text"))
+    try:
+        return check_name(name)
+    except ValueError as error:
+        raise Refused(Problem("metadata.name", str(error))) from None

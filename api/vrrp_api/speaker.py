@@ -1,0 +1,64 @@
+"""The Speaker object: the operator's orders for one node, and that node's answer."""
+
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, WithJsonSchema
+
+from vrrp_api.fields import Model
+from vrrp_api.status import Time
+
+
+class _Tolerant(Model):
+    """During an upgrade the writer may be newer than the reader."""
+
+    model_config = ConfigDict(extra="ignore")
+
+
+class Assignment(_Tolerant):
+    name: str
+    """The VirtualRouter's name."""
+    uid: str
+    """The VirtualRouter's UID."""
+    # Left unparsed here, so that one router which a speaker cannot read does not stop the others.
+    spec: Annotated[
+        dict[str, Any],
+        WithJsonSchema({"type": "object", "x-kubernetes-preserve-unknown-fields": True}),
+    ]
+    """The VirtualRouter's spec with its members, VRID and Secret filled in."""
+    secret_version: str
+    """The Secret's resourceVersion. The speaker reads the Secret again when it changes."""
+
+
+class SpeakerSpec(_Tolerant):
+    """Written by the operator."""
+
+    routers: list[Assignment] = Field(default_factory=list)
+    """The routers of which this node is a member."""
+    roll_call: str | None = None
+    """Changes when the operator has cause to doubt the status, so that a live speaker answers."""
+
+
+class RouterState(_Tolerant):
+    name: str
+    """The VirtualRouter's name."""
+    state: str
+    """Active, Backup, Leaving, Fault or Stopped."""
+    reason: str
+    """Why, in one word."""
+    message: str | None = None
+    """What is wrong, if anything."""
+    since: Time | None = None
+    """When the state last changed, by the node's clock."""
+    interface: str | None = None
+    """Where the addresses go."""
+    hears: str | None = None
+    """The address of the Active, as this Backup hears it."""
+
+
+class SpeakerStatus(_Tolerant):
+    """Written by the node's speaker."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that the engine runs."""
+    routers: list[RouterState] = Field(default_factory=list)
+    """The state of each router on this node."""

@@ -1,0 +1,64 @@
+"""The VirtualRouter's status. The docstrings become the CRD's descriptions."""
+
+from typing import Annotated, Literal
+
+from vrrp_api.fields import Model, schema
+
+Time = Annotated[str, schema(format="date-time")]
+
+
+class Condition(Model):
+    type: str
+    """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
+    Backup stands by."""
+    status: Literal["True", "False", "Unknown"]
+    """Whether the condition holds."""
+    reason: str
+    """The cause, in one word."""
+    message: str
+    """The cause, for people."""
+    last_transition_time: Time
+    """When `status` last changed."""
+    observed_generation: int
+    """The generation of the spec that was judged."""
+
+
+class MemberStatus(Model):
+    node: str
+    """The node's name."""
+    address: str
+    """The address from which it sends adverts."""
+    priority: int
+    """Its priority in the election."""
+    state: str
+    """Active, Backup, Leaving, Fault or Stopped; Pending before its speaker's first word, and
+    Unknown when its speaker does not answer."""
+    reason: str | None = None
+    """Why it is in that state, in one word."""
+    message: str | None = None
+    """What is wrong, if anything."""
+    interface: str | None = None
+    """Where it puts the addresses."""
+
+
+class RouterStatus(Model):
+    """What the operator sees."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that this status is about."""
+    active_node: str | None = None
+    """The node that holds the addresses."""
+    vrid: int | None = None
+    """The VRID in use."""
+    secret_name: str | None = None
+    """The Secret in use."""
+    members: list[MemberStatus] | None = None
+    """The members in use, highest priority first."""
+    conditions: (
+        Annotated[
+            list[Condition],
+            schema(**{"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}),
+        ]
+        | None
+    ) = None
+    """Accepted, Ready and Redundant."""
