@@ -1,0 +1,39 @@
+"""Logs each transition once, and dropped packets at a bounded rate."""
+
+import logging
+import time
+from collections import Counter
+
+from vrrp_speaker.messages import RouterReport
+
+log = logging.getLogger(__name__)
+
+_DROP_LOG_PERIOD = 30.0
+
+
+class Journal:
+    def __init__(self) -> None:
+        self._states: dict[str, tuple[str, str, str]] = {}
+        self._logged_drops: dict[str, tuple[float, Counter[str]]] = {}
+
+    def record(self, routers: dict[str, RouterReport]) -> None:
+        for name in self._states.keys() - routers.keys():
+            log.info("%s: stopped", name)
+            del self._states[name]
+            self._logged_drops.pop(name, None)
+        for name, router in routers.items():
+            state = (router.state, router.reason, router.message)
+            if self._states.get(name) != state:
+                self._states[name] = state
+                if router.message:
+                    log.warning("%s: %s (%s): %s", name, *state)
+                else:
+                    log.info("%s: %s (%s)", name, router.state, router.reason)
+            self._record_drops(name, Counter(router.drops))
+
+    def _record_drops(self, name: str, drops: Counter[str]) -> None:
+        quiet_until, logged = self._logged_drops.get(name, (0, Counter()))
+        if (new := drops - logged) and time.monotonic() >= quiet_until:
+            counts = ", ".join(f"{count} {reason}" for reason, count in new.most_common())
+            log.warning("%s: dropped adverts: %s", name, counts)
+            self._logged_drops[name] = (time.monotonic() + _DROP_LOG_PERIOD, drops)

@@ -1,0 +1,82 @@
+"""The folder in which a speaker keeps its last good plan, and shows its state."""
+
+import fcntl
+import json
+import logging
+import os
+import time
+from pathlib import Path
+
+from vrrp_api.problems import Problem, Refused
+from vrrp_speaker.protocol.config import RouterConfig
+
+log = logging.getLogger(__name__)
+
+_FORMAT = 1
+# Long enough for the engine of a killed agent to hand over and exit.
+_LOCK_PATIENCE = 3.0
+
+
+class StateDir:
+    """A full or damaged folder is logged, and never stops a router."""
+
+    def __init__(self, path: Path, source: str) -> None:
+        """`source` tells whose plan this is. Raises `Refused`."""
+        self.path, self._source = path, source
+        self._written: dict[str, str | None] = {}
+        self._failing = False
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+        except OSError as error:
+            raise Refused(Problem(f"--state-dir {path}", str(error.strerror))) from None
+        deadline = time.monotonic() + _LOCK_PATIENCE
+        while not self._try_lock():
+            if time.monotonic() > deadline:
+                raise Refused(Problem(f"--state-dir {path}", "is in use by another speaker"))
+            time.sleep(0.05)
+
+    def load_plan(self) -> list[RouterConfig]:
+        try:
+            stored = json.loads((self.path / "plan.json").read_bytes())
+            if (stored["format"], stored["source"]) == (_FORMAT, self._source):
+                return [RouterConfig(**router) for router in stored["routers"]]
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, TypeError, KeyError) as error:
+            log.warning("Ignoring the stored plan, which is damaged (%s)", type(error).__name__)
+        return []
+
+    def save_plan(self, routers: list[RouterConfig]) -> None:
+        plan = {"format": _FORMAT, "source": self._source, "routers": routers}
+        self._write("plan.json", plan if routers else None)
+
+    def save_status(self, status: object | None) -> None:
+        self._write("status.json", status)
+
+    def _try_lock(self) -> bool:
+        try:
+            fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def _write(self, name: str, content: object | None) -> None:
+        """Replace the file in one step, or with None remove it."""
+        text = None if content is None else json.dumps(content, default=vars)
+        if self._written.get(name, "") == text:
+            return
+        draft = self.path / f".{name}"
+        try:
+            if text is None:
+                (self.path / name).unlink(missing_ok=True)
+            else:
+                draft.touch(mode=0o600)
+                draft.write_text(text)
+                draft.replace(self.path / name)
+        except OSError as error:
+            if not self._failing:
+                log.warning("Cannot write %s: %s", self.path / name, error.strerror)
+            self._failing = True
+        else:
+            self._written[name], self._failing = text, False

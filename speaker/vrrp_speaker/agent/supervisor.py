@@ -1,0 +1,124 @@
+"""Keeps an engine running with the current plan, and knows what it last said."""
+
+import asyncio
+import json
+import logging
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from vrrp_speaker.kernel.netlink import Netlink
+from vrrp_speaker.kernel.vips import sweep
+from vrrp_speaker.messages import HEARTBEAT, EngineSettings, Plan, Report, RouterReport
+from vrrp_speaker.protocol.config import RouterConfig
+
+log = logging.getLogger(__name__)
+
+# Counted, not timed, so that a stall of the whole machine is not blamed on the engine.
+_MISSED_HEARTBEATS = 3
+_MISSED_WHILE_STARTING = 30
+_RESTART_DELAY = 1.0
+
+
+class EngineFailed(Exception):
+    """The first engine did not come up, so another would not either."""
+
+
+class Supervisor:
+    def __init__(self, settings: EngineSettings, lock: int) -> None:
+        self.plan = Plan(0, [])
+        self.running_revision: int | None = None
+        """None while there is no engine."""
+        self.routers: dict[str, RouterReport] = {}
+        self.drops: dict[str, int] = {}
+        self.listeners: list[Callable[[], None]] = []
+        self._settings, self._lock = settings, lock
+        self._writer: asyncio.StreamWriter | None = None
+        self._stopping = asyncio.Event()
+        self._ever_reported = False
+
+    @property
+    def in_force(self) -> bool:
+        """Whether the engine runs the latest plan, and there has been one."""
+        return self.running_revision == self.plan.revision > 0
+
+    def apply(self, routers: list[RouterConfig]) -> None:
+        self.plan = Plan(self.plan.revision + 1, routers)
+        if self._writer and not self._stopping.is_set():
+            self._writer.write(self.plan.encode())
+
+    def stop(self) -> None:
+        """`run` returns once the engine has handed over."""
+        self._stopping.set()
+        if self._writer:
+            with suppress(OSError):
+                self._writer.write_eof()
+
+    async def run(self) -> None:
+        while not self._stopping.is_set():
+            code = await self._run_engine()
+            if self._stopping.is_set():
+                return
+            if not self._ever_reported and code > 0:
+                raise EngineFailed
+            log.error("The engine ended with status %d; its addresses are removed", code)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), _RESTART_DELAY)
+
+    async def _run_engine(self) -> int:
+        ours, theirs = socket.socketpair()
+        settings = replace(self._settings, socket_fd=theirs.fileno())
+        # The engine shares the folder's lock, so that no new speaker sweeps under its handover.
+        # -P keeps the working directory off its module path.
+        command = [sys.executable, "-P", "-m", "vrrp_speaker.engine", json.dumps(vars(settings))]
+        with theirs:
+            process = await asyncio.create_subprocess_exec(
+                *command, pass_fds=(theirs.fileno(), self._lock)
+            )
+        reader, self._writer = await asyncio.open_unix_connection(sock=ours, limit=1 << 24)
+        try:
+            self._writer.write(self.plan.encode())
+            if self._stopping.is_set():
+                self._writer.write_eof()
+            if not await self._listen(reader):
+                log.error("The engine has stopped answering")
+                process.kill()
+        finally:
+            self._writer.close()
+            self._writer = None
+            code = await process.wait()
+            sweep(Netlink(), settings.mark)
+            self.running_revision, self.routers = None, {}
+            self._notify()
+        return code
+
+    async def _listen(self, reader: asyncio.StreamReader) -> bool:
+        """Return True when the engine hangs up, and False when it falls silent."""
+        patience = _MISSED_WHILE_STARTING
+        while patience:
+            try:
+                async with asyncio.timeout(HEARTBEAT * 1.1):
+                    line = await reader.readline()
+            except TimeoutError:
+                patience -= 1
+                continue
+            except ConnectionError:
+                return True
+            if not line.endswith(b"\n"):
+                return True
+            patience = _MISSED_HEARTBEATS
+            self._take(Report.decode(line))
+        return False
+
+    def _take(self, report: Report) -> None:
+        self._ever_reported = True
+        if report.routers or (report.revision, report.drops) != (self.running_revision, self.drops):
+            self.running_revision, self.drops = report.revision, report.drops
+            self.routers = {name: r for name, r in (self.routers | report.routers).items() if r}
+            self._notify()
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            listener()

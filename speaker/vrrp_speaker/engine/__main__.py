@@ -1,0 +1,13 @@
+"""Started by the agent, never by hand."""
+
+import json
+import sys
+
+from vrrp_speaker.lean import skip_pyroute2_front_page
+
+skip_pyroute2_front_page()
+
+from vrrp_speaker.engine.start import run  # noqa: E402
+from vrrp_speaker.messages import EngineSettings  # noqa: E402
+
+run(EngineSettings(**json.loads(sys.argv[1])))

@@ -1,0 +1,102 @@
+"""A route netlink socket that carries pyroute2's messages.
+
+pyroute2's own sockets run an asyncio loop for each call and decode every notification. The kernel
+answers a route request before `send` returns, so a plain socket does, and batches for free.
+"""
+
+import os
+import socket
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pyroute2.netlink import NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR
+
+_HEADER = struct.Struct("=IHHII")
+_ERROR = struct.Struct("=i")
+# Small enough that a refusal of every request in it fits the receive buffer.
+_BATCH = 64
+
+
+class Request(NamedTuple):
+    kind: int
+    flags: int
+    body: bytes
+
+    def pack(self, sequence: int = 0) -> bytes:
+        length = _HEADER.size + len(self.body)
+        return _HEADER.pack(length, self.kind, self.flags | NLM_F_REQUEST, sequence, 0) + self.body
+
+
+class Message(NamedTuple):
+    kind: int
+    sequence: int
+    port: int
+    """Of the socket that asked for it, or that caused it."""
+    data: bytes
+
+    def decode(self, message_class: Any) -> Any:
+        decoded = message_class(self.data)
+        decoded.decode()
+        return decoded
+
+    @property
+    def error(self) -> OSError:
+        number = -_ERROR.unpack_from(self.data, _HEADER.size)[0]
+        return OSError(number, os.strerror(number))
+
+
+def encode(message_class: Any, attributes: dict[str, Any] | None = None, **fields: int) -> bytes:
+    """The body of a request."""
+    message = message_class()
+    message.update(fields, attrs=list((attributes or {}).items()))
+    message.encode()
+    return bytes(message.data[_HEADER.size : message["header"]["length"]])
+
+
+class Netlink:
+    def __init__(self, groups: int = 0) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+        self.socket.bind((0, groups))
+        self.port: int = self.socket.getsockname()[0]
+
+    def dump(self, kind: int, body: bytes) -> list[Message]:
+        self.socket.send(Request(kind, NLM_F_DUMP, body).pack())
+        messages: list[Message] = []
+        while True:
+            for message in self._receive():
+                if message.kind == NLMSG_ERROR:
+                    raise message.error
+                if message.kind == NLMSG_DONE:
+                    return messages
+                messages.append(message)
+
+    def ask(self, kind: int, body: bytes) -> Message | None:
+        """The one answer to a look-up, or None if there is nothing to find."""
+        self.socket.send(Request(kind, 0, body).pack())
+        message = next(self._receive())
+        return None if message.kind == NLMSG_ERROR else message
+
+    def change(self, requests: Sequence[Request]) -> dict[int, OSError]:
+        """Make the changes, and return the refusals by position."""
+        refusals: dict[int, OSError] = {}
+        for start in range(0, len(requests), _BATCH):
+            batch = enumerate(requests[start : start + _BATCH], start)
+            self.socket.send(b"".join(request.pack(position) for position, request in batch))
+            refusals |= {message.sequence: message.error for message in self.waiting()}
+        return refusals
+
+    def waiting(self) -> Iterator[Message]:
+        try:
+            while True:
+                yield from self._receive(socket.MSG_DONTWAIT)
+        except BlockingIOError:
+            return
+
+    def _receive(self, flags: int = 0) -> Iterator[Message]:
+        data = self.socket.recv(65536, flags)
+        start = 0
+        while start < len(data):
+            length, kind, _, sequence, port = _HEADER.unpack_from(data, start)
+            yield Message(kind, sequence, port, data[start : start + length])
+            start += (length + 3) & ~3

@@ -1,0 +1,71 @@
+"""What the agent and the engine say to each other: one JSON object a line, on a Unix socket."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Self
+
+from vrrp_speaker.protocol.config import RouterConfig
+
+HEARTBEAT = 1.0
+"""The engine reports at least this often, in seconds."""
+
+
+def _line(message: object) -> bytes:
+    return json.dumps(message, default=vars).encode() + b"\n"
+
+
+@dataclass(frozen=True)
+class EngineSettings:
+    """Passed as the engine's one argument."""
+
+    socket_fd: int
+    mark: int
+    address_lifetime: int
+    hold_off: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All the routers that the engine is to run."""
+
+    revision: int
+    routers: list[RouterConfig]
+
+    def encode(self) -> bytes:
+        return _line(self)
+
+    @classmethod
+    def decode(cls, line: bytes) -> Self:
+        fields = json.loads(line)
+        return cls(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
+
+
+@dataclass(frozen=True)
+class RouterReport:
+    state: str
+    reason: str
+    message: str
+    since: float
+    """Unix time of the last change of state."""
+    interface: str | None
+    hears: str | None
+    drops: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Report:
+    revision: int = 0
+    """Of the plan in force."""
+    routers: dict[str, RouterReport | None] = field(default_factory=dict)
+    """Those that changed since the last report. None is one that has gone."""
+    drops: dict[str, int] = field(default_factory=dict)
+    """Of packets that belong to no router."""
+
+    def encode(self) -> bytes:
+        return _line(self)
+
+    @classmethod
+    def decode(cls, line: bytes) -> Self:
+        fields = json.loads(line)
+        routers = {name: one and RouterReport(**one) for name, one in fields["routers"].items()}
+        return cls(fields["revision"], routers, fields["drops"])
