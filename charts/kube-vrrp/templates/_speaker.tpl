@@ -1,0 +1,62 @@
+{{- define "kube-vrrp.speaker" -}}
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: kube-vrrp-speaker
+  labels: {{- include "kube-vrrp.labels" "speaker" | nindent 4 }}
+spec:
+  selector:
+    matchLabels: {{- include "kube-vrrp.labels" "speaker" | nindent 6 }}
+  # A new speaker has heard the Active, and can take over, before the next one is replaced.
+  minReadySeconds: {{ add1 (ceil .Values.speaker.holdOff) }}
+  template:
+    metadata:
+      labels: {{- include "kube-vrrp.labels" "speaker" | nindent 8 }}
+    spec:
+      nodeSelector:
+        kube-vrrp.io/speaker: "true"
+      tolerations: {{ toJson .Values.speaker.tolerations }}
+      priorityClassName: {{ quote .Values.speaker.priorityClassName }}
+      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+      serviceAccountName: kube-vrrp-speaker
+      hostNetwork: true
+      containers:
+        - name: speaker
+          {{- include "kube-vrrp.image" . | nindent 10 }}
+          args:
+            - speaker
+            - --node=$(NODE_NAME)
+            - --state-dir=/run/kube-vrrp/daemonset
+            - --address-lifetime={{ .Values.speaker.addressLifetime }}
+            - --hold-off={{ .Values.speaker.holdOff }}
+            - --health-port={{ .Values.speaker.healthPort }}
+          env:
+            - name: NODE_NAME
+              valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+          securityContext:
+            # Kubernetes gives added capabilities to root alone.
+            runAsUser: 0
+            runAsGroup: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            seccompProfile: {type: RuntimeDefault}
+            capabilities:
+              drop: [ALL]
+              add: [NET_ADMIN, NET_RAW, SYS_NICE]
+          readinessProbe:
+            httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /readyz}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          livenessProbe:
+            httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /healthz}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          resources: {{ toJson .Values.speaker.resources }}
+          terminationMessagePolicy: FallbackToLogsOnError
+          volumeMounts:
+            - {name: state, mountPath: /run/kube-vrrp/daemonset}
+      volumes:
+        # The host's /run is a tmpfs: the plan and its keys outlive the container, and reach no disk.
+        - name: state
+          hostPath: {path: /run/kube-vrrp/daemonset, type: DirectoryOrCreate}
+{{- end }}

@@ -1,0 +1,54 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: kube-vrrp-operator
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "kube-vrrp.labels" "operator" | nindent 4 }}
+spec:
+  replicas: {{ .Values.operator.replicas }}
+  selector:
+    matchLabels: {{- include "kube-vrrp.labels" "operator" | nindent 6 }}
+  template:
+    metadata:
+      labels: {{- include "kube-vrrp.labels" "operator" | nindent 8 }}
+    spec:
+      nodeSelector: {{ toJson (merge (dict) .Values.operator.nodeSelector (dict "kubernetes.io/os" "linux")) }}
+      tolerations: {{ toJson .Values.operator.tolerations }}
+      priorityClassName: {{ quote .Values.operator.priorityClassName }}
+      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+      serviceAccountName: kube-vrrp-operator
+      # On different nodes wherever there are two, so that one outlives any node.
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: DoNotSchedule
+          nodeTaintsPolicy: Honor
+          matchLabelKeys: [pod-template-hash]
+          labelSelector:
+            matchLabels: {{- include "kube-vrrp.labels" "operator" | nindent 14 }}
+      containers:
+        - name: operator
+          {{- include "kube-vrrp.image" . | nindent 10 }}
+          args:
+            - operator
+            - --lease-seconds={{ .Values.operator.leaseSeconds }}
+            - --health-port=8080
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 65532
+            runAsGroup: 65532
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            seccompProfile: {type: RuntimeDefault}
+            capabilities:
+              drop: [ALL]
+          readinessProbe:
+            httpGet: {port: 8080, path: /healthz}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          livenessProbe:
+            httpGet: {port: 8080, path: /healthz}
+            timeoutSeconds: 5
+            failureThreshold: 6
+          resources: {{ toJson .Values.operator.resources }}
+          terminationMessagePolicy: FallbackToLogsOnError

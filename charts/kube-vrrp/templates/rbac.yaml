@@ -1,0 +1,62 @@
+{{- range $component := list "operator" "speaker" }}
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: kube-vrrp-{{ $component }}
+  namespace: {{ $.Release.Namespace }}
+  labels: {{- include "kube-vrrp.labels" $component | nindent 4 }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: kube-vrrp-{{ $component }}
+  namespace: {{ $.Release.Namespace }}
+  labels: {{- include "kube-vrrp.labels" $component | nindent 4 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: kube-vrrp-{{ $component }}}
+subjects:
+  - {kind: ServiceAccount, name: kube-vrrp-{{ $component }}, namespace: {{ $.Release.Namespace }}}
+---
+{{- end }}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: kube-vrrp-speaker
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "kube-vrrp.labels" "speaker" | nindent 4 }}
+rules:
+  - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch]}
+  - {apiGroups: [kube-vrrp.io], resources: [speakers/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [secrets], verbs: [get]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: kube-vrrp-operator
+  namespace: {{ .Release.Namespace }}
+  labels: {{- include "kube-vrrp.labels" "operator" | nindent 4 }}
+rules:
+  - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [""], resources: [secrets], verbs: [list, watch, create, delete]}
+  - {apiGroups: [""], resources: [configmaps, pods], verbs: [list, watch]}
+  - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list, watch, create, patch]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: kube-vrrp-operator
+  labels: {{- include "kube-vrrp.labels" "operator" | nindent 4 }}
+rules:
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters], verbs: [list, watch]}
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
+  - {apiGroups: [""], resources: [events], verbs: [create]}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: kube-vrrp-operator
+  labels: {{- include "kube-vrrp.labels" "operator" | nindent 4 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: kube-vrrp-operator}
+subjects:
+  - {kind: ServiceAccount, name: kube-vrrp-operator, namespace: {{ .Release.Namespace }}}

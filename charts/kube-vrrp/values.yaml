@@ -1,0 +1,34 @@
+image:
+  # No image is published: build the Dockerfile, and push it where your nodes can pull it.
+  repository: kube-vrrp
+  # Empty means the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+operator:
+  # With one replica the status freezes when that replica's node dies. The VIPs fail over regardless.
+  replicas: 2
+  # How soon another replica replaces a dead leader. The leader renews four times as often.
+  leaseSeconds: 2
+  resources:
+    requests: {cpu: 10m, memory: 96Mi}
+    limits: {memory: 512Mi}
+  nodeSelector: {}
+  tolerations: []
+  priorityClassName: ""
+
+speaker:
+  # Seconds until a killed or frozen speaker's VIPs expire; 0 for never.
+  addressLifetime: 3
+  # Seconds to listen, after start or link-up, before claiming a VIP that nobody seems to hold.
+  holdOff: 2
+  # For the kubelet's probes, on each node's loopback.
+  healthPort: 9112
+  # No CPU limit: a throttled speaker misses adverts and loses its VIPs.
+  resources:
+    requests: {cpu: 50m, memory: 128Mi}
+    limits: {memory: 256Mi}
+  tolerations:
+    - operator: Exists
+  priorityClassName: system-node-critical

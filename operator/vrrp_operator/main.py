@@ -1,0 +1,125 @@
+"""kopf watches; one thread reconciles.
+
+Routers compete for addresses, VRIDs and nodes, so they are planned together rather than in a
+handler each. No handler keeps state on an object, which is why there are no finalizers.
+"""
+
+import itertools
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import kopf
+
+from vrrp_api.client import Api, ApiError
+from vrrp_operator.leadership import Leadership, NotLeading
+from vrrp_operator.observed import Observed
+from vrrp_operator.reconciler import Reconciler
+from vrrp_operator.store import Store
+
+log = logging.getLogger(__name__)
+
+_RESYNC = 300.0
+_BACK_OFF = 1.0
+_LEASE = "kube-vrrp"
+
+
+def run(namespace: str, template: str, lease_seconds: int, health_port: int | None) -> None:
+    """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials."""
+    observed, wake = Observed(namespace, template, _LEASE), threading.Event()
+    me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
+    leadership = Leadership(Api(), observed.leases, _LEASE, me, lease_seconds)
+    api = Api(before_write=leadership.check)
+    registry, settings = kopf.OperatorRegistry(), _settings()
+    kopf.on.login(registry=registry)(_log_in)
+    for store in observed.stores:
+        _watch(store, wake, registry, settings)
+    _watch(observed.leases, threading.Event(), registry, settings)
+    for job in (
+        lambda: leadership.campaign(on_elected=wake.set),
+        lambda: _reconcile_for_ever(api, observed, leadership, wake),
+    ):
+        threading.Thread(target=job, daemon=True).start()
+    try:
+        kopf.run(
+            registry=registry,
+            settings=settings,
+            standalone=True,
+            namespaces=[namespace],
+            liveness_endpoint=f"http://:{health_port}/healthz" if health_port else None,
+        )
+    finally:
+        leadership.resign()
+
+
+def _log_in(**arguments: Any) -> kopf.ConnectionInfo | None:
+    return kopf.login_with_service_account(**arguments) or kopf.login_via_client(**arguments)
+
+
+def _settings() -> kopf.OperatorSettings:
+    settings = kopf.OperatorSettings()
+    settings.posting.enabled = False
+    # Scanning would need the right to watch every namespace and CRD.
+    settings.scanning.disabled = True
+    settings.watching.connect_timeout = 5
+    # By default a watch that has failed for a minute is given up.
+    settings.networking.error_backoffs = _Always(_BACK_OFF)
+    return settings
+
+
+class _Always:
+    def __init__(self, delay: float) -> None:
+        self._delay = delay
+
+    def __iter__(self) -> Iterator[float]:
+        return itertools.repeat(self._delay)
+
+
+def _watch(
+    store: Store[Any],
+    wake: threading.Event,
+    registry: kopf.OperatorRegistry,
+    settings: kopf.OperatorSettings,
+) -> None:
+    async def feed(event: Any, **_: Any) -> None:
+        if event["type"] is None:
+            store.stale = True
+        if store.put(event["object"], deleted=event["type"] == "DELETED") or store.stale:
+            wake.set()
+
+    resource = (store.kind.api_version, store.kind.plural)
+    kopf.on.event(*resource, id=store.kind.plural, registry=registry)(feed)
+    if labels := store.query.get("labelSelector"):
+        settings.watching.label_selectors[resource] = labels
+    if fields := store.query.get("fieldSelector"):
+        settings.watching.field_selectors[resource] = fields
+
+
+def _reconcile_for_ever(
+    api: Api, observed: Observed, leadership: Leadership, wake: threading.Event
+) -> None:
+    reconciler, resync_at, last_error = Reconciler(api, observed), 0.0, ""
+    while True:
+        wake.clear()
+        try:
+            if time.monotonic() >= resync_at:
+                resync_at = time.monotonic() + _RESYNC
+                for store in observed.stores:
+                    store.stale = True
+            for store in observed.stores:
+                store.refresh(api)
+            again = min(reconciler.run(), resync_at) if leadership.leading else resync_at
+        except NotLeading:
+            continue
+        except Exception as error:
+            if str(error) != last_error:
+                log.error("Cannot reconcile: %s", error, exc_info=not isinstance(error, ApiError))
+            last_error = str(error)
+            time.sleep(_BACK_OFF)
+        else:
+            last_error = ""
+            wake.wait(again - time.monotonic())

@@ -1,0 +1,1 @@
+"""Pure functions: from what the cluster holds to what it should hold."""

@@ -1,0 +1,72 @@
+"""What each node's Speaker should say, and what its answer is worth.
+
+A dead node cannot take back its last word, and a heartbeat would write to the API for ever. So the
+operator calls the roll only when it has cause: `spec.rollCall` is a digest of the reasons to doubt.
+A new digest is a new generation, which a live speaker acknowledges at once.
+"""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from vrrp_api.router import RouterSpec
+from vrrp_api.speaker import Assignment, RouterState, SpeakerSpec
+from vrrp_operator.planning.inputs import Resolved, Router
+
+ANSWER_TIME = 1.5
+
+
+class Liveness(Enum):
+    ANSWERED = auto()
+    ASKED = auto()
+    SILENT = auto()
+
+
+@dataclass(frozen=True)
+class Word:
+    """A speaker's last status."""
+
+    liveness: Liveness = Liveness.SILENT
+    routers: Mapping[str, RouterState] = field(default_factory=dict)
+
+
+def speaker_specs(
+    routers: list[tuple[Router, Resolved]], words: Mapping[str, Word], health: Mapping[str, object]
+) -> dict[str, SpeakerSpec]:
+    """`health` is what Kubernetes says of each existing node and of its speaker's pod."""
+    assignments: dict[str, list[Assignment]] = {}
+    doubts: dict[str, list[object]] = {}
+    for router, resolved in sorted(routers, key=lambda pair: pair[0].name):
+        assignment = Assignment(
+            name=router.name,
+            uid=router.uid,
+            spec=resolved.spec.to_json(),
+            secret_version=resolved.secret_version,
+        )
+        dispute = _dispute(router.name, resolved.spec, words)
+        for member in resolved.spec.members or ():
+            if member.node in health:
+                assignments.setdefault(member.node, []).append(assignment)
+                doubts.setdefault(member.node, [health[member.node]]).extend(dispute)
+    return {
+        node: SpeakerSpec(routers=assigned, roll_call=_digest(doubts[node]))
+        for node, assigned in assignments.items()
+    }
+
+
+def _dispute(name: str, spec: RouterSpec, words: Mapping[str, Word]) -> list[object]:
+    """The members' words, if they name more than one Active; else nothing."""
+    said = {m.address: words.get(m.node, Word()).routers.get(name) for m in spec.members or ()}
+    named = {
+        address if state.state == "Active" else state.hears
+        for address, state in said.items()
+        if state
+    }
+    if len(named - {None}) < 2:
+        return []
+    return [(name, address, s.state, s.since, s.hears) for address, s in said.items() if s]
+
+
+def _digest(doubts: list[object]) -> str:
+    return hashlib.sha256(repr(doubts).encode()).hexdigest()[:12]
