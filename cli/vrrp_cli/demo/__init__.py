@@ -1,0 +1,1 @@
+"""`kube-vrrp demo`."""

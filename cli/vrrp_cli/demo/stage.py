@@ -1,0 +1,100 @@
+"""The demo's network, its speakers and its acts."""
+
+import secrets
+import signal
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from vrrp_api.router import RouterSpec
+from vrrp_cli.lab.forger import send_as
+from vrrp_cli.lab.lan import Lan
+from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.speakers import Speaker, router_document, secret_document
+from vrrp_cli.lab.waiting import wait_for
+from vrrp_operator.planning.inputs import Cluster, Node, Router, Secret
+from vrrp_operator.planning.resolve import generated_secret_name, plan
+from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.config import RouterConfig
+
+NAME = "demo"
+VIP = "192.0.2.100"
+ASKED = {"addresses": [VIP]}
+_NODES = {"a": "192.0.2.1", "b": "192.0.2.2", "c": "192.0.2.3"}
+_FORGERIES = 20
+# In probes, so in milliseconds: time to see each new holder.
+_DWELL = 1000
+
+
+def resolve() -> RouterSpec:
+    nodes = {name: Node(name, (address,)) for name, address in _NODES.items()}
+    cluster = Cluster([Router(NAME, ASKED)], nodes, {generated_secret_name(NAME): Secret("1")})
+    resolved = plan(cluster)[NAME].resolved
+    assert resolved
+    return resolved.spec
+
+
+class Stage:
+    def __init__(self, lan: Lan, folder: Path, spec: RouterSpec) -> None:
+        self._vrid = spec.vrid or 0
+        key = secret_document(generated_secret_name(NAME), {"key-1": secrets.token_hex(32)})
+        self.speakers = []
+        for member in spec.members or ():
+            speaker = Speaker(lan.add_host(member.node, f"{member.address}/24"), folder)
+            speaker.write(router_document(NAME, spec.to_json()), key)
+            self.speakers.append(speaker)
+        self._first, self._second, _ = self.speakers
+        self._client = lan.add_host("client", "192.0.2.20/24")
+        self.prober = Prober(self._client, [speaker.host for speaker in self.speakers], VIP)
+
+    def start(self) -> None:
+        for speaker in self.speakers:
+            speaker.start()
+        self._settle_on(self._first)
+
+    def acts(self) -> list[tuple[str, Callable[[], str]]]:
+        """Each has a title, and returns a remark."""
+        first = self._first.host.name
+        return [
+            (f"Planned handover: SIGTERM to {first}", self._hand_over),
+            (f"The preferred node {first} returns", self._come_back),
+            (f"Crash: {first} is killed and cut off", self._crash),
+            ("Forged adverts of priority 254", self._forge),
+        ]
+
+    def _settle_on(self, holder: Speaker) -> None:
+        self.prober.wait_for_holder(holder.host.name, streak=_DWELL)
+        for speaker in self.speakers:
+            if speaker is not holder and speaker.running:
+                speaker.wait_until(NAME, state="Backup", hears=holder.host.address)
+
+    def _hand_over(self) -> str:
+        self._first.process.terminate()
+        self._first.process.wait(10)
+        self._settle_on(self._second)
+        return ""
+
+    def _come_back(self) -> str:
+        self._first.start()
+        self._settle_on(self._first)
+        return ""
+
+    def _crash(self) -> str:
+        self._first.host.cut_off()
+        self._first.signal_both(signal.SIGKILL)
+        self._first.process.wait()
+        self._settle_on(self._second)
+        return ""
+
+    def _forge(self) -> str:
+        """Perfect but for the key, and from the dead member's address."""
+        source, victim = self._first.host.address, self._second
+        keys = {"1": secrets.token_hex(32)}
+        forger = Channel(
+            RouterConfig(NAME, self._vrid, 254, source, [victim.host.address], [VIP], keys, 1)
+        )
+        adverts = [forger.seal(254, 0, time.time())[0][1] for _ in range(_FORGERIES)]
+        send_as(self._client, source, victim.host.address, *adverts)
+        dropped = wait_for(lambda: victim.report(NAME)["drops"].get("BadSignature"), "the drops")
+        self._settle_on(victim)
+        return f"{dropped} of {_FORGERIES} dropped"

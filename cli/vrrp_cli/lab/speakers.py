@@ -1,0 +1,75 @@
+"""A real speaker process on a host of the lab."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vrrp_api.names import API_VERSION
+from vrrp_cli.lab.lan import Host
+from vrrp_cli.lab.waiting import wait_for
+
+
+def router_document(name: str, spec: dict[str, Any]) -> dict[str, Any]:
+    metadata = {"name": name}
+    return {"apiVersion": API_VERSION, "kind": "VirtualRouter", "metadata": metadata, "spec": spec}
+
+
+def secret_document(name: str, entries: dict[str, str]) -> dict[str, Any]:
+    return {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": name}, "stringData": entries}
+
+
+class Speaker:
+    def __init__(self, host: Host, folder: Path) -> None:
+        self.host = host
+        self.file = folder / f"{host.name}.yaml"
+        self.log = folder / f"{host.name}.log"
+        self.state_dir = folder / host.name
+
+    def write(self, *documents: dict[str, Any]) -> None:
+        draft = self.file.with_suffix(".new")
+        draft.write_text(yaml.safe_dump_all(documents))
+        draft.replace(self.file)
+
+    def start(self, *flags: str) -> None:
+        (self.state_dir / "status.json").unlink(missing_ok=True)
+        command = [sys.executable, "-P", "-m", "vrrp_cli", "speaker", "--node", self.host.name]
+        command += ["--file", str(self.file), "--state-dir", str(self.state_dir), *flags]
+        with self.log.open("a") as log:
+            self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT)
+
+    def signal_both(self, number: signal.Signals) -> None:
+        """The agent and the engine at once."""
+        os.killpg(self.process.pid, number)
+
+    @property
+    def running(self) -> bool:
+        return hasattr(self, "process") and self.process.poll() is None
+
+    @property
+    def engine_pid(self) -> int:
+        pid = self.process.pid
+        return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+
+    @property
+    def status(self) -> Any:
+        with suppress(FileNotFoundError):
+            return json.loads((self.state_dir / "status.json").read_text())
+        return {"routers": {}, "drops": {}}
+
+    def report(self, router: str) -> Any:
+        return self.status["routers"].get(router, {})
+
+    def wait_until(self, router: str, timeout: float = 20, **fields: object) -> None:
+        """Until the router's report has these values."""
+        wait_for(
+            lambda: all(self.report(router).get(name) == value for name, value in fields.items()),
+            f"{router} on {self.host.name} to have {fields}",
+            timeout,
+        )
