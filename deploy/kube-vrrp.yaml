@@ -240,7 +240,7 @@ spec:
                   - message: must be one host's address with a prefix length from
                       1 to 32
                     rule: '!self.contains(''/'') || isCIDR(self) && cidr(self).prefixLength()
-                      > 0 && (cidr(self).prefixLength() > 30 || cidr(self) != cidr(self).masked())'
+                      > 0 && (cidr(self).prefixLength() > 30 || self != string(cidr(self).masked()))'
                 maxItems: 64
                 minItems: 1
                 type: array
@@ -787,6 +787,10 @@ spec:
             - operator
             - --lease-seconds=2
             - --health-port=8080
+            - --health-address=$(POD_IP)
+          env:
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532

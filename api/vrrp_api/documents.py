@@ -17,6 +17,7 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_TOO_DEEP = f"is nested deeper than {MAX_DEPTH} levels"
 _TEXT, _MERGE = "tag:yaml.org,2002:str", "tag:yaml.org,2002:merge"
 
 
@@ -55,7 +56,9 @@ def load(content: bytes) -> list[Any]:
         return list(yaml.load_all(text, _Loader))
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise Refused(Problem(line, str(error.problem))) from None
+        # libyaml reads ahead, and may meet its own, higher limit first.
+        cause = _TOO_DEEP if "nesting depth" in str(error.problem) else str(error.problem)
+        raise Refused(Problem(line, cause)) from None
     except yaml.YAMLError:
         raise Refused(Problem("", "is not YAML: it has control characters")) from None
 
@@ -78,7 +81,7 @@ def _check_size(text: str) -> None:
         elif isinstance(event, yaml.NodeEvent):
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(open_collections) > MAX_DEPTH:
-            raise _refusal(f"is nested deeper than {MAX_DEPTH} levels", event.start_mark)
+            raise _refusal(_TOO_DEEP, event.start_mark)
         if values > MAX_VALUES:
             raise _refusal(f"has more than {MAX_VALUES} values", event.start_mark)
 

@@ -135,7 +135,7 @@ VirtualAddress = Annotated[
             (_cel_host("self.split('/')[0]"), "must be a unicast IPv4 address"),
             (
                 "!self.contains('/') || isCIDR(self) && cidr(self).prefixLength() > 0"
-                " && (cidr(self).prefixLength() > 30 || cidr(self) != cidr(self).masked())",
+                " && (cidr(self).prefixLength() > 30 || self != string(cidr(self).masked()))",
                 "must be one host's address with a prefix length from 1 to 32",
             ),
         ),

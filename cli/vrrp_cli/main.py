@@ -116,6 +116,7 @@ def operator(
         int, Option(min=1, help="How soon another replica replaces a dead leader.")
     ] = 2,
     health_port: Annotated[int | None, Option(min=1, max=65535, help="Serve /healthz.")] = None,
+    health_address: Annotated[str, Option(help="Where to serve it.")] = "127.0.0.1",
 ) -> None:
     """Run the operator."""
     from vrrp_api.client import ApiError
@@ -124,8 +125,10 @@ def operator(
     _log_to_stderr()
     for chatty in ("kopf.objects", "kopf.activities", "aiohttp.access"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
+    host = f"[{health_address}]" if ":" in health_address else health_address
+    health_url = f"http://{host}:{health_port}/healthz" if health_port else None
     try:
-        main.run(_namespace(namespace), speaker_template, lease_seconds, health_port)
+        main.run(_namespace(namespace), speaker_template, lease_seconds, health_url)
     except ApiError as error:
         _fail(error)
 

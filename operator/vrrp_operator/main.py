@@ -11,7 +11,7 @@ import socket
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import kopf
 
@@ -28,14 +28,15 @@ _BACK_OFF = 1.0
 _LEASE = "kube-vrrp"
 
 
-def run(namespace: str, template: str, lease_seconds: int, health_port: int | None) -> None:
+def run(namespace: str, template: str, lease_seconds: int, health_url: str | None) -> None:
     """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials."""
     observed, wake = Observed(namespace, template, _LEASE), threading.Event()
     me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
     leadership = Leadership(Api(), observed.leases, _LEASE, me, lease_seconds)
     api = Api(before_write=leadership.check)
     registry, settings = kopf.OperatorRegistry(), _settings()
-    kopf.on.login(registry=registry)(_log_in)
+    # Unlike kopf's own log-in, the client's needs no cluster DNS.
+    kopf.on.login(registry=registry)(kopf.login_via_client)
     for store in observed.stores:
         _watch(store, wake, registry, settings)
     _watch(observed.leases, threading.Event(), registry, settings)
@@ -49,15 +50,13 @@ def run(namespace: str, template: str, lease_seconds: int, health_port: int | No
             registry=registry,
             settings=settings,
             standalone=True,
+            # Left to itself kopf looks up the user and the host, and a pod has neither.
+            identity=cast(Any, me),
             namespaces=[namespace],
-            liveness_endpoint=f"http://:{health_port}/healthz" if health_port else None,
+            liveness_endpoint=health_url,
         )
     finally:
         leadership.resign()
-
-
-def _log_in(**arguments: Any) -> kopf.ConnectionInfo | None:
-    return kopf.login_with_service_account(**arguments) or kopf.login_via_client(**arguments)
 
 
 def _settings() -> kopf.OperatorSettings:

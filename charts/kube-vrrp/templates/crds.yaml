@@ -70,7 +70,7 @@ spec:
                   - message: must be one host's address with a prefix length from
                       1 to 32
                     rule: '!self.contains(''/'') || isCIDR(self) && cidr(self).prefixLength()
-                      > 0 && (cidr(self).prefixLength() > 30 || cidr(self) != cidr(self).masked())'
+                      > 0 && (cidr(self).prefixLength() > 30 || self != string(cidr(self).masked()))'
                 maxItems: 64
                 minItems: 1
                 type: array

@@ -33,6 +33,10 @@ spec:
             - operator
             - --lease-seconds={{ .Values.operator.leaseSeconds }}
             - --health-port=8080
+            - --health-address=$(POD_IP)
+          env:
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532

@@ -1,11 +1,12 @@
 """Hosts on one switch, and the faults that a cable can have."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from ipaddress import ip_interface
 from typing import Any, Self
 
 from pyroute2 import IPRoute
+from pyroute2.netlink.exceptions import NetlinkDumpInterrupted
 
 from vrrp_cli.lab.namespaces import Namespace
 
@@ -51,8 +52,9 @@ class Host(Namespace):
             )
 
     def addresses(self) -> set[str]:
-        with _netlink(self) as netlink:
-            return {message.get("address") for message in netlink.get_addr()}
+        while True:
+            with _netlink(self) as netlink, suppress(NetlinkDumpInterrupted):
+                return {message.get("address") for message in netlink.get_addr()}
 
     def cut_off(self) -> None:
         """Pass no more frames, but keep the carrier, so that the host cannot tell."""

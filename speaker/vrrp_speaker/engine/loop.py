@@ -41,11 +41,11 @@ class Engine:
 
     def _turn(self) -> None:
         node, uplink = self._node, self._uplink
-        commands: list[Any] = [] if self._stopping else [uplink, self._stop_signal]
+        sources: list[Any] = [node.view, node.adverts]
+        if not self._stopping:
+            sources += [uplink, self._stop_signal]
         timeout = max(0, min(self._timers.next, self._upkeep_at) - time.monotonic())
-        readable, writable, _ = select.select(
-            [node.view, node.adverts, *commands], [uplink] * uplink.backed_up, [], timeout
-        )
+        readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
         now = time.monotonic()
         if writable:
             uplink.flush()

@@ -10,12 +10,13 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from pyroute2.netlink import NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR
+from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR
 
 _HEADER = struct.Struct("=IHHII")
 _ERROR = struct.Struct("=i")
 # Small enough that a refusal of every request in it fits the receive buffer.
 _BATCH = 64
+_DUMP_TRIES = 10
 
 
 class Request(NamedTuple):
@@ -30,6 +31,7 @@ class Request(NamedTuple):
 
 class Message(NamedTuple):
     kind: int
+    flags: int
     sequence: int
     port: int
     """Of the socket that asked for it, or that caused it."""
@@ -61,15 +63,23 @@ class Netlink:
         self.port: int = self.socket.getsockname()[0]
 
     def dump(self, kind: int, body: bytes) -> list[Message]:
+        """A dump that met a change may have gaps, and is made again."""
+        for _ in range(_DUMP_TRIES):
+            *messages, done = self._dump_once(kind, body)
+            if not any(message.flags & NLM_F_DUMP_INTR for message in (*messages, done)):
+                break
+        return messages
+
+    def _dump_once(self, kind: int, body: bytes) -> list[Message]:
         self.socket.send(Request(kind, NLM_F_DUMP, body).pack())
         messages: list[Message] = []
         while True:
             for message in self._receive():
                 if message.kind == NLMSG_ERROR:
                     raise message.error
+                messages.append(message)
                 if message.kind == NLMSG_DONE:
                     return messages
-                messages.append(message)
 
     def ask(self, kind: int, body: bytes) -> Message | None:
         """The one answer to a look-up, or None if there is nothing to find."""
@@ -93,10 +103,10 @@ class Netlink:
         except BlockingIOError:
             return
 
-    def _receive(self, flags: int = 0) -> Iterator[Message]:
-        data = self.socket.recv(65536, flags)
+    def _receive(self, how: int = 0) -> Iterator[Message]:
+        data = self.socket.recv(65536, how)
         start = 0
         while start < len(data):
-            length, kind, _, sequence, port = _HEADER.unpack_from(data, start)
-            yield Message(kind, sequence, port, data[start : start + length])
+            length, kind, flags, sequence, port = _HEADER.unpack_from(data, start)
+            yield Message(kind, flags, sequence, port, data[start : start + length])
             start += (length + 3) & ~3

@@ -6,13 +6,14 @@ from math import inf
 # hosts and switches that missed both.
 _BURST = (0, 0.1, 1.1)
 _REFRESH = 30.0
-_RIVAL_RATE_LIMIT = 1.0
+_RIVALS_PER_SECOND = 16
 
 
 class Announcements:
     def __init__(self) -> None:
         self._times = [inf]
-        self._rivals_ignored_until = -inf
+        self._rivals: set[bytes] = set()
+        self._forget_rivals_at = -inf
 
     @property
     def due(self) -> float:
@@ -22,12 +23,14 @@ class Announcements:
         self._times = [now + delay for delay in _BURST]
 
     def stop(self) -> None:
-        self._times = [inf]
+        self._times, self._forget_rivals_at = [inf], -inf
 
-    def answer_rival(self, now: float) -> None:
-        """Clients may point at the rival. One ignored here is covered by the burst's end."""
-        if now >= self._rivals_ignored_until:
-            self._rivals_ignored_until = now + _RIVAL_RATE_LIMIT
+    def answer_rival(self, rival: bytes, now: float) -> None:
+        """Clients may point at the rival. An advert ignored here is covered by the burst's end."""
+        if now >= self._forget_rivals_at:
+            self._rivals, self._forget_rivals_at = set(), now + 1
+        if rival not in self._rivals and len(self._rivals) < _RIVALS_PER_SECOND:
+            self._rivals.add(rival)
             self.start(now)
 
     def made(self, now: float) -> None:

@@ -149,7 +149,7 @@ class Machine:
             self._follow(advert, sender, now)
             self._release_at = now + LINGER
         elif advert.priority:
-            self._announcements.answer_rival(now)
+            self._announcements.answer_rival(sender, now)
         # A winner answers at once. A loser speaks one last time, because the winner may never have
         # heard it, and has to announce again.
         self._advert_at = now

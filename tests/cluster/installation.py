@@ -1,0 +1,113 @@
+"""kube-vrrp in the test cluster, as a user sees it."""
+
+import json
+from pathlib import Path
+
+from tests.cluster.harness import IMAGE
+from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.speakers import router_document
+from vrrp_cli.lab.waiting import wait_for
+
+ROOT = Path(__file__).parents[2]
+VIP = "192.0.2.100"
+NAMESPACE = "kube-vrrp"
+_API = "/apis/kube-vrrp.io/v1alpha1"
+
+
+def until(condition, what):
+    return wait_for(condition, what, timeout=120, period=0.05)
+
+
+class Installation:
+    def __init__(self, cluster):
+        self.cluster, self.nodes = cluster, cluster.nodes
+
+    def install(self, *settings):
+        repository, tag = IMAGE.split(":")
+        values = (f"image.repository={repository}", f"image.tag={tag}", *settings)
+        where = ("kube-vrrp", ROOT / "charts/kube-vrrp", "-n", NAMESPACE, "--create-namespace")
+        self.cluster.helm("upgrade", "--install", *where, "--wait", "--set", ",".join(values))
+
+    def kubectl(self, *arguments, **options):
+        return self.cluster.kubectl("--namespace", NAMESPACE, *arguments, **options)
+
+    def apply(self, name="r", check=True, **spec):
+        return self.apply_document(router_document(name, {"addresses": [VIP]} | spec), check)
+
+    def apply_document(self, document, check=True):
+        return self.kubectl("apply", "-f", "-", stdin=json.dumps(document), check=check)
+
+    def status(self, name="r"):
+        """Empty until it is about the current spec."""
+        router = self.cluster.get(f"{_API}/virtualrouters/{name}")
+        status = router.get("status", {})
+        return (
+            status if status.get("observedGeneration") == router["metadata"]["generation"] else {}
+        )
+
+    def states(self, name="r"):
+        return {member["node"]: member["state"] for member in self.status(name).get("members", ())}
+
+    def wait_for_condition(self, kind, reason, name="r"):
+        def found():
+            conditions = self.status(name).get("conditions", ())
+            return next((c for c in conditions if (c["type"], c["reason"]) == (kind, reason)), None)
+
+        return until(found, f"{name} to have {kind}: {reason}")
+
+    def settled(self, name="r", count=3):
+        """The members, best first, once the best is Active and the others stand by."""
+
+        def members():
+            states = self.states(name)
+            return list(states.values()) == ["Active"] + ["Backup"] * (count - 1) and list(states)
+
+        return until(members, f"{name} to settle")
+
+    def probe(self, vip=VIP):
+        return Prober(self.cluster.client, [node.host for node in self.nodes.values()], vip)
+
+    def holders(self, vip=VIP):
+        return [name for name, node in self.nodes.items() if vip in node.host.addresses()]
+
+    def items(self, plural, query=""):
+        group = _API if plural == "speakers" else "/api/v1"
+        return self.cluster.get(f"{group}/namespaces/{NAMESPACE}/{plural}?{query}")["items"]
+
+    def pods(self, component):
+        pods = self.items("pods", f"labelSelector=app.kubernetes.io/component={component}")
+        return {pod["metadata"]["name"]: pod for pod in pods}
+
+    def event_reasons(self, name="r"):
+        uid = self.cluster.get(f"{_API}/virtualrouters/{name}")["metadata"]["uid"]
+        events = self.cluster.get(f"/api/v1/events?fieldSelector=involvedObject.uid={uid}")
+        return [event["reason"] for event in events["items"]]
+
+    def leader_node(self):
+        def node():
+            lease = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases/kube-vrrp"
+            holder = (self.cluster.get(lease) or {"spec": {}})["spec"].get("holderIdentity", "")
+            pod = self.pods("operator").get(holder.partition("_")[0])
+            return pod and pod["spec"]["nodeName"]
+
+        return until(node, "a leader")
+
+    def leftovers(self):
+        labelled = self.cluster.get("/api/v1/nodes?labelSelector=kube-vrrp.io/speaker")["items"]
+        keys = self.items("secrets", "labelSelector=kube-vrrp.io/generated-key")
+        return labelled + keys + self.items("speakers")
+
+    def reset(self):
+        self.cluster.start_api()
+        for node in self.nodes.values():
+            node.power_on()
+            node.host.reconnect()
+        print(self.cluster.kubectl("get", "virtualrouters", "-o", "yaml").stdout)
+        selector = ("-l", "app.kubernetes.io/name=kube-vrrp", "--prefix", "--tail=40")
+        logs = self.kubectl("logs", *selector, "--ignore-errors", check=False).stdout
+        print(logs)
+        self.cluster.kubectl("delete", "virtualrouters", "--all")
+        self.kubectl("delete", "secrets", "--field-selector=type=Opaque")
+        until(lambda: not self.leftovers() and not self.pods("speaker"), "a clean cluster")
+        self.kubectl("rollout", "status", "deployment/kube-vrrp-operator")
+        assert "Traceback" not in logs

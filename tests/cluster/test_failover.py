@@ -1,0 +1,86 @@
+from tests.cluster.installation import ROOT, VIP, until
+
+
+def test_the_main_job(kube):
+    """Apply, cut the holder off, and another node answers."""
+    kube.cluster.kubectl("apply", "-f", ROOT / "deploy/examples/minimal.yaml")
+    first, second, third = kube.settled("ingress")
+    row = kube.cluster.kubectl("get", "vr", "ingress", "--no-headers").stdout.split()
+    assert row[:6] == ["ingress", f'["{VIP}"]', first, "True", "True", "Accepted"]
+    with kube.probe() as prober:
+        prober.wait_for_holder(first)
+        kube.nodes[first].host.cut_off()
+        prober.wait_for_holder(second)
+        expected = {first: "Unknown", second: "Active", third: "Backup"}
+        until(lambda: kube.states("ingress") == expected, "the status to follow")
+        assert kube.status("ingress")["activeNode"] == second
+        assert kube.wait_for_condition("Ready", "Serving", "ingress")["status"] == "True"
+        kube.nodes[first].host.reconnect()
+        prober.wait_for_holder(first)
+    kube.settled("ingress")
+    assert kube.holders() == [first]
+    until(lambda: kube.event_reasons("ingress").count("ActiveChanged") >= 3, "the Events")
+
+
+def test_the_status_follows_when_the_operators_leader_dies_with_the_holder(kube):
+    doomed = kube.leader_node()
+    kube.apply(members=[{"node": node} for node in sorted("abc", key=lambda n: n != doomed)])
+    _, second, _ = kube.settled()
+    kube.nodes[doomed].power_off()
+    until(lambda: kube.status()["activeNode"] == second, "the new holder in the status")
+    # Kubernetes itself has not noticed yet.
+    assert not kube.cluster.get(f"/api/v1/nodes/{doomed}")["spec"].get("taints")
+    kube.nodes[doomed].power_on()
+    until(lambda: kube.holders() == [doomed], "the VIP to return")
+    kube.settled()
+
+
+def test_replacing_the_speakers_loses_no_probe(kube):
+    kube.apply()
+    first, second, _ = kube.settled()
+    before = kube.pods("speaker").keys()
+    with kube.probe() as prober:
+        prober.wait_for_holder(first)
+        mark = prober.mark()
+        kube.install("speaker.holdOff=1")
+        until(lambda: not before & kube.pods("speaker").keys(), "new speakers")
+        kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
+        prober.wait_for_holder(first)
+        outcome = prober.outcome(mark)
+    assert (outcome.lost, outcome.holders) == (0, [first, second, first])
+
+
+def test_the_api_server_plays_no_part(kube):
+    kube.apply()
+    first, second, _ = kube.settled()
+    with kube.probe() as prober:
+        prober.wait_for_holder(first)
+        kube.cluster.stop_api()
+        kube.nodes[first].run("sh", "-c", KILL_THE_SPEAKER)
+        prober.wait_for_holder(second)
+        # The kubelet restarts the container, which has only its stored plan to go by.
+        prober.wait_for_holder(first, timeout=60)
+    kube.cluster.start_api()
+    kube.apply(addresses=[VIP, "192.0.2.101"])
+    until(lambda: kube.holders("192.0.2.101") == [first], "the change to arrive")
+    kube.settled()
+
+
+KILL_THE_SPEAKER = """
+speaker=$(ctr -n k8s.io containers ls -q 'labels."io.kubernetes.container.name"==speaker')
+ctr -n k8s.io tasks kill --all --signal SIGKILL $speaker
+"""
+
+
+def test_blocked_adverts_are_reported_with_their_likely_cause(kube):
+    kube.apply()
+    _, second, _ = kube.settled()
+    rule = "chain in { type filter hook input priority 0; ip protocol 112 drop; }"
+    kube.nodes[second].run("nft", f"table ip block {{ {rule}; }}")
+    try:
+        ready = kube.wait_for_condition("Ready", "MultipleActive")
+    finally:
+        kube.nodes[second].run("nft", "delete table ip block")
+    assert ready["status"] == "False"
+    assert "protocol 112" in ready["message"]
+    kube.settled()

@@ -1,0 +1,26 @@
+import pytest
+
+from tests.conftest import require_root_and
+from tests.netns.site import Site
+from vrrp_cli.lab.lan import Lan
+
+
+@pytest.fixture
+def site(tmp_path):
+    require_root_and("ip")
+    with Lan() as lan:
+        site = Site(lan, tmp_path)
+        try:
+            yield site
+        finally:
+            site.close()
+
+
+@pytest.fixture
+def running(site):
+    """Three speakers, with `a` answering the client."""
+    site.write(site.router())
+    site.start()
+    site.probe().wait_for_holder("a")
+    site.wait_for_backups_of("a")
+    return site

@@ -1,0 +1,69 @@
+"""Three machines and a client on a LAN."""
+
+import subprocess
+from contextlib import ExitStack
+
+from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.speakers import Speaker, router_document, secret_document
+from vrrp_cli.lab.waiting import wait_for
+
+VIP = "192.0.2.100"
+KEY = "5e" * 32
+
+
+def run(host, *command):
+    with host.entered():
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+def ip(host, words):
+    return run(host, "ip", *words.split())
+
+
+class Site:
+    def __init__(self, lan, folder):
+        self.lan, self.folder = lan, folder
+        hosts = (lan.add_host(name, f"192.0.2.{n}/24") for n, name in enumerate("abc", 1))
+        self.speakers = {host.name: Speaker(host, folder) for host in hosts}
+        self.a, self.b, self.c = self.speakers.values()
+        self.client = lan.add_host("client", "192.0.2.20/24")
+        self._probers = ExitStack()
+
+    def router(self, name="r", nodes="abc", **changes):
+        members = [{"node": node, "address": self.speakers[node].host.address} for node in nodes]
+        spec = {"addresses": [VIP], "vrid": 51, "members": members}
+        return router_document(name, spec | {"authentication": {"secretName": "keys"}} | changes)
+
+    def write(self, *routers, keys=None, on="abc"):
+        for name in on:
+            self.speakers[name].write(*routers, secret_document("keys", keys or {"key-1": KEY}))
+
+    def start(self, names="abc", *flags):
+        for name in names:
+            self.speakers[name].start("--hold-off=1", *flags)
+
+    def probe(self, vip=VIP):
+        hosts = [speaker.host for speaker in self.speakers.values()]
+        self.prober = self._probers.enter_context(Prober(self.client, hosts, vip))
+        return self.prober
+
+    def holders(self, vip=VIP):
+        return "".join(name for name, s in self.speakers.items() if vip in s.host.addresses())
+
+    def wait_for_holders(self, names, vip=VIP):
+        wait_for(lambda: self.holders(vip) == names, f"{vip} to be on [{names}] alone")
+
+    def wait_for_backups_of(self, active, router="r"):
+        for name, speaker in self.speakers.items():
+            if name != active and speaker.running:
+                speaker.wait_until(router, state="Backup", hears=self.speakers[active].host.address)
+
+    def wait_for_log(self, speaker, text, count=1):
+        wait_for(lambda: speaker.log.read_text().count(text) >= count, f"{text!r} in {speaker.log}")
+
+    def close(self):
+        self._probers.close()
+        logs = {path.name: path.read_text() for path in self.folder.glob("*.log")}
+        for name, log in logs.items():
+            print(f"--- {name}\n{log}")
+        assert not any("Traceback" in log or KEY in log for log in logs.values())

@@ -1,0 +1,62 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import require_root_and
+from vrrp_cli.lab.waiting import wait_for
+
+# Without any capability, root is as weak as any user, yet can still read this checkout. The one
+# that stays lets it map its own user id, which other users need none for.
+UNPRIVILEGED = ["setpriv", "--bounding-set=-all,+setfcap", "--inh-caps=-all"]
+
+
+@pytest.fixture
+def start(tmp_path):
+    require_root_and("setpriv")
+    started = []
+
+    def start(*wrapper):
+        variables = ["env", "PATH=/nonexistent", f"TMPDIR={tmp_path}"]
+        command = [*wrapper, *variables, sys.executable, "-m", "vrrp_cli", "demo"]
+        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        return started[0]
+
+    yield start
+    started[0].kill()
+    started[0].communicate()
+
+
+def processes_that_mention(path):
+    def mentions(process):
+        try:
+            return f"TMPDIR={path}".encode() in (process / "environ").read_bytes()
+        except OSError:
+            return False
+
+    return [process for process in Path("/proc").glob("[0-9]*") if mentions(process)]
+
+
+def test_the_demo_runs_without_privileges_or_programs(start, tmp_path):
+    demo = start(*UNPRIVILEGED)
+    shown = demo.stdout.read()
+    assert demo.wait() == 0
+    handover, back, crash, forged = map(int, re.findall(r"lost (\d+) of", shown))
+    assert (handover, back, forged) == (0, 0, 0)
+    assert crash > 0
+    assert "20 of 20 dropped" in shown
+    assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_leaves_nothing(start, tmp_path):
+    demo = start()
+    wait_for(lambda: len(list(tmp_path.glob("*/*/plan.json"))) == 3, "three speakers")
+    assert len(processes_that_mention(tmp_path)) == 7
+    os.kill(demo.pid, signal.SIGINT)
+    assert demo.wait(10) == 130
+    wait_for(lambda: not processes_that_mention(tmp_path), "its processes to end")
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,57 @@
+import random
+import socket
+import time
+
+from tests.netns.site import KEY, VIP
+from vrrp_cli.lab.forger import send_as
+from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.config import RouterConfig
+
+
+def advert(source, key=KEY, age=0):
+    config = RouterConfig("r", 51, 254, source, ["192.0.2.1"], [VIP], {"1": key}, 1)
+    return Channel(config).seal(254, 0, time.time() - age)[0][1]
+
+
+def test_forgeries_are_counted_and_move_nothing(running):
+    site, mark = running, running.prober.mark()
+    b = site.b.host.address
+    send_as(site.client, b, "192.0.2.1", advert(b, "00" * 32), advert(b)[:12], advert(b, age=60))
+    send_as(site.client, site.client.address, "192.0.2.1", advert(site.client.address))
+    reasons = ("BadSignature", "Unsigned", "OutsideWindow", "NotAMember")
+    site.a.wait_until("r", drops=dict.fromkeys(reasons, 1))
+    site.wait_for_log(site.a, "dropped adverts")
+    assert site.prober.outcome(mark).holders == ["a"]
+    # The same advert with the right key is believed, so the drops were for the reasons given.
+    send_as(site.client, b, "192.0.2.1", advert(b))
+    site.wait_for_log(site.a, "Backup (Preempted)")
+
+
+def test_a_captured_advert_cannot_be_replayed(running):
+    with running.b.host.entered():
+        tap = socket.socket(socket.AF_INET, socket.SOCK_RAW, 112)
+    with tap:
+        tap.settimeout(10)
+        captured = tap.recv(2000)[20:]
+    send_as(running.client, "192.0.2.1", "192.0.2.2", captured)
+    running.b.wait_until("r", drops={"Replayed": 1})
+
+
+def test_no_packet_crashes_the_engine_or_floods_the_log(running):
+    site, engine, dice = running, running.a.engine_pid, random.Random(1)
+    genuine = advert("192.0.2.2", "00" * 32)
+    packets = [genuine[:length] for length in range(len(genuine))]
+    packets += [
+        genuine[: dice.randrange(41)] + dice.randbytes(dice.randrange(1400)) for _ in range(460)
+    ]
+
+    def counted():
+        status = site.a.status
+        return sum(status["drops"].values()) + sum(status["routers"]["r"]["drops"].values())
+
+    for total in (250, 500):
+        send_as(site.client, "192.0.2.2", "192.0.2.1", *packets[total - 250 : total])
+        wait_for(lambda: counted() == total, "every packet to be counted")  # noqa: B023
+    assert (site.a.engine_pid, site.holders()) == (engine, "a")
+    assert site.a.log.read_text().count("dropped adverts") == 1

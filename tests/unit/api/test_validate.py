@@ -1,0 +1,163 @@
+import base64
+import json
+from pathlib import Path
+
+import pytest
+import yaml
+from typer.testing import CliRunner
+
+from vrrp_api import manifest
+from vrrp_cli.lab.speakers import router_document
+from vrrp_cli.main import app
+
+EXAMPLES = Path(__file__).parents[3] / "deploy/examples"
+STANDALONE = (EXAMPLES / "standalone.yaml").read_text()
+ROUTER, SECRET = yaml.safe_load_all(STANDALONE)
+KEY = SECRET["stringData"]["key-1"]
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "routers.yaml"
+
+
+@pytest.fixture
+def refusal(file):
+    def validate(text, *flags):
+        file.write_text(text)
+        result = CliRunner().invoke(app, ["validate", str(file), *flags], catch_exceptions=False)
+        assert result.exit_code == 1
+        assert KEY[8:40] not in result.output
+        return result.stderr
+
+    return validate
+
+
+@pytest.mark.parametrize("example", sorted(EXAMPLES.iterdir()), ids=lambda path: path.name)
+def test_the_examples_are_valid(example):
+    assert CliRunner().invoke(app, ["validate", str(example)]).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"addresses": None}, "spec.addresses: is required"),
+        ({"addresses": []}, "spec.addresses: List should have at least 1 item"),
+        ({"addresses": ["192.0.2.256"]}, "spec.addresses[0]: '192.0.2.256' is not an IP"),
+        ({"addresses": ["224.0.0.18"]}, "spec.addresses[0]: 224.0.0.18 is not a unicast"),
+        ({"addresses": ["192.0.2.0/24"]}, "spec.addresses[0]: 192.0.2.0/24 is a subnet's own"),
+        ({"addresses": ["192.0.2.9/33"]}, "spec.addresses[0]: the prefix length"),
+        ({"addresses": ["192.0.2.9", "192.0.2.9/24"]}, "spec.addresses[1]: 192.0.2.9 is listed"),
+        ({"addresses": ["192.0.2.2"]}, "spec.members[1].address: 192.0.2.2 is one of the virtual"),
+        ({"vrid": 256}, "spec.vrid: must be less than or equal to 255"),
+        ({"vrid": True}, "spec.vrid: must be a valid integer"),
+        ({"vrid": None}, "spec.vrid: is required in a speaker's file"),
+        ({"advertInterval": 100}, "spec.advertInterval: 100 is not a duration with a unit"),
+        ({"advertInterval": "15ms"}, "spec.advertInterval: must be from 10ms to"),
+        ({"advertIntervall": "1s"}, "unknown field; did you mean advertInterval?"),
+        ({"advert_interval": "1s"}, "unknown field; did you mean advertInterval?"),
+        ({"interface": "a\nb"}, r"spec.interface: 'a\nb' is not an interface name"),
+        ({"replicas": 2}, "spec.members: cannot be combined with nodeSelector or replicas"),
+        ({"members": [{"node": "a"}, {"node": "a"}]}, "spec.members[1].node: a is listed twice"),
+        ({"authentication": {"mode": "Permissive"}}, "spec.authentication.mode: "),
+        ({"authentication": {"type": "None"}}, "spec.authentication.type: "),
+        ({"authentication": {"secretName": "x"}}, "secretName: the file has no Secret x"),
+    ],
+)
+def test_a_wrong_router_is_named_with_field_and_cause(refusal, change, message):
+    said = refusal(yaml.safe_dump_all([SECRET, ROUTER | {"spec": ROUTER["spec"] | change}]))
+    assert "document 2 (VirtualRouter gateway): spec" in said
+    assert message in said
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"key-1": KEY[:62]}, "key-1: is 31 bytes long; a key has 32 to 64"),
+        ({"key-1": KEY * 3}, "key-1: is 96 bytes long"),
+        ({"key-1": KEY + "zz"}, "key-1: must be hex text"),
+        ({"key-0": KEY}, "a key's id must be from 1 to 255"),
+        ({"key": KEY}, "key-1: is missing"),
+        ({"key-1": KEY, "key-2": KEY}, "active-key: is required"),
+        ({"key-1": KEY, "active-key": KEY}, "active-key: must be the id of a key: 1"),
+    ],
+)
+def test_a_wrong_key_is_named_but_not_shown(refusal, entries, message):
+    said = refusal(yaml.safe_dump_all([ROUTER, SECRET | {"stringData": entries}]))
+    assert "document 2 (Secret gateway-keys): " in said
+    assert message in said
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"vrid": 52}, "spec.addresses[0]: 192.0.2.104 belongs to VirtualRouter gateway"),
+        ({"addresses": ["192.0.2.9"]}, "spec.vrid: 51 is used by VirtualRouter gateway on node a"),
+    ],
+)
+def test_the_later_of_two_rivals_is_refused(refusal, change, message):
+    rival = router_document("rival", ROUTER["spec"] | change)
+    said = refusal(yaml.safe_dump_all([ROUTER, SECRET, rival]))
+    assert f"document 3 (VirtualRouter rival): {message}" in said
+
+
+BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("# nothing\n---\n", "is empty"),
+        ("hello", "document 1: must be a mapping"),
+        (STANDALONE.replace("VirtualRouter", "VirtualRoutr"), "kind: must be VirtualRouter"),
+        (STANDALONE.replace("v1alpha1", "v2"), "apiVersion: must be kube-vrrp.io/v1alpha1"),
+        (STANDALONE.replace("name: gateway\n", "name: Gate\n"), "metadata.name: 'Gate' is not"),
+        (STANDALONE + "---\n" + STANDALONE, "metadata.name: is also that of document 1"),
+        (STANDALONE.replace("vrid: 51", "vrid: 51\n  vrid: 52"), "line 9: 'vrid' is given twice"),
+        (STANDALONE.replace(KEY, f"{KEY}: : x"), "line 22: mapping values are not allowed"),
+        (STANDALONE.replace("51", "2026-13-45"), "line 8: the value does not fit its type"),
+        ("a: \1", "control characters"),
+        ("[" * 100_000, "nested deeper than 32"),
+        (BOMB, "more than 200000 values"),
+        ("#" * (1 << 20) + "\n", "larger than the limit of 1 MiB"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_wrong_file_is_refused(refusal, text, message):
+    assert message in refusal(text)
+
+
+def test_the_flag_overrides_the_look_of_the_file(refusal):
+    said = refusal((EXAMPLES / "minimal.yaml").read_text(), "--for", "speaker")
+    assert "spec.members: is required in a speaker's file" in said
+
+
+AS_DATA = SECRET | {"stringData": None, "data": {"key-1": base64.b64encode(KEY.encode()).decode()}}
+FROM_KUBECTL = ROUTER | {"status": {"activeNode": "a"}}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        STANDALONE.encode("utf-8-sig"),
+        STANDALONE.encode("utf-16"),
+        STANDALONE.encode("utf-16-be"),
+        STANDALONE.encode("utf-32"),
+        f"# café\n{STANDALONE}".encode("cp1252"),
+        STANDALONE.replace("\n", " \r\n").encode(),
+        f"---\n---\n# none\n---\n{STANDALONE}---\n".encode(),
+        STANDALONE.replace('"1"', "1").replace(KEY, KEY.upper()).encode(),
+        yaml.safe_dump_all([ROUTER, AS_DATA]).encode(),
+        json.dumps({"kind": "List", "items": [FROM_KUBECTL, SECRET]}, indent="\t").encode(),
+    ],
+    ids=range(10),
+)
+def test_files_as_people_save_them_read_like_clean_ones(file, content):
+    file.write_bytes(content)
+    clean = manifest.read(EXAMPLES / "standalone.yaml", for_speaker=True)
+    assert manifest.read(file, for_speaker=True) == clean
+
+
+def test_a_key_of_digits_alone_stays_text(file):
+    file.write_text(STANDALONE.replace(KEY, "01" * 32))
+    assert manifest.read(file, for_speaker=True).keyrings["gateway-keys"].keys == {"1": "01" * 32}

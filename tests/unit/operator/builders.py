@@ -1,0 +1,23 @@
+from vrrp_operator.planning.inputs import Cluster, Node, Router, Secret
+from vrrp_operator.planning.resolve import generated_secret_name, plan
+
+
+def node(name, *ips, **more):
+    return Node(name, ips or (f"192.0.2.{ord(name) - ord('a') + 1}",), **more)
+
+
+def router(name="r", vip="192.0.2.100", created="1", **spec):
+    return Router(name, {"addresses": [vip]} | spec, uid=f"uid-{name}", created=created)
+
+
+def decide(routers, nodes="abc", after=None, secrets=None):
+    """`after` is an earlier result, which is what runs."""
+    nodes = [node(each) if isinstance(each, str) else each for each in nodes]
+    generated = {generated_secret_name(each.name): Secret("1") for each in routers}
+    running = {f"uid-{name}": d.resolved for name, d in (after or {}).items() if d.resolved}
+    secrets = generated if secrets is None else secrets
+    return plan(Cluster(routers, {each.name: each for each in nodes}, secrets, running))
+
+
+def members(decision):
+    return [member.node for member in decision.resolved.spec.members]

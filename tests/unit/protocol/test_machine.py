@@ -1,0 +1,168 @@
+import pytest
+from pytest import approx
+
+from tests.unit.protocol.builders import A, B, C, config
+from vrrp_speaker.protocol.advert import Advert
+from vrrp_speaker.protocol.machine import LINGER, Action, Machine, State
+
+HOLD, ANNOUNCE, ADVERTISE, RESIGN, RELEASE = Action
+SKEW = 0.1 * (256 - 150) / 256
+DOWN = 0.3 + SKEW
+
+
+def advert(priority, centiseconds=10):
+    return Advert(1, priority, centiseconds, (bytes(4),))
+
+
+def backup(**changes):
+    machine = Machine(config(B, **changes))
+    machine.start(0)
+    return machine
+
+
+def run(machine, until):
+    """The (time, action) pairs up to `until`."""
+    done = []
+    while (now := machine.due) <= until:
+        done += [(now, action) for action in machine.tick(now)]
+    return done
+
+
+def times(done, action):
+    return [now for now, each in done if each is action]
+
+
+def active(**changes):
+    """Settled at time 10."""
+    machine = backup(**changes)
+    run(machine, 10)
+    assert machine.state is State.ACTIVE
+    return machine
+
+
+def test_takeover_holds_then_announces_then_advertises():
+    machine = backup()
+    assert machine.due == approx(DOWN)
+    assert machine.tick(machine.due) == [HOLD, ANNOUNCE, ADVERTISE]
+
+
+def test_an_active_advertises_each_interval_and_announces_ever_more_slowly():
+    done = run(backup(), 61.95)
+    assert times(done, ADVERTISE) == approx([DOWN] + [n / 10 for n in range(4, 620)])
+    assert times(done, ANNOUNCE) == approx([DOWN + t for t in (0, 0.1, 1.1, 31.1, 61.1)])
+
+
+def test_a_backup_learns_the_actives_interval():
+    machine = backup()
+    machine.receive(advert(200, 100), A, 0.2)
+    assert machine.due == approx(0.2 + 10 * DOWN)
+
+
+def test_priority_zero_leaves_only_the_skew_however_often_it_comes():
+    machine = backup()
+    machine.receive(advert(0), A, 0.1)
+    machine.receive(advert(0), A, 0.12)
+    assert machine.due == approx(0.1 + SKEW)
+
+
+@pytest.mark.parametrize(
+    ("priority", "preempt", "follows"),
+    [(151, True, True), (150, True, True), (149, True, False), (149, False, True)],
+)
+def test_whom_a_backup_follows(priority, preempt, follows):
+    machine = backup(preempt=preempt)
+    machine.receive(advert(priority), C, 0.2)
+    assert machine.due == approx(0.2 * follows + DOWN)
+
+
+def test_preemption_waits_for_its_delay():
+    machine = backup(preempt_delay=5)
+    for beat in range(1, 60):
+        run(machine, beat / 10)
+        if machine.state is State.ACTIVE:
+            break
+        machine.receive(advert(100), C, beat / 10)
+    assert (beat, machine.reason) == (54, "Preempting")
+
+
+def test_the_delay_does_not_hold_up_a_failover():
+    machine = backup(preempt_delay=60)
+    machine.receive(advert(100), C, 0.1)
+    assert times(run(machine, 1), HOLD) == approx([0.1 + DOWN])
+
+
+@pytest.mark.parametrize(
+    ("priority", "sender", "state"),
+    [(151, A, "Backup"), (150, C, "Backup"), (150, A, "Active"), (149, C, "Active")],
+)
+def test_two_actives_compare_priority_then_address(priority, sender, state):
+    machine = active()
+    machine.receive(advert(priority), sender, 10.01)
+    assert machine.state == state
+
+
+def test_a_loser_speaks_once_more_and_lets_go_after_lingering():
+    machine = active()
+    machine.receive(advert(200), A, 10.01)
+    assert run(machine, 10.3) == [(10.01, ADVERTISE), (10.01 + LINGER, RELEASE)]
+
+
+def test_a_winner_answers_each_rival_advert_but_announces_at_a_bounded_rate():
+    machine, done = active(), []
+    for n in range(1, 10):
+        machine.receive(advert(100), C, 10 + n / 200)
+        done += run(machine, 10 + n / 200)
+    assert len(times(done, ADVERTISE)) == 9
+    assert times(done, ANNOUNCE) == [10.005]
+
+
+def test_an_active_answers_priority_zero_at_once():
+    machine = active()
+    machine.receive(advert(0), A, 10.01)
+    assert run(machine, 10.02) == [(10.01, ADVERTISE)]
+
+
+def test_a_leaver_serves_until_it_hears_its_successor():
+    machine = active()
+    machine.stop(10.01)
+    machine.receive(advert(100), C, 10.011)
+    assert {action for _, action in run(machine, 10.5)} == {RESIGN}
+    machine.receive(advert(100), C, 10.55)
+    assert run(machine, 20) == [(10.55 + LINGER, RELEASE)]
+    assert (machine.state, machine.reason) == ("Stopped", "HandedOver")
+
+
+@pytest.mark.parametrize(("peers", "wait"), [([A], 1), ([], 0)])
+def test_the_wait_for_a_successor_is_bounded(peers, wait):
+    machine = active(peers=peers)
+    machine.stop(10.01)
+    assert times(run(machine, 60), RELEASE) == approx([10.01 + wait])
+
+
+def test_a_handover_can_be_called_off():
+    machine = active()
+    machine.stop(10.01)
+    run(machine, 10.02)
+    machine.start(10.02)
+    assert {action for _, action in run(machine, 20)} == {ANNOUNCE, ADVERTISE}
+
+
+def test_a_fault_resigns_and_lets_go_at_once():
+    machine = active()
+    machine.fail(10.01, "LinkDown")
+    assert run(machine, 60) == [(10.01, RESIGN), (10.01, RELEASE)]
+
+
+def test_hold_off_lasts_until_an_active_is_heard():
+    machine = Machine(config(B))
+    machine.start(0, not_before=2)
+    assert machine.due == 2
+    machine.receive(advert(100), C, 0.5)
+    assert machine.due == approx(0.5 + DOWN)
+
+
+def test_after_a_stall_a_backup_listens_once_more():
+    machine = backup()
+    assert machine.tick(5) == []
+    assert machine.due == approx(5.1 + SKEW)
+    assert HOLD in machine.tick(10)
