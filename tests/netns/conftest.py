@@ -14,6 +14,7 @@ def site(tmp_path):
             yield site
         finally:
             site.close()
+            site.check_logs()
 
 
 @pytest.fixture

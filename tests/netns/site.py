@@ -63,6 +63,11 @@ class Site:
 
     def close(self):
         self._probers.close()
+
+    def forget_neighbours(self):
+        ip(self.client, "neighbour flush all")
+
+    def check_logs(self):
         logs = {path.name: path.read_text() for path in self.folder.glob("*.log")}
         for name, log in logs.items():
             print(f"--- {name}\n{log}")

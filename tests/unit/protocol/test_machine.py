@@ -1,5 +1,4 @@
 import pytest
-from pytest import approx
 
 from tests.unit.protocol.builders import A, B, C, config
 from vrrp_speaker.protocol.advert import Advert
@@ -42,27 +41,27 @@ def active(**changes):
 
 def test_takeover_holds_then_announces_then_advertises():
     machine = backup()
-    assert machine.due == approx(DOWN)
+    assert machine.due == pytest.approx(DOWN)
     assert machine.tick(machine.due) == [HOLD, ANNOUNCE, ADVERTISE]
 
 
 def test_an_active_advertises_each_interval_and_announces_ever_more_slowly():
     done = run(backup(), 61.95)
-    assert times(done, ADVERTISE) == approx([DOWN] + [n / 10 for n in range(4, 620)])
-    assert times(done, ANNOUNCE) == approx([DOWN + t for t in (0, 0.1, 1.1, 31.1, 61.1)])
+    assert times(done, ADVERTISE) == pytest.approx([DOWN] + [n / 10 for n in range(4, 620)])
+    assert times(done, ANNOUNCE) == pytest.approx([DOWN + t for t in (0, 0.1, 1.1, 31.1, 61.1)])
 
 
 def test_a_backup_learns_the_actives_interval():
     machine = backup()
     machine.receive(advert(200, 100), A, 0.2)
-    assert machine.due == approx(0.2 + 10 * DOWN)
+    assert machine.due == pytest.approx(0.2 + 10 * DOWN)
 
 
 def test_priority_zero_leaves_only_the_skew_however_often_it_comes():
     machine = backup()
     machine.receive(advert(0), A, 0.1)
     machine.receive(advert(0), A, 0.12)
-    assert machine.due == approx(0.1 + SKEW)
+    assert machine.due == pytest.approx(0.1 + SKEW)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +71,7 @@ def test_priority_zero_leaves_only_the_skew_however_often_it_comes():
 def test_whom_a_backup_follows(priority, preempt, follows):
     machine = backup(preempt=preempt)
     machine.receive(advert(priority), C, 0.2)
-    assert machine.due == approx(0.2 * follows + DOWN)
+    assert machine.due == pytest.approx(0.2 * follows + DOWN)
 
 
 def test_preemption_waits_for_its_delay():
@@ -88,7 +87,7 @@ def test_preemption_waits_for_its_delay():
 def test_the_delay_does_not_hold_up_a_failover():
     machine = backup(preempt_delay=60)
     machine.receive(advert(100), C, 0.1)
-    assert times(run(machine, 1), HOLD) == approx([0.1 + DOWN])
+    assert times(run(machine, 1), HOLD) == pytest.approx([0.1 + DOWN])
 
 
 @pytest.mark.parametrize(
@@ -136,7 +135,7 @@ def test_a_leaver_serves_until_it_hears_its_successor():
 def test_the_wait_for_a_successor_is_bounded(peers, wait):
     machine = active(peers=peers)
     machine.stop(10.01)
-    assert times(run(machine, 60), RELEASE) == approx([10.01 + wait])
+    assert times(run(machine, 60), RELEASE) == pytest.approx([10.01 + wait])
 
 
 def test_a_handover_can_be_called_off():
@@ -158,11 +157,11 @@ def test_hold_off_lasts_until_an_active_is_heard():
     machine.start(0, not_before=2)
     assert machine.due == 2
     machine.receive(advert(100), C, 0.5)
-    assert machine.due == approx(0.5 + DOWN)
+    assert machine.due == pytest.approx(0.5 + DOWN)
 
 
 def test_after_a_stall_a_backup_listens_once_more():
     machine = backup()
     assert machine.tick(5) == []
-    assert machine.due == approx(5.1 + SKEW)
+    assert machine.due == pytest.approx(5.1 + SKEW)
     assert HOLD in machine.tick(10)

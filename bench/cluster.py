@@ -1,0 +1,60 @@
+"""Status delay and pod memory in the test cluster. Run as root: python -m bench.cluster"""
+
+import tempfile
+import time
+
+from bench import table, usage
+from tests.cluster.harness import Cluster, build_image
+from tests.cluster.installation import Installation, until
+
+ROUNDS = 5
+
+
+def cut_the_holder_off(kube, with_leader):
+    """Return the outage in ms, and the seconds until the status names the new holder."""
+    leader = kube.leader_node()
+    order = sorted(kube.nodes, key=lambda node: (node == leader) != with_leader)
+    kube.apply(members=[{"node": node} for node in order])
+    first, second, _ = kube.settled()
+    with kube.probe() as prober:
+        prober.wait_for_holder(first, streak=2000)
+        mark, start = prober.mark(), time.monotonic()
+        kube.nodes[first].host.cut_off()
+        until(lambda: kube.status().get("activeNode") == second, "the status")
+        delay, outage = time.monotonic() - start, prober.outcome(mark).outage
+    kube.nodes[first].host.reconnect()
+    kube.settled()
+    # Both replicas have to be watching again before the next round.
+    time.sleep(15)
+    return outage * 1000, delay
+
+
+def pod_memory(kube, component):
+    pod = next(iter(kube.pods(component)))
+    python_processes = "cat $(grep -l -E '^Name:.(python|kube-vrrp)' /proc/[0-9]*/status)"
+    return usage.resident_mib(kube.kubectl("exec", pod, "--", "sh", "-c", python_processes).stdout)
+
+
+def main():
+    image = build_image()
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+        cluster.load_image(image)
+        kube = Installation(cluster)
+        kube.install()
+        plain, with_leader = (
+            [cut_the_holder_off(kube, leader) for _ in range(ROUNDS)] for leader in (False, True)
+        )
+        results = {
+            "The holder is cut off: outage, ms": [outage for outage, _ in plain + with_leader],
+            "The status names the new holder, s": [delay for _, delay in plain],
+            "The same, with the operator's leader on that node, s": [d for _, d in with_leader],
+            "Resident memory of a speaker's pod, MiB": [pod_memory(kube, "speaker")],
+            "Resident memory of an operator's pod, MiB": [pod_memory(kube, "operator")],
+        }
+    print("| Trial (median / worst) | kube-vrrp |\n|---|---|")
+    for trial, samples in results.items():
+        print(f"| {trial} | {table.spread(samples)} |")
+
+
+if __name__ == "__main__":
+    main()
