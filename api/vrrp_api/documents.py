@@ -58,9 +58,19 @@ def load(content: bytes) -> list[Any]:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else ""
         # libyaml reads ahead, and may meet its own, higher limit first.
         cause = _TOO_DEEP if "nesting depth" in str(error.problem) else str(error.problem)
-        raise Refused(Problem(line, cause)) from None
+        raise Refused(Problem(line, cause + _unseen_cause(text, error.problem_mark))) from None
     except yaml.YAMLError:
         raise Refused(Problem("", "is not YAML: it has control characters")) from None
+
+
+def _unseen_cause(text: str, mark: Any) -> str:
+    """Blanks that look right in an editor. The parser may stumble only a line later."""
+    for line in text.splitlines()[max(0, mark.line - 1) : mark.line + 1] if mark else ():
+        if line.lstrip(" ").startswith("\t"):
+            return "; indent with spaces, not tabs"
+        if "\xa0" in line:
+            return "; there is a no-break space here or on the line before"
+    return ""
 
 
 def _refusal(cause: str, mark: Any) -> yaml.MarkedYAMLError:

@@ -116,6 +116,8 @@ BOMB = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n i
         (STANDALONE.replace("vrid: 51", "vrid: 51\n  vrid: 52"), "line 9: 'vrid' is given twice"),
         (STANDALONE.replace(KEY, f"{KEY}: : x"), "line 22: mapping values are not allowed"),
         (STANDALONE.replace("51", "2026-13-45"), "line 8: the value does not fit its type"),
+        (STANDALONE.replace("  vrid", "\tvrid"), "indent with spaces, not tabs"),
+        (STANDALONE.replace("kind: V", "kind:\xa0V"), "a no-break space"),
         ("a: \1", "control characters"),
         ("[" * 100_000, "nested deeper than 32"),
         (BOMB, "more than 200000 values"),
