@@ -5,7 +5,7 @@ from math import inf
 # The second comes after a loser has let go and can answer no more ARP requests. The third is for
 # hosts and switches that missed both.
 _BURST = (0, 0.1, 1.1)
-_REFRESH = 30.0
+REFRESH = 30.0
 _RIVALS_PER_SECOND = 16
 
 
@@ -34,4 +34,4 @@ class Announcements:
             self.start(now)
 
     def made(self, now: float) -> None:
-        self._times = self._times[1:] or [now + _REFRESH]
+        self._times = self._times[1:] or [now + REFRESH]

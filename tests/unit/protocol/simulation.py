@@ -39,6 +39,11 @@ class Network:
     def states(self):
         return {address: machine.state for address, machine in self.machines.items()}
 
+    @property
+    def is_impaired(self):
+        split = len(self.holders) > 1
+        return bool(split or self.blocked or self.loss or any(self.clock_error.values()))
+
     def boot(self, address):
         if address not in self.machines:
             self.machines[address] = Machine(self._configs[address])

@@ -2,6 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.unit.protocol.simulation import Network
+from vrrp_speaker.protocol.announcements import REFRESH
 
 seeds = st.integers(0, 2**32)
 any_priorities = st.lists(st.integers(1, 254), min_size=2, max_size=5)
@@ -35,8 +36,12 @@ def test_after_any_faults_there_is_one_holder_and_clients_know_it(
     priorities, preempt, script, seed
 ):
     net = settled(priorities, seed, preempt=preempt)
+    left_while_cut_off = set()
     for fault, pause in script:
-        FAULTS[fault](net, net.random.choice(net.addresses))
+        node = net.random.choice(net.addresses)
+        if fault in ("crash", "stop") and net.is_impaired:
+            left_while_cut_off.add(node)
+        FAULTS[fault](net, node)
         net.run(pause)
     net.heal()
     for address in net.addresses:
@@ -44,6 +49,10 @@ def test_after_any_faults_there_is_one_holder_and_clients_know_it(
     # A replay mark set by a fast clock shuts its sender out for up to the window.
     net.run(9 if any(fault == "clock" for fault, _ in script) else 2.5)
     (holder,) = net.holders
+    was_lossy = any(fault == "lossy" for fault, _ in script)
+    if net.arp_cache != holder and (was_lossy or net.arp_cache in left_while_cut_off):
+        # The holder cannot know of a rival that came and went unheard. Only its refresh helps.
+        net.run(REFRESH)
     assert net.is_settled_on(holder)
     if preempt:
         assert priorities[net.addresses.index(holder)] == max(priorities)
