@@ -1,56 +1,92 @@
-"""What routers cannot share: an address, or a VRID on one node."""
+"""What routers cannot share: an address, or a VRID where they would hear each other."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
+from vrrp_api.addresses import is_link_local
 from vrrp_api.problems import Problem, Refused
-from vrrp_api.router import RouterSpec
+from vrrp_api.router import Member, RouterSpec
+from vrrp_api.router_rules import OWNER
 
 
 class Claims:
     def __init__(self) -> None:
         self.virtual: dict[str, str] = {}
         """The router by each virtual address."""
-        self.vrids: dict[tuple[str, int], str] = {}
-        """The router by node and VRID."""
+        self.owned: set[str] = set()
+        """Those of them that are their owner's own address."""
+        self.vrids: dict[tuple[str, int], dict[str, RouterSpec]] = defaultdict(dict)
+        """The routers, with their names, by node and VRID."""
         self._member_addresses: Counter[str] = Counter()
 
     def add(self, name: str, spec: RouterSpec) -> None:
-        self.virtual |= dict.fromkeys(spec.ips, name)
-        self.vrids |= dict.fromkeys(_seats(spec), name)
+        self.virtual |= dict.fromkeys(_places(spec), name)
+        self.owned |= _owned(spec)
+        for seat in _seats(spec):
+            self.vrids[seat][name] = spec
         self._member_addresses.update(_member_addresses(spec))
 
-    def remove(self, spec: RouterSpec) -> None:
-        for ip in spec.ips:
-            self.virtual.pop(ip, None)
+    def remove(self, name: str, spec: RouterSpec) -> None:
+        for place in _places(spec):
+            self.virtual.pop(place, None)
+        self.owned -= _owned(spec)
         for seat in _seats(spec):
-            self.vrids.pop(seat, None)
+            del self.vrids[seat][name]
+            if not self.vrids[seat]:
+                del self.vrids[seat]
         self._member_addresses.subtract(_member_addresses(spec))
 
     def check(self, spec: RouterSpec) -> None:
         """Raises `Refused` if `spec` wants what has been added."""
-        problems = []
-        for at, ip in enumerate(spec.ips):
-            if ip in self.virtual:
-                cause = f"{ip} belongs to VirtualRouter {self.virtual[ip]}"
+        problems, owned = [], _owned(spec)
+        for at, place in enumerate(_places(spec)):
+            if place in self.virtual:
+                cause = f"{spec.ips[at]} belongs to VirtualRouter {self.virtual[place]}"
                 problems.append(Problem(f"spec.addresses[{at}]", cause, "AddressInUse"))
-            elif self._member_addresses[ip] > 0:
-                cause = f"{ip} is a member's own address in another VirtualRouter"
+            elif self._member_addresses[place] > 0 and place not in owned:
+                cause = f"{place} is a member's own address in another VirtualRouter"
                 problems.append(Problem(f"spec.addresses[{at}]", cause, "AddressInUse"))
         for at, member in enumerate(spec.members or ()):
-            if member.address in self.virtual:
+            if member.address in self.virtual and member.address not in self.owned:
                 cause = f"{member.address} belongs to VirtualRouter {self.virtual[member.address]}"
                 problems.append(Problem(f"spec.members[{at}].address", cause, "AddressInUse"))
-        for node, vrid in _seats(spec):
-            if other := self.vrids.get((node, vrid)):
-                cause = f"{vrid} is used by VirtualRouter {other} on node {node}"
-                problems.append(Problem("spec.vrid", cause, "VRIDInUse"))
-                break
+        if spec.vrid and (rival := self.rival(spec, spec.node_members.values(), spec.vrid)):
+            problems.append(Problem("spec.vrid", f"{spec.vrid} is used by {rival}", "VRIDInUse"))
         if problems:
             raise Refused(*problems)
 
+    def rival(self, spec: RouterSpec, members: Iterable[Member], vrid: int) -> str | None:
+        """Who is in the way of `spec`, if it had these members and this VRID."""
+        for member in members:
+            for name, other in self.vrids.get((member.node or "", vrid), {}).items():
+                links = (_link(spec, member), _link(other, other.node_members[str(member.node)]))
+                apart = None not in links and links[0] != links[1]
+                if _wire_families(spec) & _wire_families(other) and not apart:
+                    return f"VirtualRouter {name} on node {member.node}"
+        return None
+
+
+def _places(spec: RouterSpec) -> list[str]:
+    """Each link has its own link-local addresses."""
+    scope = f"%{spec.interface}" if spec.interface else ""
+    return [ip + scope if is_link_local(ip) else ip for ip in spec.ips]
+
+
+def _owned(spec: RouterSpec) -> set[str]:
+    return {m.address for m in spec.members or () if m.priority == OWNER and m.address in spec.ips}
+
+
+def _link(spec: RouterSpec, member: Member) -> str | None:
+    """The one link on which the router is heard, if it is certain."""
+    return (member.interface or spec.interface) if spec.transport == "Multicast" else None
+
+
+def _wire_families(spec: RouterSpec) -> set[int]:
+    return spec.families if spec.virtual_mac else {spec.family}
+
 
 def _seats(spec: RouterSpec) -> list[tuple[str, int]]:
-    return [(member.node, spec.vrid) for member in spec.members or () if spec.vrid]
+    return [(node, spec.vrid) for node in spec.node_members if spec.vrid]
 
 
 def _member_addresses(spec: RouterSpec) -> list[str]:

@@ -1,16 +1,17 @@
 """The base model and the field types. Each check stands beside the CEL rule that mirrors it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
-from ipaddress import IPv4Address, IPv4Interface
-from typing import Annotated, Any
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic.alias_generators import to_camel
 from pydantic.fields import FieldInfo
 
-from vrrp_api.problems import quoted
+from vrrp_api.problems import Inconsistent, quoted
+
+T = TypeVar("T")
 
 
 class Model(BaseModel):
@@ -36,6 +37,26 @@ class Model(BaseModel):
 def cel(*rules: tuple[str, str]) -> dict[str, Any]:
     """Schema for rules given as (expression, message)."""
     return {"x-kubernetes-validations": [{"rule": r, "message": m} for r, m in rules]}
+
+
+class Rule(NamedTuple, Generic[T]):
+    """A check across fields, once for the API server and once for Python."""
+
+    field: str
+    """The one to change."""
+    cause: str
+    expression: str
+    holds: Callable[[T], object]
+
+
+def cel_for(rules: Iterable[Rule[T]], *more: tuple[str, str]) -> dict[str, Any]:
+    return cel(*((rule.expression, f"{rule.field} {rule.cause}") for rule in rules), *more)
+
+
+def enforce(rules: Iterable[Rule[Any]], model: Model) -> None:
+    for rule in rules:
+        if not rule.holds(model):
+            raise Inconsistent(rule.field, rule.cause)
 
 
 def schema(**keywords: Any) -> FieldInfo:
@@ -90,54 +111,3 @@ def duration(least: str, most: str, step: str) -> Any:
         f" && duration(self).getMilliseconds() % {int(seconds(step) * 1000)} == 0"
     )
     return BeforeValidator(check), schema(pattern=_DURATION, maxLength=20, **cel((rule, bounds)))
-
-
-def _check_host(text: str) -> str:
-    try:
-        ip = IPv4Address(text)
-    except ValueError:
-        hint = " (IPv6 is not supported)" if ":" in text else ""
-        raise ValueError(f"{quoted(text)} is not an IPv4 address{hint}") from None
-    if ip.is_unspecified or ip.is_loopback or ip.is_multicast or ip.packed == b"\xff" * 4:
-        raise ValueError(f"{ip} is not a unicast address that a host can hold")
-    return text
-
-
-def _check_vip(text: str) -> str:
-    host, slash, length = text.partition("/")
-    _check_host(host)
-    if slash and length not in map(str, range(1, 33)):
-        raise ValueError(f"the prefix length of {quoted(text)} must be from 1 to 32")
-    cidr = IPv4Interface(text)
-    network = cidr.network
-    if network.prefixlen < 31 and cidr.ip in (network.network_address, network.broadcast_address):
-        raise ValueError(f"{text} is a subnet's own or broadcast address; name one host in it")
-    return text
-
-
-def _cel_host(text: str) -> str:
-    ip = f"ip({text})"
-    unicast = f"{ip}.isGlobalUnicast() || {ip}.isLinkLocalUnicast()"
-    return f"isIP({text}) && {ip}.family() == 4 && ({unicast})"
-
-
-HostAddress = Annotated[
-    str,
-    AfterValidator(_check_host),
-    schema(maxLength=45, **cel((_cel_host("self"), "must be a unicast IPv4 address"))),
-]
-VirtualAddress = Annotated[
-    str,
-    AfterValidator(_check_vip),
-    schema(
-        maxLength=49,
-        **cel(
-            (_cel_host("self.split('/')[0]"), "must be a unicast IPv4 address"),
-            (
-                "!self.contains('/') || isCIDR(self) && cidr(self).prefixLength() > 0"
-                " && (cidr(self).prefixLength() > 30 || self != string(cidr(self).masked()))",
-                "must be one host's address with a prefix length from 1 to 32",
-            ),
-        ),
-    ),
-]

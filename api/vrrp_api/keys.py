@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vrrp_api.authentication import Authentication
 from vrrp_api.documents import decode_text, read_bytes
 from vrrp_api.problems import Problem, Refused, quoted
 
@@ -15,9 +16,20 @@ _KEY_IDS = {str(number) for number in range(1, 256)}
 
 @dataclass(frozen=True)
 class Keyring:
-    keys: dict[str, str] = field(repr=False)
+    keys: dict[str, str] = field(default_factory=dict, repr=False)
     """Hex text by key id."""
-    active: int
+    active: int = 0
+    password: bytes = field(default=b"", repr=False)
+
+    def check_for(self, authentication: Authentication) -> None:
+        """Raises `Refused` if it lacks what that type needs."""
+        if authentication.type == "HMAC" and not self.keys:
+            raise Refused(Problem("key-1", "is missing; make one with `openssl rand -hex 32`"))
+        if authentication.uses_password and not self.password:
+            raise Refused(Problem("password", "is missing"))
+        if authentication.uses_password and len(self.password) > 8:
+            cause = "is longer than the 8 bytes that VRRP carries; keepalived uses the first 8"
+            raise Refused(Problem("password", cause))
 
 
 def from_secret(secret: Mapping[str, Any]) -> Keyring:
@@ -50,7 +62,7 @@ def from_folder(folder: Path) -> Keyring:
 
 
 def _is_key_entry(name: str) -> bool:
-    return name == "active-key" or name.startswith("key-")
+    return name in ("active-key", "password") or name.startswith("key-")
 
 
 def _from_entries(entries: Mapping[str, bytes]) -> Keyring:
@@ -60,14 +72,15 @@ def _from_entries(entries: Mapping[str, bytes]) -> Keyring:
             if name[4:] not in _KEY_IDS:
                 raise Refused(Problem(quoted(name), "a key's id must be from 1 to 255"))
             keys[name[4:]] = _hex_key(name, _text(content))
+    password = _text(entries.get("password", b"")).encode()
     if not keys:
-        raise Refused(Problem("key-1", "is missing; make one with `openssl rand -hex 32`"))
+        return Keyring(password=password)
     if "active-key" not in entries and len(keys) > 1:
         raise Refused(Problem("active-key", "is required when there are several keys"))
     active = _text(entries["active-key"]) if "active-key" in entries else next(iter(keys))
     if active not in keys:
         raise Refused(Problem("active-key", f"must be the id of a key: {', '.join(sorted(keys))}"))
-    return Keyring(keys, int(active))
+    return Keyring(keys, int(active), password)
 
 
 def _from_base64(text: str) -> bytes:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vrrp_api import documents, keys
+from vrrp_api.authentication import Authentication
 from vrrp_api.claims import Claims
 from vrrp_api.fields import check_name
 from vrrp_api.keys import Keyring
@@ -47,7 +48,8 @@ def unresolved(spec: RouterSpec) -> list[Problem]:
     """What a speaker needs and `spec` lacks."""
     needed: dict[str, object] = {"vrid": spec.vrid, "members": spec.members}
     needed |= {f"members[{at}].address": m.address for at, m in enumerate(spec.members or ())}
-    needed["authentication.secretName"] = spec.authentication.secret_name
+    if spec.authentication.type != "None":
+        needed["authentication.secretName"] = spec.authentication.secret_name
     cause = "is required in a speaker's file"
     return [Problem(f"spec.{name}", cause) for name, value in needed.items() if not value]
 
@@ -55,7 +57,7 @@ def unresolved(spec: RouterSpec) -> list[Problem]:
 def _looks_resolved(spec: RouterSpec) -> bool:
     if spec.node_selector is not None or spec.replicas:
         return False
-    addressed = any(member.address for member in spec.members or ())
+    addressed = any(member.address for member in spec.node_members.values())
     return addressed + bool(spec.vrid) + bool(spec.authentication.secret_name) >= 2
 
 
@@ -82,8 +84,8 @@ class _Reader:
                     raise Refused(*missing)
                 claims.check(spec)
                 claims.add(name, spec)
-                if secret := spec.authentication.secret_name:
-                    self._read_keys(secret, keys_dir)
+                if secret := spec.authentication.needed_secret:
+                    self._read_keys(secret, spec.authentication, keys_dir)
         if manifest.for_speaker or (not self._places and not self.problems):
             cause = "must be VirtualRouter or Secret"
             self.problems += [Problem(f"{place}: kind", cause) for place in self._strangers]
@@ -121,13 +123,16 @@ class _Reader:
             else:
                 self.manifest.routers[name] = parse(RouterSpec, document.get("spec") or {}, "spec")
 
-    def _read_keys(self, name: str, keys_dir: Path | None) -> None:
+    def _read_keys(self, name: str, authentication: Authentication, keys_dir: Path | None) -> None:
+        keyrings = self.manifest.keyrings
         if name in self._secrets:
             with self._at(self._places["Secret", name]):
-                self.manifest.keyrings[name] = keys.from_secret(self._secrets[name])
+                keyrings[name] = keys.from_secret(self._secrets[name])
+                keyrings[name].check_for(authentication)
         elif keys_dir:
             with self._at(f"folder {keys_dir / name}"):
-                self.manifest.keyrings[name] = keys.from_folder(keys_dir / name)
+                keyrings[name] = keys.from_folder(keys_dir / name)
+                keyrings[name].check_for(authentication)
         elif self.manifest.for_speaker:
             cause = f"the file has no Secret {name}, and no --keys-dir is given"
             raise Refused(Problem("spec.authentication.secretName", cause))

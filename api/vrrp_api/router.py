@@ -1,78 +1,67 @@
 """The VirtualRouter's spec. The docstrings become the CRD's descriptions."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from vrrp_api.fields import HostAddress, Interface, Model, Name, VirtualAddress, cel, duration
-from vrrp_api.problems import Inconsistent
+from vrrp_api import router_rules
+from vrrp_api.addresses import HostAddress, VirtualAddress, family
+from vrrp_api.authentication import Authentication
+from vrrp_api.fields import Interface, Model, Name, Rule, cel_for, duration, enforce, seconds
+from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.selector import Selector
 
 MAX_MEMBERS = 16
-MAX_ADDRESSES = 64
+MAX_ADDRESSES = 255
 DEFAULT_REPLICAS = 3
-DEFAULT_INTERVAL = "100ms"
+DEFAULT_UDP_PORT = 9112
 
-AdvertInterval = Annotated[str, *duration("10ms", "40.95s", step="10ms")]
+AdvertInterval = Annotated[str, *duration("10ms", "255s", step="10ms")]
 PreemptDelay = Annotated[str, *duration("0s", "1h", step="1ms")]
-Window = Annotated[str, *duration("1s", "300s", step="1s")]
+
+_MEMBER_RULES: list[Rule["Member"]] = [
+    Rule(
+        "address",
+        "is required of a member that has no node",
+        "has(self.node) || has(self.address)",
+        lambda m: m.node or m.address,
+    ),
+    Rule(
+        "interface",
+        "has no use for a member that has no node",
+        "has(self.node) || !has(self.interface)",
+        lambda m: m.node or not m.interface,
+    ),
+]
 
 
 class Member(Model):
-    node: Name
-    """The node's name."""
+    model_config = ConfigDict(json_schema_extra=cel_for(_MEMBER_RULES))
+
+    node: Name | None = None
+    """The node's name. A member without one is a router outside, such as keepalived."""
     address: HostAddress | None = None
-    """The node's own address, from which it sends adverts. In a cluster the default is the node's
+    """The member's own address, from which it sends adverts. In a cluster the default is the node's
     InternalIP; a speaker's file must give it."""
-    priority: Annotated[int, Field(ge=1, le=254)] | None = None
-    """The highest holds the addresses. By default priorities fall in the order of the list."""
+    priority: Annotated[int, Field(ge=1, le=255)] | None = None
+    """The highest holds the addresses. By default priorities fall in the order of the list. 255 is
+    for their owner, which has them as its own and never removes them."""
     interface: Interface | None = None
     """Overrides the router's interface on this node."""
 
-
-class Authentication(Model):
-    type: Literal["HMAC"] = "HMAC"
-    """Every advert carries an HMAC-SHA256 trailer."""
-    secret_name: Name | None = None
-    """The Secret, in the operator's namespace, with `key-<id>` and `active-key`. In a cluster the
-    default is a generated one; a speaker's file must give it."""
-    mode: Literal["Enforce"] = "Enforce"
-    """An advert without a valid trailer is dropped."""
-    replay: Literal["Time"] = "Time"
-    """Replays are told by their time, so the members' clocks must agree within the window."""
-    window: Window | None = None
-    """How far an advert's time may be from the receiver's. The default is 5s, or three advert
-    intervals if that is longer."""
-    input: Literal["Current"] = "Current"
-    """The HMAC reads the VRRP checksum as zero, as keepalived 2.4.2 and later do."""
+    @model_validator(mode="after")
+    def _check_across_fields(self) -> Self:
+        enforce(_MEMBER_RULES, self)
+        return self
 
 
 class RouterSpec(Model):
     """The addresses, and the nodes that elect their holder."""
 
     model_config = ConfigDict(
-        json_schema_extra=cel(
-            (
-                "!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)",
-                "members cannot be combined with nodeSelector or replicas",
-            ),
-            (
-                "!has(self.members) ||"
-                " self.members.all(m, self.members.exists_one(n, n.node == m.node))",
-                "members must name each node once",
-            ),
-            (
-                "!has(self.members) || self.members.all(m, !has(m.address) ||"
-                " self.members.exists_one(n, has(n.address) && n.address == m.address))",
-                "members must have different addresses",
-            ),
-            (
-                "!has(self.members) || self.members.all(m, !has(m.address) ||"
-                " !(m.address in self.addresses))",
-                "a member's address cannot be one of the virtual addresses",
-            ),
-        )
+        json_schema_extra=cel_for(router_rules.RULES, *router_rules.MEMBER_CEL)
     )
 
     addresses: Annotated[
@@ -83,19 +72,24 @@ class RouterSpec(Model):
             json_schema_extra={"x-kubernetes-list-type": "set"},
         ),
     ]
-    """The virtual IPv4 addresses, which move together. Without a prefix length each is a /32."""
+    """The virtual addresses, which move together: IPv4, IPv6 or both. The family of the first
+    carries the adverts. Without a prefix length each is a single host."""
     vrid: Annotated[int, Field(ge=1, le=255)] | None = None
     """Tells this router from others on the same nodes. In a cluster the operator picks a free one
     and keeps it; a speaker's file must give it."""
-    version: Literal[3] = 3
-    """The VRRP version."""
-    transport: Literal["Unicast"] = "Unicast"
-    """Adverts go to each member's address, as IP protocol 112."""
+    version: Literal[2, 3] = 3
+    """The VRRP version. Version 2 has only IPv4 and whole seconds."""
+    transport: Literal["Unicast", "Multicast", "UDP"] = "Unicast"
+    """Unicast sends IP protocol 112 to each member, and Multicast to the whole link. UDP is for
+    networks that drop that protocol, and only kube-vrrp speaks it."""
+    udp_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    """The port for the transport UDP; 9112 by default."""
     interface: Interface | None = None
     """Where the addresses go. By default each goes on the interface that faces its subnet, or else
     on the one with the member's address."""
     advert_interval: AdvertInterval | None = None
-    """How often the Active advertises; 100ms by default. A failover takes up to four of these."""
+    """How often the Active advertises: 100ms by default, or 1s in version 2. A failover takes up
+    to four of these."""
     preempt: bool = True
     """Whether a member takes the addresses from an Active of lower priority."""
     preempt_delay: PreemptDelay = "0s"
@@ -107,35 +101,46 @@ class RouterSpec(Model):
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)] | None = None
     """The members, instead of nodeSelector and replicas. A speaker's file must give them."""
     authentication: Authentication = Authentication()
-    """How adverts are signed. It cannot be turned off."""
+    """How adverts are signed. Only Multicast can do without."""
     checksum: Literal["Auto", "RFC9568", "PseudoHeader"] = "Auto"
-    """The form of the VRRP checksum. Auto accepts both, and sends RFC 9568's until a member is
-    heard to use the pseudo-header."""
+    """The form of the checksum in version 3 over IPv4. Auto accepts both, and sends RFC 9568's
+    until a peer is heard to use the pseudo-header."""
+    virtual_mac: Annotated[bool, Field(alias="virtualMAC")] = False
+    """Whether the addresses have a MAC of their own, which moves with them."""
+    accept_mode: bool = True
+    """With false the Active answers ARP and ND and forwards, but takes no packet for the
+    addresses, unless it is their owner."""
+    router_advertisements: RouterAdvertisements | None = None
+    """Makes the Active advertise itself as an IPv6 router."""
 
     @property
     def ips(self) -> list[str]:
         """The addresses without their prefix lengths."""
         return [address.partition("/")[0] for address in self.addresses]
 
+    @property
+    def family(self) -> int:
+        """That of the adverts."""
+        return family(self.addresses[0])
+
+    @property
+    def families(self) -> set[int]:
+        return set(map(family, self.addresses))
+
+    @property
+    def interval(self) -> Decimal:
+        return seconds(self.advert_interval or ("1s" if self.version == 2 else "100ms"))
+
+    @property
+    def node_members(self) -> dict[str, Member]:
+        """The members that are not outside, by node."""
+        return {member.node: member for member in self.members or () if member.node}
+
     @model_validator(mode="after")
     def _check_across_fields(self) -> Self:
-        members, ips = self.members or [], self.ips
-        if members and (self.node_selector is not None or self.replicas):
-            raise Inconsistent("members", "cannot be combined with nodeSelector or replicas")
-        _check_distinct("addresses[{}]", ips)
-        _check_distinct("members[{}].node", [member.node for member in members])
-        _check_distinct("members[{}].address", [member.address for member in members])
-        for at, member in enumerate(members):
-            if member.address in ips:
-                cause = f"{member.address} is one of the virtual addresses"
-                raise Inconsistent(f"members[{at}].address", cause)
+        enforce(router_rules.RULES, self)
+        router_rules.check_lists(self)
         return self
-
-
-def _check_distinct(field: str, values: Sequence[str | None]) -> None:
-    for at, value in enumerate(values):
-        if value is not None and value in values[:at]:
-            raise Inconsistent(field.format(at), f"{value} is listed twice")
 
 
 def priorities(members: Sequence[Member]) -> list[int]:

@@ -38,6 +38,17 @@ class SpeakerSpec(_Tolerant):
     """Changes when the operator has cause to doubt the status, so that a live speaker answers."""
 
 
+class Disagreement(_Tolerant):
+    peer: str
+    """Its address."""
+    reason: str
+    """What it differs in, in one word."""
+    difference: str
+    """How it differs."""
+    ignored: bool
+    """Whether its adverts are dropped for it."""
+
+
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
@@ -51,8 +62,12 @@ class RouterState(_Tolerant):
     """When the state last changed, by the node's clock."""
     interface: str | None = None
     """Where the addresses go."""
+    source: str | None = None
+    """The address that it advertises from."""
     hears: str | None = None
     """The address of the Active, as this Backup hears it."""
+    disagreements: list[Disagreement] = Field(default_factory=list)
+    """The routers on this VRID that have lately been heard to differ."""
 
 
 class SpeakerStatus(_Tolerant):

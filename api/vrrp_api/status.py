@@ -10,7 +10,7 @@ Time = Annotated[str, schema(format="date-time")]
 class Condition(Model):
     type: str
     """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
-    Backup stands by."""
+    Backup stands by. PeersAgree: no router on this VRID is heard to differ."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -24,15 +24,16 @@ class Condition(Model):
 
 
 class MemberStatus(Model):
-    node: str
-    """The node's name."""
+    node: str | None = None
+    """The node's name; none for an outside member."""
     address: str
     """The address from which it sends adverts."""
-    priority: int
-    """Its priority in the election."""
+    priority: int | None = None
+    """Its priority in the election; for an outside member, only if the spec gives it."""
     state: str
     """Active, Backup, Leaving, Fault or Stopped; Pending before its speaker's first word, and
-    Unknown when its speaker does not answer."""
+    Unknown when its speaker does not answer. An outside member is Active while it is heard, and
+    otherwise Outside."""
     reason: str | None = None
     """Why it is in that state, in one word."""
     message: str | None = None
@@ -61,4 +62,4 @@ class RouterStatus(Model):
         ]
         | None
     ) = None
-    """Accepted, Ready and Redundant."""
+    """Accepted, Ready, Redundant and PeersAgree."""

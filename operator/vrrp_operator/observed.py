@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vrrp_api import client, keys
+from vrrp_api.authentication import Authentication
 from vrrp_api.client import Kind, Object
 from vrrp_api.names import GENERATED_KEY_LABEL, SPEAKER_POD_LABELS
-from vrrp_api.problems import Refused
+from vrrp_api.problems import Problem, Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_operator.planning import inputs
 from vrrp_operator.store import Store
@@ -107,16 +108,21 @@ def _speaker(body: Object) -> Speaker:
     return Speaker(*_uid_and_generation(body), spec, status)
 
 
-def _secret(body: Object) -> Secret:
-    meta, problem = body["metadata"], None
+def _problem(secret: Object, use: Authentication) -> Problem | None:
     try:
-        keys.from_secret(body)
+        keys.from_secret(secret).check_for(use)
     except Refused as refused:
-        problem = refused.problems[0]
+        return refused.problems[0]
+    return None
+
+
+def _secret(body: Object) -> Secret:
+    meta = body["metadata"]
+    problems = (_problem(body, Authentication(type=t, secret_name="any")) for t in ("HMAC", "AH"))
     owners = [o["uid"] for o in meta.get("ownerReferences", ()) if o["kind"] == "VirtualRouter"]
     owner = owners[0] if owners and GENERATED_KEY_LABEL in meta.get("labels", {}) else None
     data = body.get("data", {}) if owner else {}
-    return Secret(inputs.Secret(meta["resourceVersion"], problem), owner, data)
+    return Secret(inputs.Secret(meta["resourceVersion"], *problems), owner, data)
 
 
 def _pod(body: Object) -> Pod:

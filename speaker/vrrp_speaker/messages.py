@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -22,6 +22,7 @@ class EngineSettings:
     mark: int
     address_lifetime: int
     hold_off: float
+    replay_dir: str
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,11 @@ class RouterReport:
     since: float
     """Unix time of the last change of state."""
     interface: str | None
+    source: str
+    """The address that it advertises from."""
     hears: str | None
     drops: dict[str, int]
+    disagreements: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from vrrp_cli.lab.lan import Lan
 
 @pytest.fixture
 def site(tmp_path):
-    require_root_and("ip")
+    require_root_and("ip", "nft")
     with Lan() as lan:
         site = Site(lan, tmp_path)
         try:

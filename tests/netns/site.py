@@ -1,13 +1,17 @@
 """Three machines and a client on a LAN."""
 
+import json
 import subprocess
 from contextlib import ExitStack
+from pathlib import Path
 
+from tests.netns.capture import Capture
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import Speaker, router_document, secret_document
 from vrrp_cli.lab.waiting import wait_for
 
 VIP = "192.0.2.100"
+VIP6 = "2001:db8::100"
 KEY = "5e" * 32
 
 
@@ -20,6 +24,25 @@ def ip(host, words):
     return run(host, "ip", *words.split())
 
 
+def sysctl(host, name, value=None):
+    with host.entered():
+        file = Path("/proc/sys/net", name)
+        return file.read_text().strip() if value is None else file.write_text(str(value))
+
+
+def ipv6(host):
+    return f"2001:db8::{host.address.rpartition('.')[2]}"
+
+
+def link_local(host):
+    (link,) = json.loads(ip(host, "-json -6 address show dev eth0 scope link permanent"))
+    return next(address["local"] for address in link["addr_info"] if address)
+
+
+def mac(host):
+    return json.loads(ip(host, "-json link show eth0"))[0]["address"]
+
+
 class Site:
     def __init__(self, lan, folder):
         self.lan, self.folder = lan, folder
@@ -28,10 +51,15 @@ class Site:
         self.a, self.b, self.c = self.speakers.values()
         self.client = lan.add_host("client", "192.0.2.20/24")
         self._probers = ExitStack()
+        for host in lan.hosts.values():
+            host.add_address(f"{ipv6(host)}/64")
 
     def router(self, name="r", nodes="abc", **changes):
-        members = [{"node": node, "address": self.speakers[node].host.address} for node in nodes]
-        spec = {"addresses": [VIP], "vrid": 51, "members": members}
+        spec = {"addresses": [VIP], "vrid": 51} | changes
+        hosts = [self.speakers[node].host for node in nodes]
+        is_ipv6 = ":" in spec["addresses"][0]
+        members = [{"node": h.name, "address": ipv6(h) if is_ipv6 else h.address} for h in hosts]
+        spec["members"] = members
         return router_document(name, spec | {"authentication": {"secretName": "keys"}} | changes)
 
     def write(self, *routers, keys=None, on="abc"):
@@ -47,6 +75,10 @@ class Site:
         self.prober = self._probers.enter_context(Prober(self.client, hosts, vip))
         return self.prober
 
+    def capture(self, host):
+        """What `host` sends from now on."""
+        return self._probers.enter_context(Capture(self.lan.switch, f"to-{host.name}"))
+
     def holders(self, vip=VIP):
         return "".join(name for name, s in self.speakers.items() if vip in s.host.addresses())
 
@@ -54,9 +86,18 @@ class Site:
         wait_for(lambda: self.holders(vip) == names, f"{vip} to be on [{names}] alone")
 
     def wait_for_backups_of(self, active, router="r"):
+        self.speakers[active].wait_until(router, state="Active")
+        source = self.speakers[active].report(router)["source"]
         for name, speaker in self.speakers.items():
             if name != active and speaker.running:
-                speaker.wait_until(router, state="Backup", hears=self.speakers[active].host.address)
+                speaker.wait_until(router, state="Backup", hears=source)
+
+    def wait_for_disagreement(self, speaker, reason, router="r"):
+        def found():
+            heard = speaker.report(router).get("disagreements", ())
+            return next((each for each in heard if each["reason"] == reason), None)
+
+        return wait_for(found, f"{speaker.host.name} to report {reason}")
 
     def wait_for_log(self, speaker, text, count=1):
         wait_for(lambda: speaker.log.read_text().count(text) >= count, f"{text!r} in {speaker.log}")

@@ -1,10 +1,13 @@
 import random
+import signal
 import socket
 import time
+from dataclasses import replace
 
 from tests.netns.site import KEY, VIP
 from vrrp_cli.lab.forger import send_as
 from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.engine.ledger import Ledger
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -55,3 +58,48 @@ def test_no_packet_crashes_the_engine_or_floods_the_log(running):
         wait_for(lambda: counted() == total, "every packet to be counted")  # noqa: B023
     assert (site.a.engine_pid, site.holders()) == (engine, "a")
     assert site.a.log.read_text().count("dropped adverts") == 1
+
+
+def test_monotonic_replay_protection_survives_a_kill(site):
+    site.write(
+        site.router(nodes="ab", authentication={"secretName": "keys", "replay": "Monotonic"})
+    )
+    sent = site.capture(site.a.host)
+    site.start("ab")
+    site.wait_for_backups_of("a")
+    site.a.signal_both(signal.SIGKILL)
+    site.b.wait_until("r", state="Active")
+    site.b.signal_both(signal.SIGKILL)
+    site.start("b")
+    site.b.wait_until("r", state="Active")
+    last = sent.frames(lambda frame: frame.protocol == 112)[-1].payload
+    send_as(site.client, "192.0.2.1", "192.0.2.2", last)
+    site.b.wait_until("r", drops={"Replayed": 1}, state="Active")
+
+    # As if a's clock had been a day ahead before its restart.
+    ledger = Ledger(site.a.state_dir / "replay/r")
+    ledger[b""] = ahead = ledger[b""] + (86400 << 32)
+    site.start("a")
+    site.wait_for_backups_of("a")
+    newest = sent.frames(lambda frame: frame.protocol == 112)[-1].payload
+    assert int.from_bytes(newest[16:24]) > ahead
+
+    site.write(site.router(nodes="ab"))
+    wait_for(lambda: not any((site.a.state_dir / "replay").iterdir()), "the sequences to go")
+
+
+def test_multicast_from_beyond_the_link_is_dropped(site):
+    site.write(site.router(transport="Multicast", authentication={"type": "None"}))
+    site.start("a")
+    site.a.wait_until("r", state="Active")
+    config = RouterConfig("r", 51, 254, site.client.address, [], [VIP], {}, 0)
+    config = replace(config, transport="Multicast", authentication="None")
+    ((_, payload),) = Channel(config).seal(254, 0, 0)
+    with site.client.entered(), socket.socket(socket.AF_INET, socket.SOCK_RAW, 112) as raw:
+        raw.bind((site.client.address, 0))
+        raw.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 254)
+        raw.sendto(payload, ("224.0.0.18", 0))
+        site.a.wait_until("r", drops={"WrongTTL": 1}, reason="NoActiveHeard")
+        raw.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 255)
+        raw.sendto(payload, ("224.0.0.18", 0))
+    site.wait_for_log(site.a, "Backup (Preempted)")

@@ -40,7 +40,7 @@ class Stage:
         key = secret_document(generated_secret_name(NAME), {"key-1": secrets.token_hex(32)})
         self.speakers = []
         for member in spec.members or ():
-            speaker = Speaker(lan.add_host(member.node, f"{member.address}/24"), folder)
+            speaker = Speaker(lan.add_host(str(member.node), f"{member.address}/24"), folder)
             speaker.write(router_document(NAME, spec.to_json()), key)
             self.speakers.append(speaker)
         self._first, self._second, _ = self.speakers

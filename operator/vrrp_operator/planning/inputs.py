@@ -38,6 +38,11 @@ class Router:
 class Secret:
     version: str
     problem: Problem | None = None
+    """With its keys."""
+    password_problem: Problem | None = None
+
+    def problem_for(self, spec: RouterSpec) -> Problem | None:
+        return self.password_problem if spec.authentication.uses_password else self.problem
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,10 @@ import zlib
 from collections import Counter
 from collections.abc import Container, Mapping
 
+from vrrp_api.addresses import family
 from vrrp_api.problems import Problem, Refused
 from vrrp_api.router import DEFAULT_REPLICAS, Member, RouterSpec, priorities
+from vrrp_api.router_rules import OWNER
 from vrrp_operator.planning.inputs import Node
 
 
@@ -17,10 +19,10 @@ class Load:
         self.leads: Counter[str] = Counter()
 
     def count(self, spec: RouterSpec, change: int) -> None:
-        members = by_priority(spec)
-        self.leads[members[0].node] += change
-        for member in members:
-            self.serves[member.node] += change
+        nodes = [member.node for member in by_priority(spec) if member.node]
+        self.leads[nodes[0]] += change
+        for node in nodes:
+            self.serves[node] += change
 
 
 def by_priority(spec: RouterSpec) -> list[Member]:
@@ -36,21 +38,31 @@ def choose(
     load: Load,
 ) -> list[Member]:
     """`before` are the running members, best first, and `virtual` every VIP. Raises `Refused`."""
-    known = {member.node: member.address for member in before}
+    # In multicast the address only names a link, and the speaker finds its source there.
+    families = {4, 6} if spec.transport == "Multicast" else {spec.family}
+    known = {m.node: m.address for m in before if m.address and family(m.address) in families}
+    wanted = f"IPv{spec.family} InternalIP"
 
-    def address_of(node: Node) -> str | None:
+    def address_of(node: Node, is_owner: bool = False) -> str | None:
         # A kubelet may report a VIP as its node's address, even in place of the real one.
-        own = [ip for ip in node.internal_ips if ":" not in ip and ip not in virtual]
-        return own[0] if own and known.get(node.name) not in own else known.get(node.name)
+        own = [ip for ip in node.internal_ips if ip not in virtual or (is_owner and ip in spec.ips)]
+        own = [ip for ip in own if family(ip) in families]
+        if own and known.get(node.name) not in own:
+            return max(own, key=lambda ip: family(ip) == spec.family)
+        return known.get(node.name)
 
     if spec.members:
         members = []
         for at, member in enumerate(spec.members):
+            if member.node is None:
+                members.append(member)
+                continue
             if member.node not in nodes:
                 cause = f"there is no node {member.node}"
                 raise Refused(Problem(f"spec.members[{at}].node", cause, "NoMatchingNode"))
-            if not (address := member.address or address_of(nodes[member.node])):
-                cause = f"is required, because node {member.node} has no IPv4 InternalIP"
+            address = member.address or address_of(nodes[member.node], member.priority == OWNER)
+            if not address:
+                cause = f"is required, because node {member.node} has no {wanted}"
                 raise Refused(Problem(f"spec.members[{at}].address", cause, "NoNodeAddress"))
             members.append(member.model_copy(update={"address": address}))
     else:
@@ -58,13 +70,13 @@ def choose(
         if not matching:
             raise Refused(Problem("spec.nodeSelector", "matches no Linux node", "NoMatchingNode"))
         if not (usable := {node.name: node for node in matching if address_of(node)}):
-            cause = "matches no node with an IPv4 InternalIP"
+            cause = f"matches no node with an {wanted}; give members' addresses, or use Multicast"
             raise Refused(Problem("spec.nodeSelector", cause, "NoNodeAddress"))
         kept = [usable[member.node] for member in before if member.node in usable]
         picked = _pick(name, kept, usable, spec.replicas or DEFAULT_REPLICAS, load)
         members = [Member(node=node.name, address=address_of(node)) for node in picked]
     ranked = zip(members, priorities(members), strict=True)
-    return [member.model_copy(update={"priority": priority}) for member, priority in ranked]
+    return [m.model_copy(update={"priority": rank}) if m.node else m for m, rank in ranked]
 
 
 def _matches(spec: RouterSpec, node: Node) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from vrrp_api.claims import Claims
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import Member, RouterSpec
+from vrrp_api.router_rules import OWNER
 from vrrp_operator.planning import members
 from vrrp_operator.planning.inputs import Cluster, Resolved, Router
 
@@ -53,7 +54,7 @@ class _Planner:
     def decide(self, router: Router) -> Decision:
         running = self._cluster.running.get(router.uid)
         if running:
-            self._claims.remove(running.spec)
+            self._claims.remove(router.name, running.spec)
             self._load.count(running.spec, -1)
         try:
             spec = self._resolve(router, running.spec if running else None)
@@ -75,18 +76,20 @@ class _Planner:
         held = before.ips if before else []
         if clashes := self._node_clashes(asked, excused=[*held, *self._claims.virtual]):
             raise Refused(*clashes)
-        virtual = {*self._claims.virtual, *asked.ips, *held}
+        virtual = {*self._claims.virtual.keys() - self._claims.owned, *asked.ips, *held}
         former = members.by_priority(before) if before else []
         chosen = members.choose(
             router.name, asked, former, self._cluster.nodes, virtual, self._load
         )
         last_vrid = before.vrid if before else router.last_vrid
-        secret = asked.authentication.secret_name or generated_secret_name(router.name)
+        secret = asked.authentication.needed_secret
+        if asked.authentication.type == "HMAC":
+            secret = secret or generated_secret_name(router.name)
         filled = asked.to_json() | {
             "nodeSelector": None,
             "replicas": None,
             "members": [member.to_json() for member in chosen],
-            "vrid": asked.vrid or self._free_vrid(router.name, chosen, last_vrid),
+            "vrid": asked.vrid or self._free_vrid(router.name, asked, chosen, last_vrid),
             "authentication": asked.authentication.to_json() | {"secretName": secret},
         }
         # Checked again, because a node's address may clash with one that the user gave.
@@ -95,15 +98,18 @@ class _Planner:
         return spec
 
     def _node_clashes(self, spec: RouterSpec, excused: list[str]) -> list[Problem]:
+        owners = [member.node for member in spec.members or () if member.priority == OWNER]
         return [
             Problem(f"spec.addresses[{at}]", f"{ip} is an address of node {node}", "AddressInUse")
             for at, ip in enumerate(spec.ips)
-            if (node := self._node_at.get(ip)) and ip not in excused
+            if (node := self._node_at.get(ip)) and ip not in excused and node not in owners
         ]
 
-    def _free_vrid(self, name: str, chosen: list[Member], last: int | None) -> int:
+    def _free_vrid(
+        self, name: str, spec: RouterSpec, chosen: list[Member], last: int | None
+    ) -> int:
         def is_free(vrid: int) -> bool:
-            return not any((member.node, vrid) in self._claims.vrids for member in chosen)
+            return not self._claims.rival(spec, chosen, vrid)
 
         if last and is_free(last):
             return last
@@ -117,21 +123,25 @@ class _Planner:
         return next((vrid for vrid in free if vrid not in used), free[0])
 
     def _with_secret(self, router: Router, spec: RouterSpec, running: Resolved | None) -> Decision:
-        name = str(spec.authentication.secret_name)
+        if not (name := spec.authentication.needed_secret):
+            return Decision(Resolved(spec, secret_version=""))
         secret = self._cluster.secrets.get(name)
         if secret is None:
             cause = f"there is no Secret {name} in the operator's namespace"
             missing = Problem(_SECRET_FIELD, cause, "SecretMissing")
-            if name != generated_secret_name(router.name):
+            if name != generated_secret_name(router.name) or spec.authentication.uses_password:
                 raise Refused(missing)
             return Decision(running, (missing,), needs_key=True)
-        if secret.problem:
-            raise Refused(Problem(_SECRET_FIELD, f"Secret {name}: {secret.problem}", "InvalidKey"))
+        if problem := secret.problem_for(spec):
+            raise Refused(Problem(_SECRET_FIELD, f"Secret {name}: {problem}", "InvalidKey"))
         return Decision(Resolved(spec, secret.version))
 
     def _with_current_keys(self, running: Resolved | None) -> Resolved | None:
         """A speaker that restarts reads the Secret as it is now, so the others must follow it."""
         if running is None:
             return None
-        secret = self._cluster.secrets.get(str(running.spec.authentication.secret_name))
-        return Resolved(running.spec, secret.version) if secret and not secret.problem else running
+        spec = running.spec
+        secret = self._cluster.secrets.get(spec.authentication.needed_secret or "")
+        return (
+            Resolved(spec, secret.version) if secret and not secret.problem_for(spec) else running
+        )

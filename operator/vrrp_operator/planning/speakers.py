@@ -45,10 +45,10 @@ def speaker_specs(
             secret_version=resolved.secret_version,
         )
         dispute = _dispute(router.name, resolved.spec, words)
-        for member in resolved.spec.members or ():
-            if member.node in health:
-                assignments.setdefault(member.node, []).append(assignment)
-                doubts.setdefault(member.node, [health[member.node]]).extend(dispute)
+        for node in resolved.spec.node_members:
+            if node in health:
+                assignments.setdefault(node, []).append(assignment)
+                doubts.setdefault(node, [health[node]]).extend(dispute)
     return {
         node: SpeakerSpec(routers=assigned, roll_call=_digest(doubts[node]))
         for node, assigned in assignments.items()
@@ -57,9 +57,10 @@ def speaker_specs(
 
 def _dispute(name: str, spec: RouterSpec, words: Mapping[str, Word]) -> list[object]:
     """The members' words, if they name more than one Active; else nothing."""
-    said = {m.address: words.get(m.node, Word()).routers.get(name) for m in spec.members or ()}
+    members = spec.node_members.items()
+    said = {m.address: words.get(node, Word()).routers.get(name) for node, m in members}
     named = {
-        address if state.state == "Active" else state.hears
+        state.source or address if state.state == "Active" else state.hears
         for address, state in said.items()
         if state
     }

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from vrrp_api.router import Member
-from vrrp_api.speaker import RouterState
+from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec
 from vrrp_api.status import Condition, MemberStatus, RouterStatus
-from vrrp_operator.planning.members import by_priority
 from vrrp_operator.planning.resolve import Decision
+from vrrp_operator.planning.seats import Holder, Seat, holder_among, seats_of
 from vrrp_operator.planning.speakers import Liveness, Word
 
 _MAX_MESSAGE = 1000
@@ -19,18 +18,6 @@ class _Verdict(NamedTuple):
     message: str
 
 
-class _Seat(NamedTuple):
-    member: Member
-    liveness: Liveness
-    said: RouterState | None
-
-    @property
-    def state(self) -> str:
-        if self.said is None:
-            return "Pending"
-        return "Unknown" if self.liveness is Liveness.SILENT else self.said.state
-
-
 def router_status(
     name: str,
     generation: int,
@@ -40,15 +27,13 @@ def router_status(
     now: str,
 ) -> RouterStatus:
     spec = decision.resolved.spec if decision.resolved else None
-    seats = []
-    for member in by_priority(spec) if spec else ():
-        word = words.get(member.node, Word())
-        seats.append(_Seat(member, word.liveness, word.routers.get(name)))
-    holder = _holder(seats)
+    seats = seats_of(name, spec, words) if spec else []
+    holder = holder_among(seats)
     verdicts = {
         "Accepted": _accepted(decision),
         "Ready": _ready(decision, seats, holder),
         "Redundant": _redundant(seats, holder),
+        "PeersAgree": _peers_agree(seats),
     }
     earlier = {(c.type, c.status): c.last_transition_time for c in before.conditions or ()}
     conditions = [
@@ -64,26 +49,12 @@ def router_status(
     ]
     return RouterStatus(
         observed_generation=generation,
-        active_node=holder,
+        active_node=holder.node if holder else None,
         vrid=spec.vrid if spec else None,
         secret_name=spec.authentication.secret_name if spec else None,
-        members=[_member_status(seat) for seat in seats] or None,
+        members=[_member_status(seat, holder) for seat in seats] or None,
         conditions=conditions,
     )
-
-
-def _holder(seats: list[_Seat]) -> str | None:
-    def weight(seat: _Seat) -> tuple[bool, str]:
-        return seat.liveness is Liveness.ANSWERED, (seat.said and seat.said.since) or ""
-
-    if claimants := [seat for seat in seats if seat.state == "Active"]:
-        return max(claimants, key=weight).member.node
-    if leavers := [seat for seat in seats if seat.state == "Leaving"]:
-        return leavers[0].member.node
-    # A holder that has lost only the API server is still heard by its Backups.
-    heard = {seat.said.hears for seat in seats if seat.said and seat.state == "Backup"}
-    unreachable = (seat.member for seat in seats if seat.liveness is not Liveness.ANSWERED)
-    return next((member.node for member in unreachable if member.address in heard), None)
 
 
 def _accepted(decision: Decision) -> _Verdict:
@@ -98,39 +69,71 @@ def _accepted(decision: Decision) -> _Verdict:
     return _Verdict(False, decision.problems[0].reason, message)
 
 
-def _ready(decision: Decision, seats: list[_Seat], holder: str | None) -> _Verdict:
+def _ready(decision: Decision, seats: list[Seat], holder: Holder | None) -> _Verdict:
     if not decision.resolved:
         return _accepted(decision)
     for seat in seats:
         if seat.said and seat.state == "Fault" and seat.said.reason == "AddressInUse":
             cause = f"spec.addresses: on node {seat.member.node}, {seat.said.message}"
             return _Verdict(False, "AddressInUse", cause)
-    sure = [s.member.node for s in seats if s.state == "Active" and s.liveness is Liveness.ANSWERED]
+    sure = [seat for seat in seats if seat.state == "Active" and seat.liveness is Liveness.ANSWERED]
     if len(sure) > 1:
-        cause = "they do not hear each other; allow IP protocol 112 between them, and check clocks"
-        return _Verdict(False, "MultipleActive", f"{' and '.join(sure)} are Active: {cause}")
+        nodes = " and ".join(str(seat.member.node) for seat in sure)
+        cause = f"they do not hear each other; {_remedy(decision.resolved.spec)}"
+        return _Verdict(False, "MultipleActive", f"{nodes} are Active: {cause}")
+    outsiders = {seat.source for seat in seats if not seat.member.node}
+    for seat in sure:
+        # Only an Active advertises.
+        for each in seat.said.disagreements if seat.said else ():
+            if each.ignored and each.peer in outsiders:
+                message = f"{seat.member.node} and {each.peer} are Active: it {each.difference}"
+                return _Verdict(False, "MultipleActive", message)
     if holder:
-        return _Verdict(True, "Serving", f"node {holder} holds the addresses")
-    starting = all(seat.state in ("Pending", "Backup") for seat in seats)
+        who = f"node {holder.node}" if holder.node else f"the outside router {holder.address}"
+        return _Verdict(True, "Serving", f"{who} holds the addresses")
+    starting = all(seat.state in ("Pending", "Backup", "Outside") for seat in seats)
     return _Verdict(False, "Starting" if starting else "NoActive", _roll(seats))
 
 
-def _redundant(seats: list[_Seat], holder: str | None) -> _Verdict:
-    others = [seat for seat in seats if seat.member.node != holder]
-    backups = [seat.member.node for seat in others if seat.state == "Backup"]
+def _remedy(spec: RouterSpec) -> str:
+    clocks = ", and check clocks" if spec.authentication.type == "HMAC" else ""
+    if spec.transport == "UDP":
+        return f"allow UDP port {spec.udp_port or DEFAULT_UDP_PORT} between them{clocks}"
+    what = "multicast of IP protocol 112" if spec.transport == "Multicast" else "IP protocol 112"
+    return f"allow {what} between them or use `transport: UDP`{clocks}"
+
+
+def _peers_agree(seats: list[Seat]) -> _Verdict:
+    names = {s.source: f"node {s.member.node} ({s.source})" for s in seats if s.member.node}
+    heard = {
+        (each.reason, names.get(each.peer, each.peer)): each.difference
+        for seat in seats
+        if seat.said and seat.state != "Unknown"
+        for each in seat.said.disagreements
+    }
+    if not heard:
+        return _Verdict(True, "NoDifference", "no router on this VRID is heard to differ")
+    lines = (f"{peer} {difference}" for (_, peer), difference in sorted(heard.items()))
+    return _Verdict(False, min(heard)[0], "; ".join(lines))
+
+
+def _redundant(seats: list[Seat], holder: Holder | None) -> _Verdict:
+    others = [seat for seat in seats if not holder or seat.source != holder.address]
+    backups = [str(seat.member.node) for seat in others if seat.state == "Backup"]
     if holder and backups:
         return _Verdict(True, "BackupReady", f"standing by: {', '.join(backups)}")
     return _Verdict(False, "NoBackup", _roll(others) or "there is no other member")
 
 
-def _roll(seats: list[_Seat]) -> str:
-    lines = (_member_status(seat) for seat in seats)
+def _roll(seats: list[Seat]) -> str:
+    lines = (_member_status(seat, None) for seat in seats)
     return "; ".join(
-        f"{m.node} is {m.state}" + (f": {m.message}" if m.message else "") for m in lines
+        f"{m.node or m.address} is {m.state}" + (f": {m.message}" if m.message else "")
+        for m in lines
     )
 
 
-def _member_status(seat: _Seat) -> MemberStatus:
+def _member_status(seat: Seat, holder: Holder | None) -> MemberStatus:
     said, member = seat.said, seat.member
     reason, message = (said.reason, said.message) if said else (None, None)
     if seat.state == "Unknown":
@@ -138,8 +141,8 @@ def _member_status(seat: _Seat) -> MemberStatus:
     return MemberStatus(
         node=member.node,
         address=str(member.address),
-        priority=member.priority or 0,
-        state=seat.state,
+        priority=member.priority,
+        state="Active" if holder == (None, member.address) else seat.state,
         reason=reason,
         message=message,
         interface=said.interface if said else None,

@@ -11,7 +11,7 @@ from vrrp_api.client import Api, ApiError, Object
 from vrrp_api.keys import Keyring
 from vrrp_api.problems import Refused, parse
 from vrrp_api.router import RouterSpec
-from vrrp_api.speaker import Assignment, RouterState, SpeakerSpec, SpeakerStatus
+from vrrp_api.speaker import Assignment, Disagreement, RouterState, SpeakerSpec, SpeakerStatus
 from vrrp_speaker.agent import speaker_watch
 from vrrp_speaker.agent.configs import config_for
 from vrrp_speaker.agent.supervisor import Supervisor
@@ -99,9 +99,11 @@ class ClusterSource:
         self, assignment: Assignment, keyrings: dict[tuple[str, str], Keyring]
     ) -> RouterConfig | None:
         spec = parse(RouterSpec, assignment.spec, "spec")
-        secret = (str(spec.authentication.secret_name), assignment.secret_version)
+        if not (secret_name := spec.authentication.needed_secret):
+            return config_for(self._node, assignment.name, spec, Keyring())
+        secret = (secret_name, assignment.secret_version)
         if secret not in keyrings:
-            path = f"{client.SECRETS.path(self._namespace)}/{secret[0]}"
+            path = f"{client.SECRETS.path(self._namespace)}/{secret_name}"
             keyrings[secret] = self._keyrings.get(secret) or keys.from_secret(self._api.get(path))
         return config_for(self._node, assignment.name, spec, keyrings[secret])
 
@@ -131,7 +133,9 @@ class ClusterSource:
                 message=report.message or self._refusals.get(name),
                 since=datetime.fromtimestamp(report.since, UTC).isoformat(timespec="milliseconds"),
                 interface=report.interface,
+                source=report.source,
                 hears=report.hears,
+                disagreements=[Disagreement(**each) for each in report.disagreements],
             )
         routers = [states[name] for name in sorted(states)]
         status = SpeakerStatus(observed_generation=self._applied[1], routers=routers).to_json()

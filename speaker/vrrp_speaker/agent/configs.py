@@ -1,40 +1,88 @@
 """From a resolved VirtualRouter to what the engine runs. Files and clusters share this path."""
 
-from ipaddress import IPv4Interface
+from ipaddress import IPv6Address, ip_interface
 from math import ceil
 
+from vrrp_api.addresses import is_link_local
 from vrrp_api.fields import seconds
 from vrrp_api.keys import Keyring
 from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Refused
-from vrrp_api.router import DEFAULT_INTERVAL, RouterSpec, priorities
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec, priorities
+from vrrp_api.router_adverts import RouterAdvertisements
+from vrrp_speaker.protocol.config import PrefixConfig, RouterAdvertConfig, RouterConfig
+
+# With the VRID added, what other routers derive from the virtual MAC.
+_DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
 
 
 def config_for(node: str, name: str, spec: RouterSpec, keyring: Keyring) -> RouterConfig | None:
     """None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
     if missing := unresolved(spec):
         raise Refused(*missing)
+    if not (member := spec.node_members.get(node)):
+        return None
     assert spec.members
     assert spec.vrid
-    interval = seconds(spec.advert_interval or DEFAULT_INTERVAL)
-    window = spec.authentication.window
-    for member, priority in zip(spec.members, priorities(spec.members), strict=True):
-        if member.node == node:
-            return RouterConfig(
-                name=name,
-                vrid=spec.vrid,
-                priority=priority,
-                source=str(member.address),
-                peers=[str(peer.address) for peer in spec.members if peer is not member],
-                addresses=[str(IPv4Interface(address)) for address in spec.addresses],
-                keys=keyring.keys,
-                active_key=keyring.active,
-                window=int(seconds(window)) if window else max(5, ceil(3 * interval)),
-                interval=float(interval),
-                preempt=spec.preempt,
-                preempt_delay=float(seconds(spec.preempt_delay)),
-                checksum=spec.checksum,
-                interface=member.interface or spec.interface,
-            )
-    return None
+    auth, adverts = spec.authentication, spec.router_advertisements
+    keyring.check_for(auth)
+    signs = auth.type == "HMAC"
+    return RouterConfig(
+        name=name,
+        vrid=spec.vrid,
+        priority=priorities(spec.members)[spec.members.index(member)],
+        source=str(member.address),
+        peers=[str(peer.address) for peer in spec.members if peer is not member],
+        addresses=_addresses(spec, spec.vrid),
+        keys=keyring.keys if signs else {},
+        active_key=keyring.active if signs else 0,
+        window=int(seconds(auth.window))
+        if auth.window
+        else min(max(5, ceil(3 * spec.interval)), 300),
+        interval=float(spec.interval),
+        preempt=spec.preempt,
+        preempt_delay=float(seconds(spec.preempt_delay)),
+        checksum=spec.checksum,
+        interface=member.interface or spec.interface,
+        version=spec.version,
+        transport=spec.transport,
+        udp_port=spec.udp_port or DEFAULT_UDP_PORT if spec.transport == "UDP" else 0,
+        authentication=auth.type,
+        password=keyring.password.hex() if auth.uses_password else "",
+        mode=auth.mode,
+        replay=auth.replay,
+        hmac_input=auth.input,
+        virtual_mac=spec.virtual_mac,
+        accept=spec.accept_mode,
+        router_adverts=_router_adverts(adverts) if adverts else None,
+    )
+
+
+def _addresses(spec: RouterSpec, vrid: int) -> list[str]:
+    """With prefix lengths, and in IPv6 adverts a link-local address first (RFC 9568, 5.2.9)."""
+    local = [a if "/" in a else f"{a}/64" for a in spec.addresses if is_link_local(a)]
+    others = [str(ip_interface(a)) for a in spec.addresses if not is_link_local(a)]
+    is_needed = spec.family == 6 or spec.virtual_mac or spec.router_advertisements
+    if 6 in spec.families and is_needed and not local:
+        local = [f"{_DERIVED_LINK_LOCAL + vrid}/64"]
+    return local + others if spec.family == 6 else others + local
+
+
+def _router_adverts(adverts: RouterAdvertisements) -> RouterAdvertConfig:
+    prefixes = [
+        PrefixConfig(
+            prefix=prefix.prefix,
+            on_link=prefix.on_link,
+            autonomous=prefix.autonomous,
+            valid=(valid := int(seconds(prefix.valid_lifetime))),
+            preferred=min(valid, int(seconds(prefix.preferred_lifetime or "168h"))),
+        )
+        for prefix in adverts.prefixes
+    ]
+    return RouterAdvertConfig(
+        interval=int(seconds(adverts.interval)),
+        lifetime=int(seconds(adverts.lifetime)),
+        managed=adverts.managed,
+        other=adverts.other_config,
+        prefixes=prefixes,
+    )

@@ -1,4 +1,4 @@
-"""Logs each transition once, and dropped packets at a bounded rate."""
+"""Logs each transition once, and dropped packets and disagreements at a bounded rate."""
 
 import logging
 import time
@@ -8,13 +8,14 @@ from vrrp_speaker.messages import RouterReport
 
 log = logging.getLogger(__name__)
 
-_DROP_LOG_PERIOD = 30.0
+_PERIOD = 30.0
 
 
 class Journal:
     def __init__(self) -> None:
         self._states: dict[str, tuple[str, str, str]] = {}
         self._logged_drops: dict[str, tuple[float, Counter[str]]] = {}
+        self._quiet_until: dict[tuple[str, str], float] = {}
 
     def record(self, routers: dict[str, RouterReport]) -> None:
         for name in self._states.keys() - routers.keys():
@@ -30,10 +31,19 @@ class Journal:
                 else:
                     log.info("%s: %s (%s)", name, router.state, router.reason)
             self._record_drops(name, Counter(router.drops))
+            self._record_disagreements(name, router)
+
+    def _record_disagreements(self, name: str, router: RouterReport) -> None:
+        now = time.monotonic()
+        for each in router.disagreements:
+            if now >= self._quiet_until.get((name, each["reason"]), 0):
+                self._quiet_until = {k: end for k, end in self._quiet_until.items() if end > now}
+                self._quiet_until[name, each["reason"]] = now + _PERIOD
+                log.warning("%s: %s: %s %s", name, each["reason"], each["peer"], each["difference"])
 
     def _record_drops(self, name: str, drops: Counter[str]) -> None:
         quiet_until, logged = self._logged_drops.get(name, (0, Counter()))
         if (new := drops - logged) and time.monotonic() >= quiet_until:
             counts = ", ".join(f"{count} {reason}" for reason, count in new.most_common())
             log.warning("%s: dropped adverts: %s", name, counts)
-            self._logged_drops[name] = (time.monotonic() + _DROP_LOG_PERIOD, drops)
+            self._logged_drops[name] = (time.monotonic() + _PERIOD, drops)

@@ -13,7 +13,7 @@ from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.source import Source
 from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.kernel.vips import mark_for
+from vrrp_speaker.kernel.marks import mark_for
 from vrrp_speaker.messages import EngineSettings
 
 _LAST_WORD_TIMEOUT = 2.0
@@ -36,7 +36,9 @@ async def run(options: Options) -> None:
     source = _source(options)
     state = StateDir(options.state_dir, source.identity)
     mark = mark_for(options.state_dir)
-    settings = EngineSettings(-1, mark, options.address_lifetime, options.hold_off)
+    settings = EngineSettings(
+        -1, mark, options.address_lifetime, options.hold_off, str(state.replay_dir)
+    )
     supervisor, journal = Supervisor(settings, state.lock), Journal()
 
     def record() -> None:

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
@@ -23,6 +24,8 @@ class StateDir:
     def __init__(self, path: Path, source: str) -> None:
         """`source` tells whose plan this is. Raises `Refused`."""
         self.path, self._source = path, source
+        self.replay_dir = path / "replay"
+        """The engine keeps a file here for each router with monotonic replay protection."""
         self._written: dict[str, str | None] = {}
         self._failing = False
         try:
@@ -50,6 +53,11 @@ class StateDir:
     def save_plan(self, routers: list[RouterConfig]) -> None:
         plan = {"format": _FORMAT, "source": self._source, "routers": routers}
         self._write("plan.json", plan if routers else None)
+        monotonic = {router.name for router in routers if router.replay == "Monotonic"}
+        with suppress(OSError):
+            for file in self.replay_dir.iterdir():
+                if file.name not in monotonic:
+                    file.unlink()
 
     def save_status(self, status: object | None) -> None:
         self._write("status.json", status)

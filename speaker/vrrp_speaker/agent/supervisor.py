@@ -9,8 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from vrrp_speaker.kernel.netlink import Netlink
-from vrrp_speaker.kernel.vips import sweep
+from vrrp_speaker.kernel.sweep import sweep
 from vrrp_speaker.messages import HEARTBEAT, EngineSettings, Plan, Report, RouterReport
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -89,7 +88,7 @@ class Supervisor:
             self._writer.close()
             self._writer = None
             code = await process.wait()
-            sweep(Netlink(), settings.mark)
+            sweep(settings.mark)
             self.running_revision, self.routers = None, {}
             self._notify()
         return code

@@ -4,12 +4,16 @@ import select
 import socket
 import time
 from collections import Counter
+from collections.abc import Hashable
 from typing import Any
 
-from vrrp_speaker.engine.runner import Node, Runner
+from vrrp_speaker.engine.discovery import SolicitationSocket
+from vrrp_speaker.engine.node import Node
+from vrrp_speaker.engine.runner import Runner
+from vrrp_speaker.engine.sockets import OwnerTap, Receiver
 from vrrp_speaker.engine.timers import Timers
 from vrrp_speaker.engine.uplink import Uplink
-from vrrp_speaker.kernel.view import Address
+from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
@@ -19,14 +23,20 @@ from vrrp_speaker.protocol.machine import State
 _PACKETS_PER_TURN = 512
 
 
+def _identity(config: RouterConfig) -> Hashable:
+    return config.source, config.vrid, config.family, config.is_multicast and config.interface
+
+
 class Engine:
     def __init__(self, node: Node, uplink: Uplink, stop_signal: socket.socket) -> None:
         self._node, self._uplink, self._stop_signal = node, uplink, stop_signal
         self._runners: dict[str, Runner] = {}
-        self._by_wire: dict[tuple[bytes, int], Runner] = {}
+        self._by_wire: dict[Hashable, Runner] = {}
+        self._receivers: list[Receiver] = []
         self._timers = Timers()
         self._touched: set[Runner] = set()
         self._stopping = False
+        self._guard_error = ""
         self._upkeep_at = 0.0
         self._revision = 0
         self._drops: Counter[str] = Counter()
@@ -41,18 +51,19 @@ class Engine:
 
     def _turn(self) -> None:
         node, uplink = self._node, self._uplink
-        sources: list[Any] = [node.view, node.adverts]
+        sources: list[Any] = [node.view, *self._receivers]
         if not self._stopping:
             sources += [uplink, self._stop_signal]
-        timeout = max(0, min(self._timers.next, self._upkeep_at) - time.monotonic())
+        due = 0 if self._touched else min(self._timers.next, self._upkeep_at)
+        timeout = max(0, due - time.monotonic())
         readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
         now = time.monotonic()
         if writable:
             uplink.flush()
         if node.view in readable:
-            changed, removed = node.view.follow()
-            if changed:
-                self._reconcile(now, removed)
+            changes = node.view.follow()
+            if changes.layout or changes.lost:
+                self._reconcile(now, changes.lost, everyone=changes.layout)
         if uplink in readable and (plan := uplink.receive()):
             self._revision = plan.revision
             self._apply(plan.routers, now)
@@ -60,25 +71,22 @@ class Engine:
             self._stopping = True
             self._apply([], now)
         # Packets come before timers: after a stall, the advert that seems missing is waiting.
-        if node.adverts in readable:
-            self._receive(now)
+        for receiver in self._receivers:
+            if receiver in readable:
+                self._receive(receiver, now)
         if now >= self._upkeep_at:
             self._upkeep(now)
         self._tick(now)
         if self._report_due and not uplink.backed_up:
-            self._report()
+            self._report(now)
 
     def _apply(self, configs: list[RouterConfig], now: float) -> None:
         names = {config.name for config in configs}
-        dropped = {
-            (runner.machine.config.source, runner.machine.config.vrid): name
-            for name, runner in self._runners.items()
-            if name not in names
-        }
+        dropped = {_identity(r.config): n for n, r in self._runners.items() if n not in names}
         for config in configs:
             if config.name not in self._runners:
                 # On the wire a renamed router is the same router.
-                old_name = dropped.pop((config.source, config.vrid), None)
+                old_name = dropped.pop(_identity(config), None)
                 runner = self._runners.pop(old_name) if old_name else Runner(config, self._node)
                 self._runners[config.name] = runner
             self._runners[config.name].configure(config, now)
@@ -86,28 +94,52 @@ class Engine:
             if name not in names:
                 runner.stop(now)
         self._touched.update(self._runners.values())
-        self._index()
+        self._settle(now)
 
-    def _index(self) -> None:
-        self._by_wire = {
-            (runner.channel.source, runner.machine.config.vrid): runner
-            for runner in sorted(self._runners.values(), key=lambda runner: runner.wanted)
-        }
+    def _settle(self, now: float) -> None:
+        """Follow up on what the routers have come to need."""
+        node = self._node
+        node.guard.commit()
+        if node.guard.error != self._guard_error:
+            self._guard_error = node.guard.error
+            self._reconcile(now, set(), everyone=True)
+        runners = sorted(self._runners.values(), key=lambda runner: runner.wanted)
+        self._by_wire = {wire: runner for runner in runners for wire in runner.voice.wires}
+        self._receivers = [t for t in node.pool.things.values() if isinstance(t, Receiver)]
         self._summaries = {r: self._summaries.get(r) for r in self._runners.values()}
         self._report_due = True
 
-    def _reconcile(self, now: float, removed: set[Address] | None) -> None:
-        for runner in self._runners.values():
-            runner.reconcile(now, removed)
-        self._touched.update(self._runners.values())
+    def _reconcile(self, now: float, lost: Losses | None, *, everyone: bool) -> None:
+        """Without `everyone`, only those that have lost something."""
+        runners = [
+            runner
+            for runner in self._runners.values()
+            if everyone or runner.presence.suffered(lost)
+        ]
+        for runner in runners:
+            runner.reconcile(now, lost)
+        self._touched.update(runners)
+        if runners:
+            self._settle(now)
 
-    def _receive(self, now: float) -> None:
-        wall = time.time()
-        for source, destination, payload in self._node.adverts.receive(_PACKETS_PER_TURN):
-            if len(payload) < 2:
+    def _receive(self, receiver: Receiver, now: float) -> None:
+        if isinstance(receiver, SolicitationSocket):
+            links = receiver.solicited_links(_PACKETS_PER_TURN)
+            for router in self._runners.values():
+                if router.config.router_adverts:
+                    router.solicited(links, now)
+                    self._touched.add(router)
+            return
+        wall, is_tap = time.time(), isinstance(receiver, OwnerTap)
+        for packet in receiver.receive(_PACKETS_PER_TURN):
+            if is_tap and not self._node.vips.has(packet.source):
+                continue
+            if len(packet.payload) < 2:
                 self._drops[Drop.TRUNCATED] += 1
-            elif runner := self._by_wire.get((destination, payload[1])):
-                runner.receive(payload, source, now, wall)
+                continue
+            wire = (packet.destination, packet.payload[1])
+            if runner := self._by_wire.get(wire) or self._by_wire.get((*wire, packet.link)):
+                runner.receive(packet, now, wall)
                 self._touched.add(runner)
             else:
                 self._drops[Drop.UNKNOWN_ROUTER] += 1
@@ -115,29 +147,30 @@ class Engine:
     def _upkeep(self, now: float) -> None:
         """Renew the addresses, give faulty routers another try, and show that we are alive."""
         self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
-        if refused := self._node.vips.renew():
-            self._reconcile(now, refused)
+        self._reconcile(now, {*self._node.vips.renew()}, everyone=False)
         for runner in self._runners.values():
             if runner.machine.state is State.FAULT:
                 runner.reconcile(now, set())
                 self._touched.add(runner)
-        self._report_due = True
+        self._node.guard.check()
+        self._settle(now)
 
     def _tick(self, now: float) -> None:
         touched, self._touched = self._touched.union(self._timers.expired(now)), set()
         for runner in touched:
-            while runner.machine.due <= now:
-                runner.tick(now)
+            runner.tick(now)
             self._timers.watch(runner)
             if runner in self._summaries and self._summaries[runner] != runner.summary:
                 self._summaries[runner] = runner.summary
                 self._report_due = True
         if any(runner.finished for runner in touched):
-            self._runners = {name: r for name, r in self._runners.items() if not r.finished}
-            self._index()
+            for name in [name for name, runner in self._runners.items() if runner.finished]:
+                self._runners.pop(name).close()
+            self._settle(now)
 
-    def _report(self) -> None:
-        before, self._reported = self._reported, {n: r.report() for n, r in self._runners.items()}
+    def _report(self, now: float) -> None:
+        before = self._reported
+        self._reported = {name: runner.report(now) for name, runner in self._runners.items()}
         changes = {
             name: self._reported.get(name)
             for name in before | self._reported

@@ -1,42 +1,42 @@
 """One router: carries out what its state machine decides."""
 
+import random
 import time
-from dataclasses import dataclass
-from ipaddress import IPv4Address
+from dataclasses import replace
 from math import inf
 
+from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import Placement, Unfit, place
-from vrrp_speaker.engine.sockets import AdvertSocket, ArpSocket
-from vrrp_speaker.kernel.view import Address, View
-from vrrp_speaker.kernel.vips import Vips
+from vrrp_speaker.engine.presence import Presence
+from vrrp_speaker.engine.sockets import Packet
+from vrrp_speaker.engine.voice import Voice
+from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import RouterReport
+from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.machine import Action, Machine, State
-
-
-@dataclass(frozen=True)
-class Node:
-    """What all routers share."""
-
-    view: View
-    vips: Vips
-    adverts: AdvertSocket
-    arp: ArpSocket
-    hold_off: float
-    started: float
+from vrrp_speaker.protocol.router_adverts import Schedule
 
 
 class Runner:
     def __init__(self, config: RouterConfig, node: Node) -> None:
+        self.config = config
+        """As planned. The machine has the last one that fitted the node, with its real source."""
         self.machine = Machine(config)
-        self.channel = Channel(config)
         self.wanted = True
+        self._channel = Channel(config)
+        self.presence = Presence(node)
+        self.voice = Voice(node, self._channel)
         self._node = node
-        self._placement: Placement = {}
-        self._held: set[Address] = set()
+        self._placement: Placement | None = None
+        self._router_adverts = Schedule(random.random)
         self._fault = self._send_error = ""
         self._state, self._since = self.machine.state, time.time()
+
+    @property
+    def due(self) -> float:
+        return min(self.machine.due, self._router_adverts.due)
 
     @property
     def finished(self) -> bool:
@@ -49,97 +49,116 @@ class Runner:
         return machine.state, machine.reason, machine.hears, self._fault, self._send_error
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        if config != self.machine.config:
-            self.channel.configure(config, now)
-            self.machine.configure(config, now)
+        if config != self.config:
+            self.config = config
+            self._channel.disagreements.start_over(now)
         elif self.wanted and self.machine.state is not State.STOPPED:
             return
         self.wanted = True
-        self.reconcile(now)
+        self.reconcile(now, set())
 
     def stop(self, now: float) -> None:
         self.wanted = False
         self.machine.stop(now)
 
-    def reconcile(self, now: float, removed: set[Address] | None = None) -> None:
-        """Compare with the node as it is: repair, resign or return.
+    def close(self) -> None:
+        self.presence.close()
+        self.voice.close()
 
-        `removed` names the addresses that have gone from the node; None means that any may have.
-        """
-        node, before = self._node, self._placement
+    def reconcile(self, now: float, lost: Losses | None) -> None:
+        """Compare with the node as it is: repair, resign or return."""
+        node, presence = self._node, self.presence
+        before = (presence.carriers, self._placement and self._placement.owned)
         try:
-            self._placement = place(self.machine.config, node.view, node.vips.mark, before)
+            placement = place(self.config, node.view, self._placement)
+            presence.prepare(self.config, placement)
+            self.voice.prepare(self.config, placement)
+            self._settle_on(placement, now)
+            moved = before != (presence.carriers, placement.owned)
+            if self.machine.holding and (moved or presence.suffered(lost)):
+                presence.hold()
+                self.machine.announce_again(now)
         except Unfit as unfit:
-            self._fail(now, unfit.reason, unfit.message)
-            return
-        if self.wanted:
-            ready_since = now if self._fault else node.started
-            self._fault = ""
-            self.machine.start(now, not_before=ready_since + node.hold_off)
-        disturbed = removed is None or self._held & removed or self._placement != before
-        if self.machine.holding and disturbed and self._hold(now):
-            self.machine.announce_again(now)
+            self._fail(now, unfit)
+        else:
+            if self.wanted:
+                ready_since = now if self._fault else node.started
+                self._fault = ""
+                self.machine.start(now, not_before=ready_since + node.hold_off)
+        presence.tidy()
 
-    def receive(self, payload: bytes, sender: bytes, now: float, wall: float) -> None:
-        if advert := self.channel.open(payload, sender, now, wall):
-            self.machine.receive(advert, sender, now)
+    def receive(self, packet: Packet, now: float, wall: float) -> None:
+        if advert := self._channel.open(packet.payload, packet.source, now, wall, packet.via):
+            self.machine.receive(advert, packet.source, now)
+        elif self._channel.is_member(packet.source):
+            self.machine.suspect(packet.source, now)
+
+    def solicited(self, links: set[int], now: float) -> None:
+        address, placement = self.presence.router_address, self._placement
+        if address and placement and address in placement.links:
+            ours = (placement.links[address].number, self.presence.carriers[address].number)
+            if not links.isdisjoint(ours):
+                self._router_adverts.solicited(now)
 
     def tick(self, now: float) -> None:
-        for action in self.machine.tick(now):
-            match action:
-                case Action.HOLD:
-                    if not self._hold(now):
-                        return
-                case Action.ANNOUNCE:
-                    for cidr, link in self._placement.items():
-                        self._node.arp.announce(link, cidr.packed)
-                case Action.ADVERTISE:
-                    self._advertise(self.machine.config.priority, now)
-                case Action.RESIGN:
-                    self._advertise(0, now)
-                case Action.RELEASE:
-                    self._release(self._held)
+        while self.machine.due <= now:
+            try:
+                for action in self.machine.tick(now):
+                    self._act(action, now)
+            except Unfit as unfit:
+                self._fail(now, unfit)
+        is_active = self.machine.state is State.ACTIVE
+        self._router_adverts.follow(self.machine.config.router_adverts if is_active else None, now)
+        if config := self._router_adverts.take(now):
+            self.presence.advertise_router(config)
 
-    def report(self) -> RouterReport:
+    def report(self, now: float) -> RouterReport:
         machine = self.machine
         if machine.state is not self._state:
             self._state, self._since = machine.state, time.time()
+        links = self._placement.links.values() if self._placement else ()
         return RouterReport(
             state=machine.state,
             reason=machine.reason,
             message=self._fault or self._send_error,
             since=self._since,
-            interface=",".join(sorted({link.name for link in self._placement.values()})) or None,
-            hears=str(IPv4Address(machine.hears)) if machine.hears else None,
-            drops={reason.value: count for reason, count in self.channel.drops.items()},
+            interface=",".join(sorted({link.name for link in links})) or None,
+            source=machine.config.source,
+            hears=ip.text(machine.hears) if machine.hears else None,
+            drops={reason.value: count for reason, count in self._channel.drops.items()},
+            disagreements=[each._asdict() for each in self._channel.disagreements.current(now)],
         )
 
-    def _hold(self, now: float) -> bool:
-        addresses = [Address(link.number, cidr) for cidr, link in self._placement.items()]
-        self._held = self._held.union(addresses)
-        try:
-            self._node.vips.hold(self, addresses)
-        except OSError as error:
-            self._fail(now, "CannotAddAddress", f"the kernel refused an address: {error.strerror}")
-            return False
-        self._release(self._held.difference(addresses))
-        return True
+    def _settle_on(self, placement: Placement, now: float) -> None:
+        self._placement = placement
+        config = replace(self.config, source=str(placement.source))
+        if config != self.machine.config:
+            self._channel.configure(config, now, knows_senders=config == self.config)
+            self.machine.configure(config, now)
 
-    def _release(self, addresses: set[Address]) -> None:
-        vips, metrics = self._node.vips, self._node.view.addresses
-        for address in addresses:
-            vips.release(self, address, taken_over=metrics.get(address, vips.mark) != vips.mark)
-        self._held = self._held - addresses
+    def _act(self, action: Action, now: float) -> None:
+        match action:
+            case Action.HOLD:
+                self.presence.hold()
+            case Action.ANNOUNCE:
+                self.presence.announce()
+            case Action.ADVERTISE:
+                self._advertise(self.machine.config.priority, now)
+            case Action.RESIGN:
+                self._advertise(0, now)
+            case Action.RELEASE:
+                self.presence.release()
 
     def _advertise(self, priority: int, now: float) -> None:
-        self._send_error = ""
-        for peer, payload in self.channel.seal(priority, now, time.time()):
-            try:
-                self._node.adverts.send(payload, self.channel.source, peer)
-            except OSError as error:
-                if self.machine.state is State.ACTIVE:
-                    self._send_error = f"cannot send to {IPv4Address(peer)}: {error.strerror}"
+        config, state = self.machine.config, self.machine.state
+        through = None
+        # A loser's last word must not teach the switches that the virtual MAC is here. And from a
+        # macvlan, unicast would need ARP in the VIP's name, which a second Active does not answer.
+        if config.virtual_mac and config.is_multicast and state is not State.BACKUP:
+            through = self.presence.advert_carrier
+        trouble = self.voice.advertise(priority, now, through)
+        self._send_error = trouble if state is State.ACTIVE else ""
 
-    def _fail(self, now: float, reason: str, message: str) -> None:
-        self._fault = message
-        self.machine.fail(now, reason)
+    def _fail(self, now: float, unfit: Unfit) -> None:
+        self._fault = unfit.message
+        self.machine.fail(now, unfit.reason)

@@ -5,16 +5,12 @@ import os
 import signal
 import socket
 import sys
-import time
 from contextlib import suppress
 
 from vrrp_speaker.engine.loop import Engine
-from vrrp_speaker.engine.runner import Node
-from vrrp_speaker.engine.sockets import AdvertSocket, ArpSocket
+from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.uplink import Uplink
-from vrrp_speaker.kernel.netlink import Netlink
-from vrrp_speaker.kernel.view import View
-from vrrp_speaker.kernel.vips import Vips, sweep
+from vrrp_speaker.kernel.sweep import sweep
 from vrrp_speaker.messages import EngineSettings
 
 _NICENESS = -10
@@ -29,17 +25,14 @@ def run(settings: EngineSettings) -> None:
         signal.signal(number, lambda *_: None)
     with suppress(PermissionError):
         os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
+    sweep(settings.mark)
     try:
-        adverts, arp = AdvertSocket(), ArpSocket()
+        node = Node(settings)
     except PermissionError:
         sys.exit("kube-vrrp: a speaker needs the capabilities NET_RAW and NET_ADMIN")
-    netlink = Netlink()
-    sweep(netlink, settings.mark)
-    vips = Vips(netlink, settings.mark, settings.address_lifetime)
-    node = Node(View(netlink), vips, adverts, arp, settings.hold_off, started=time.monotonic())
     # What the imports made lives for good, and would only lengthen the collector's pauses.
     gc.freeze()
     try:
         Engine(node, Uplink(settings.socket_fd), stop_signal).run()
     finally:
-        sweep(Netlink(), settings.mark)
+        sweep(settings.mark)

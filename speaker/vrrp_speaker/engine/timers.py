@@ -21,7 +21,7 @@ class Timers:
         return self._heap[0][0] if self._heap else inf
 
     def watch(self, runner: Runner) -> None:
-        due = runner.machine.due
+        due = runner.due
         if due < self._earliest.get(runner, inf):
             self._earliest[runner] = due
             heapq.heappush(self._heap, (due, next(self._order), runner))

@@ -1,4 +1,4 @@
-"""A route netlink socket that carries pyroute2's messages.
+"""A netlink socket that carries pyroute2's messages.
 
 pyroute2's own sockets run an asyncio loop for each call and decode every notification. The kernel
 answers a route request before `send` returns, so a plain socket does, and batches for free.
@@ -11,7 +11,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR
+from pyroute2.netlink.rtnl import RTM_SETLINK
 
+IFLA_AF_SPEC = 26
+_IFLA_INET_CONF = 1
 _HEADER = struct.Struct("=IHHII")
 _ERROR = struct.Struct("=i")
 # Small enough that a refusal of every request in it fits the receive buffer.
@@ -56,9 +59,30 @@ def encode(message_class: Any, attributes: dict[str, Any] | None = None, **field
     return bytes(message.data[_HEADER.size : message["header"]["length"]])
 
 
+def attribute(kind: int, *parts: bytes) -> bytes:
+    """For what pyroute2 cannot write."""
+    value = b"".join(parts)
+    return struct.pack("=HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
+
+
+def u32(kind: int, value: int) -> bytes:
+    return attribute(kind, struct.pack("=I", value))
+
+
+def ipv4_settings(link: int, settings: dict[int, int]) -> Request:
+    """Set a link's `net.ipv4.conf` values by their numbers. A pod cannot write /proc/sys."""
+    values = attribute(_IFLA_INET_CONF, *(u32(*setting) for setting in settings.items()))
+    return set_link(link, attribute(IFLA_AF_SPEC, attribute(socket.AF_INET, values)))
+
+
+def set_link(link: int, attributes: bytes = b"", *, up: bool | None = None) -> Request:
+    header = struct.pack("=4xiII", link, bool(up), up is not None)
+    return Request(RTM_SETLINK, 0, header + attributes)
+
+
 class Netlink:
-    def __init__(self, groups: int = 0) -> None:
-        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, socket.NETLINK_ROUTE)
+    def __init__(self, groups: int = 0, family: int = socket.NETLINK_ROUTE) -> None:
+        self.socket = socket.socket(socket.AF_NETLINK, socket.SOCK_RAW, family)
         self.socket.bind((0, groups))
         self.port: int = self.socket.getsockname()[0]
 
@@ -95,6 +119,11 @@ class Netlink:
             self.socket.send(b"".join(request.pack(position) for position, request in batch))
             refusals |= {message.sequence: message.error for message in self.waiting()}
         return refusals
+
+    def insist(self, requests: Sequence[Request]) -> None:
+        """Make the changes. Raises the first refusal."""
+        for refusal in self.change(requests).values():
+            raise refusal
 
     def waiting(self) -> Iterator[Message]:
         try:

@@ -1,19 +1,29 @@
-"""The node's links and IPv4 addresses, kept current from netlink."""
+"""The node's links and addresses, kept current from netlink. Our own are left out."""
 
 import errno
 import socket
+import struct
+from collections import defaultdict
 from contextlib import suppress
-from ipaddress import IPv4Address, IPv4Interface
+from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface, ip_interface
+from pathlib import Path
 from typing import NamedTuple
 
 from pyroute2.netlink import rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
+from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_TENTATIVE, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinfmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from vrrp_speaker.kernel.netlink import Message, Netlink, encode
+from vrrp_speaker.kernel.marks import is_mark
+from vrrp_speaker.kernel.netlink import Message, Netlink, encode, u32
+
+IP = IPv4Address | IPv6Address
+Cidr = IPv4Interface | IPv6Interface
+FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 _ARPHRD_ETHER = 1
+_IFA_RT_PRIORITY, _IFLA_GROUP = 9, 27
+_LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
 _RTN_UNICAST = 1
 _SO_RCVBUFFORCE = 33
@@ -25,31 +35,65 @@ class Link(NamedTuple):
     up: bool
     mac: bytes | None
     """None where the link has no ARP."""
+    mtu: int
 
 
 class Address(NamedTuple):
     link: int
-    cidr: IPv4Interface
+    cidr: Cidr
 
 
-def _parse_address(message: Message) -> tuple[Address, int]:
+class Details(NamedTuple):
+    metric: int
+    tentative: bool
+    """Duplicate address detection has not passed."""
+
+
+Losses = set[Address | int]
+"""Addresses that went, and the numbers of our own links that went or were set down."""
+
+
+class Changes(NamedTuple):
+    layout: bool
+    """Whether anything changed that is not ours."""
+    lost: Losses | None
+    """None if anything may be."""
+
+
+def sysctl(*path: str) -> int:
+    """A value under `net`; 0 if there is none."""
+    with suppress(OSError):
+        return int(Path("/proc/sys/net", *path).read_text())
+    return 0
+
+
+def _parse_address(message: Message) -> tuple[Address, Details]:
     fields = message.decode(ifaddrmsg)
-    cidr = IPv4Interface((fields.get_attr("IFA_LOCAL"), fields["prefixlen"]))
-    return Address(fields["index"], cidr), fields.get_attr("IFA_RT_PRIORITY", 0)
+    local = fields.get_attr("IFA_LOCAL") or fields.get_attr("IFA_ADDRESS")
+    address = Address(fields["index"], ip_interface((local, fields["prefixlen"])))
+    tentative = bool(fields["flags"] & IFA_F_TENTATIVE)
+    return address, Details(fields.get_attr("IFA_RT_PRIORITY", 0), tentative)
 
 
-def dump_addresses(netlink: Netlink) -> dict[Address, int]:
-    """Every IPv4 address with its metric, each subnet's primary before its secondaries."""
-    messages = netlink.dump(rtnl.RTM_GETADDR, encode(ifaddrmsg, family=socket.AF_INET))
-    return dict(map(_parse_address, messages))
+def dump_addresses(netlink: Netlink) -> dict[Address, Details]:
+    """Every IP address, each subnet's primary before its secondaries."""
+    messages = netlink.dump(rtnl.RTM_GETADDR, encode(ifaddrmsg))
+    return dict(_parse_address(m) for m in messages if m.data[16] in FAMILIES.values())
+
+
+def route_to(netlink: Netlink, address: IP) -> rtmsg | None:
+    size = {"family": FAMILIES[address.version], "dst_len": address.max_prefixlen}
+    body = encode(rtmsg, {"RTA_DST": str(address)}, flags=_RTM_F_FIB_MATCH, **size)
+    answer = netlink.ask(rtnl.RTM_GETROUTE, body)
+    return answer and answer.decode(rtmsg)
 
 
 class View:
-    """Changes that were made through `netlink` itself are skipped unread."""
-
-    def __init__(self, netlink: Netlink) -> None:
-        self._netlink = netlink
-        self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR)
+    def __init__(self, netlink: Netlink, mark: int) -> None:
+        self._netlink, self._mark = netlink, mark
+        # Decoding is slow, and a failover of many routers brings many messages of our own making.
+        self._our_address, self._our_link = u32(_IFA_RT_PRIORITY, mark), u32(_IFLA_GROUP, mark)
+        self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         with suppress(PermissionError):
             self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
         self._read_all()
@@ -57,22 +101,14 @@ class View:
     def fileno(self) -> int:
         return self._events.socket.fileno()
 
-    def follow(self) -> tuple[bool, set[Address] | None]:
-        """Return whether anything changed, and the addresses that went (None if unknown)."""
-        changed, removed = False, set()
+    def follow(self) -> Changes:
+        layout, lost = False, Losses()
         try:
             for message in self._events.waiting():
                 if message.kind in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
-                    changed |= self._follow_link(message)
+                    layout |= self._follow_link(message, lost)
                 elif message.port != self._netlink.port:
-                    address, metric = _parse_address(message)
-                    if message.kind == rtnl.RTM_DELADDR:
-                        self.addresses.pop(address, None)
-                        removed.add(address)
-                        changed = True
-                    elif self.addresses.get(address) != metric:
-                        self.addresses[address] = metric
-                        changed = True
+                    layout |= self._follow_address(message, lost)
         except OSError as error:
             if error.errno != errno.ENOBUFS:
                 raise
@@ -80,33 +116,65 @@ class View:
             with suppress(OSError):
                 list(self._events.waiting())
             self._read_all()
-            return True, None
-        return changed, removed
+            return Changes(True, None)
+        if layout:
+            self._index()
+        return Changes(layout, lost)
 
-    def link_routed_to(self, address: IPv4Address) -> int | None:
+    def link_routed_to(self, address: IP) -> int | None:
         """The link of a route that has `address` on-link. A default route does not count."""
-        attributes = {"RTA_DST": str(address)}
-        body = encode(rtmsg, attributes, family=socket.AF_INET, dst_len=32, flags=_RTM_F_FIB_MATCH)
-        if not (answer := self._netlink.ask(rtnl.RTM_GETROUTE, body)):
-            return None
-        route = answer.decode(rtmsg)
-        if route["type"] != _RTN_UNICAST or not route["dst_len"] or route.get_attr("RTA_GATEWAY"):
+        route = route_to(self._netlink, address)
+        if not route or route["type"] != _RTN_UNICAST or not route["dst_len"]:
             return None
         link: int | None = route.get_attr("RTA_OIF")
-        return link
+        is_ours = route.get_attr("RTA_PRIORITY") == self._mark
+        return None if is_ours or route.get_attr("RTA_GATEWAY") else link
 
     def _read_all(self) -> None:
         self.links: dict[int, Link] = {}
         for message in self._netlink.dump(rtnl.RTM_GETLINK, encode(ifinfmsg)):
-            self._follow_link(message)
-        self.addresses = dump_addresses(self._netlink)
+            self._follow_link(message, Losses())
+        addresses = dump_addresses(self._netlink).items()
+        self.addresses = {a: details for a, details in addresses if details.metric != self._mark}
+        self._index()
 
-    def _follow_link(self, message: Message) -> bool:
+    def _index(self) -> None:
+        self.by_ip: dict[IP, list[Address]] = defaultdict(list)
+        """Also those of other speakers."""
+        self.own: dict[int, list[Address]] = defaultdict(list)
+        """The node's own, by link."""
+        self.subnets: list[Address] = []
+        """Those of its own that show where a subnet is."""
+        for address, details in self.addresses.items():
+            cidr = address.cidr
+            if address.link in self.links:
+                self.by_ip[cidr.ip].append(address)
+                if not is_mark(details.metric):
+                    self.own[address.link].append(address)
+                    on_every_link = cidr.version == 6 and cidr.is_link_local
+                    if cidr.network.prefixlen < cidr.max_prefixlen and not on_every_link:
+                        self.subnets.append(address)
+
+    def _follow_address(self, message: Message, lost: Losses) -> bool:
+        if message.kind == rtnl.RTM_NEWADDR and self._our_address in message.data:
+            return False
+        address, details = _parse_address(message)
+        if message.kind == rtnl.RTM_DELADDR:
+            lost.add(address)
+            return self.addresses.pop(address, None) is not None
+        before, self.addresses[address] = self.addresses.get(address), details
+        return before != details
+
+    def _follow_link(self, message: Message, lost: Losses) -> bool:
+        number, flags = _LINK_NUMBER_AND_FLAGS.unpack_from(message.data)
+        if self._our_link in message.data:
+            if message.kind == rtnl.RTM_DELLINK or not flags & IFF_UP:
+                lost.add(number)
+            return False
         fields = message.decode(ifinfmsg)
         # A bridge reports on its ports with these same message types.
         if fields["family"] != socket.AF_UNSPEC:
             return False
-        number, flags = fields["index"], fields["flags"]
         if message.kind == rtnl.RTM_DELLINK:
             return self.links.pop(number, None) is not None
         mac = None
@@ -114,5 +182,6 @@ class View:
             mac = bytes.fromhex(fields.get_attr("IFLA_ADDRESS").replace(":", ""))
         up = bool(flags & IFF_UP and flags & IFF_RUNNING)
         before = self.links.get(number)
-        self.links[number] = Link(number, fields.get_attr("IFLA_IFNAME"), up, mac)
+        name, mtu = fields.get_attr("IFLA_IFNAME"), fields.get_attr("IFLA_MTU")
+        self.links[number] = Link(number, name, up, mac, mtu)
         return self.links[number] != before

@@ -1,71 +1,70 @@
 """The one writer of virtual addresses."""
 
 import socket
-import struct
-import zlib
+import time
+from collections import Counter
 from collections.abc import Collection, Hashable
 from contextlib import suppress
-from pathlib import Path
+from ipaddress import ip_interface
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_REPLACE, rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
-from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
+from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE, ifaddrmsg
+from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from vrrp_speaker.kernel.netlink import Netlink, Request, encode
-from vrrp_speaker.kernel.view import Address, dump_addresses
+from vrrp_speaker.kernel.netlink import Netlink, Request, encode, ipv4_settings, u32
+from vrrp_speaker.kernel.view import FAMILIES, Address, dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
-_MARK_PREFIX = 0x70
-# IFLA_AF_SPEC > AF_INET > IFLA_INET_CONF > IPV4_DEVCONF_PROMOTE_SECONDARIES, as lengths and types.
-# pyroute2 can read this setting but not write it.
-_PROMOTE_SECONDARIES = struct.pack("=8H", 20, 26, 16, 2, 12, 1, 8, 20)
+_PROMOTE_SECONDARIES = 20
+_IFA_FLAGS, _RTA_EXPIRES = 8, 23
+_MAIN_TABLE, _RTPROT_STATIC, _RTN_UNICAST, _RTN_LOCAL = 254, 4, 1, 2
+_LOCAL_ROUTE_PATIENCE = 0.01
 
 
-def mark_for(state_dir: Path) -> int:
-    """The metric by which one speaker knows its addresses from all others.
-
-    A label is IPv4-only and `IFA_PROTO` needs Linux 5.18; neither has room to tell two speakers on
-    one node apart. A high metric also keeps a VIP's prefix route behind the node's own.
-    """
-    return _MARK_PREFIX << 24 | zlib.crc32(bytes(state_dir.resolve())) & 0xFFFFFF
-
-
-def is_mark(metric: int) -> bool:
-    return metric >> 24 == _MARK_PREFIX
-
-
-def sweep(netlink: Netlink, mark: int) -> None:
-    """Remove every address that carries `mark`."""
-    for address, metric in dump_addresses(netlink).items():
-        if metric == mark:
+def remove_all(netlink: Netlink, mark: int) -> None:
+    for address, details in dump_addresses(netlink).items():
+        if details.metric == mark:
             _remove(netlink, address)
+            if subnet := _subnet_to_route(address):
+                netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark))])
 
 
 def _body(address: Address, **attributes: object) -> bytes:
-    ip, length = str(address.cidr.ip), address.cidr.network.prefixlen
-    attributes = {"IFA_LOCAL": ip, "IFA_ADDRESS": ip, **attributes}
-    return encode(
-        ifaddrmsg, attributes, family=socket.AF_INET, prefixlen=length, index=address.link
-    )
+    cidr = address.cidr
+    attributes = {"IFA_LOCAL": str(cidr.ip), "IFA_ADDRESS": str(cidr.ip), **attributes}
+    fields = {"family": FAMILIES[cidr.version], "prefixlen": cidr.network.prefixlen}
+    return encode(ifaddrmsg, attributes, index=address.link, **fields)
+
+
+def _subnet_to_route(address: Address) -> Address | None:
+    """We route an IPv6 prefix ourselves. The kernel would replace the node's own route with it."""
+    network = address.cidr.network
+    if network.version == 4 or network.prefixlen == 128:
+        return None
+    return Address(address.link, ip_interface(str(network)))
+
+
+def _route(subnet: Address, mark: int) -> bytes:
+    attributes = {"RTA_DST": str(subnet.cidr.ip), "RTA_OIF": subnet.link, "RTA_PRIORITY": mark}
+    kind = {"table": _MAIN_TABLE, "proto": _RTPROT_STATIC, "type": _RTN_UNICAST}
+    length = subnet.cidr.network.prefixlen
+    return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
 
 
 def _remove(netlink: Netlink, address: Address) -> None:
     """A refusal means that the address or its link has gone already."""
     requests = [Request(rtnl.RTM_DELADDR, 0, _body(address))]
     # Unless told otherwise, the kernel takes a subnet's other addresses along with its first one.
-    if address.cidr.network.prefixlen < 32 and not _promotes_secondaries(address.link):
-        setting = encode(ifinfmsg, index=address.link) + _PROMOTE_SECONDARIES
-        on, off = (Request(rtnl.RTM_SETLINK, 0, setting + struct.pack("=I", v)) for v in (1, 0))
+    has_subnet = address.cidr.version == 4 and address.cidr.network.prefixlen < 32
+    if has_subnet and not _promotes_secondaries(address.link):
+        on, off = (ipv4_settings(address.link, {_PROMOTE_SECONDARIES: v}) for v in (1, 0))
         requests = [on, *requests, off]
     netlink.change(requests)
 
 
 def _promotes_secondaries(link: int) -> bool:
     with suppress(OSError):
-        setting = Path(
-            "/proc/sys/net/ipv4/conf", socket.if_indextoname(link), "promote_secondaries"
-        )
-        return setting.read_text().strip() != "0"
+        return bool(sysctl("ipv4/conf", socket.if_indextoname(link), "promote_secondaries"))
     return True
 
 
@@ -73,35 +72,71 @@ class Vips:
     """An address stays while any owner wants it, so it can pass between routers without a gap."""
 
     def __init__(self, netlink: Netlink, mark: int, lifetime: int) -> None:
-        self.mark = mark
-        self._netlink = netlink
+        self._netlink, self._mark = netlink, mark
         self._lifetime = lifetime or _FOREVER
         self._owners: dict[Address, set[Hashable]] = {}
         self._additions: dict[Address, Request] = {}
+        self._routes: dict[Address, Request] = {}
+        self._route_users: Counter[Address] = Counter()
+        self._ips: Counter[bytes] = Counter()
+
+    def has(self, ip: bytes) -> bool:
+        return self._ips[ip] > 0
 
     def hold(self, owner: Hashable, addresses: Collection[Address]) -> None:
         """Add the addresses, or put them back. Raises `OSError` if the kernel refuses one."""
         for address in addresses:
             self._owners.setdefault(address, set()).add(owner)
             if address not in self._additions:
-                self._additions[address] = self._addition(address)
-        for refusal in self._netlink.change([self._additions[a] for a in addresses]).values():
-            raise refusal
+                self._record(address)
+        self._netlink.insist([self._additions[address] for address in addresses])
+        if ipv6 := [address for address in addresses if address.cidr.version == 6]:
+            self._netlink.change([self._routes[s] for s in set(map(_subnet_to_route, ipv6)) if s])
+            self._wait_until_local(ipv6[-1])
 
     def release(self, owner: Hashable, address: Address, *, taken_over: bool) -> None:
         """An address that someone else has `taken_over` is theirs now, and stays."""
         self._owners[address].discard(owner)
-        if not self._owners[address]:
-            del self._owners[address], self._additions[address]
-            if not taken_over:
-                _remove(self._netlink, address)
+        if self._owners[address]:
+            return
+        del self._owners[address], self._additions[address]
+        self._ips[address.cidr.packed] -= 1
+        if not taken_over:
+            _remove(self._netlink, address)
+        if subnet := _subnet_to_route(address):
+            self._route_users[subnet] -= 1
+            if not self._route_users[subnet]:
+                del self._route_users[subnet], self._routes[subnet]
+                self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, self._mark))])
 
     def renew(self) -> set[Address]:
         """Restart every lifetime, and return the addresses that the kernel refused."""
         addresses = list(self._additions)
-        return {addresses[at] for at in self._netlink.change(list(self._additions.values()))}
+        refused = self._netlink.change(list(self._additions.values()))
+        # Adding a route that is there restarts its lifetime, and is then refused.
+        self._netlink.change(list(self._routes.values()))
+        return {addresses[at] for at in refused}
 
-    def _addition(self, address: Address) -> Request:
-        lifetimes = {"ifa_preferred": self._lifetime, "ifa_valid": self._lifetime}
-        body = _body(address, IFA_RT_PRIORITY=self.mark, IFA_CACHEINFO=lifetimes)
-        return Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
+    def _record(self, address: Address) -> None:
+        is_ipv6 = address.cidr.version == 6
+        # An IPv6 address that is not preferred does not become the source of the node's traffic.
+        lifetimes = {"ifa_preferred": 0 if is_ipv6 else self._lifetime, "ifa_valid": self._lifetime}
+        body = _body(address, IFA_RT_PRIORITY=self._mark, IFA_CACHEINFO=lifetimes)
+        if is_ipv6:
+            body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
+        self._additions[address] = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
+        self._ips[address.cidr.packed] += 1
+        if subnet := _subnet_to_route(address):
+            self._route_users[subnet] += 1
+            body = _route(subnet, self._mark) + u32(_RTA_EXPIRES, self._lifetime)
+            self._routes[subnet] = Request(rtnl.RTM_NEWROUTE, NLM_F_CREATE, body)
+
+    def _wait_until_local(self, address: Address) -> None:
+        """A kernel thread puts an IPv6 address to work a moment later. It must not be announced
+        before."""
+        deadline = time.monotonic() + _LOCAL_ROUTE_PATIENCE
+        while time.monotonic() < deadline:
+            route = route_to(self._netlink, address.cidr.ip)
+            if route and route["type"] == _RTN_LOCAL:
+                return
+            time.sleep(0.0001)

@@ -1,15 +1,17 @@
-"""The VRRPv3 advert for IPv4 (RFC 9568, section 5). Addresses are packed bytes."""
+"""The advert of RFC 9568 and RFC 2338 (section 5 of each). Addresses are packed bytes."""
 
 import struct
 from typing import NamedTuple
 
+from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.drops import Drop, Dropped
 
 IP_PROTOCOL = 112
-VERSION = 3
+GROUPS = {4: bytes((224, 0, 0, 18)), 6: b"\xff\x02" + bytes(13) + b"\x12"}
 _TYPE_ADVERT = 1
 _HEADER = struct.Struct("!BBBBHH")
 _INTERVAL_BITS = 0x0FFF
+_PASSWORD_SIZE = 8
 
 
 class Advert(NamedTuple):
@@ -19,51 +21,54 @@ class Advert(NamedTuple):
     addresses: tuple[bytes, ...]
 
 
-def encode(advert: Advert) -> bytes:
-    """The message, with its checksum left zero."""
-    first = VERSION << 4 | _TYPE_ADVERT
-    count = len(advert.addresses)
-    header = _HEADER.pack(first, advert.vrid, advert.priority, count, advert.centiseconds, 0)
-    return header + b"".join(advert.addresses)
+def encode(advert: Advert, version: int = 3, auth_type: int = 0, password: bytes = b"") -> bytes:
+    """The message, with its checksum left zero. Only version 2 has the last two fields."""
+    interval, tail = advert.centiseconds, b""
+    if version == 2:
+        interval, tail = auth_type << 8 | interval // 100, password.ljust(_PASSWORD_SIZE, b"\0")
+    first, count = version << 4 | _TYPE_ADVERT, len(advert.addresses)
+    header = _HEADER.pack(first, advert.vrid, advert.priority, count, interval, 0)
+    return header + b"".join(advert.addresses) + tail
 
 
-def split(payload: bytes) -> tuple[bytes, bytes]:
+def split(payload: bytes, version: int, address_size: int) -> tuple[bytes, bytes]:
     """Part the message from whatever trails it."""
     if len(payload) < _HEADER.size:
         raise Dropped(Drop.TRUNCATED)
-    if payload[0] >> 4 != VERSION:
-        raise Dropped(Drop.WRONG_VERSION)
+    if payload[0] >> 4 != version:
+        raise Dropped(Drop.WRONG_VERSION, f"speaks version {payload[0] >> 4}, not {version}")
     if payload[0] & 0x0F != _TYPE_ADVERT:
         raise Dropped(Drop.WRONG_TYPE)
-    length = _HEADER.size + 4 * payload[3]
+    length = _HEADER.size + address_size * payload[3] + _PASSWORD_SIZE * (version == 2)
     if len(payload) < length:
         raise Dropped(Drop.TRUNCATED)
     return payload[:length], payload[length:]
 
 
-def decode(message: bytes) -> Advert:
+def decode(message: bytes, address_size: int) -> Advert:
     """Read a message that came from `split`."""
-    _, vrid, priority, count, interval, _ = _HEADER.unpack_from(message)
+    first, vrid, priority, count, interval, _ = _HEADER.unpack_from(message)
+    centiseconds = (interval & 0xFF) * 100 if first >> 4 == 2 else interval & _INTERVAL_BITS
     if count == 0:
         raise Dropped(Drop.NO_ADDRESSES)
-    if interval & _INTERVAL_BITS == 0:
+    if centiseconds == 0:
         raise Dropped(Drop.ZERO_INTERVAL)
-    addresses = tuple(message[at : at + 4] for at in range(_HEADER.size, len(message), 4))
-    return Advert(vrid, priority, interval & _INTERVAL_BITS, addresses)
+    starts = range(_HEADER.size, _HEADER.size + count * address_size, address_size)
+    addresses = tuple(message[at : at + address_size] for at in starts)
+    return Advert(vrid, priority, centiseconds, addresses)
 
 
-def pseudo_header(source: bytes, destination: bytes, message: bytes) -> bytes:
-    """What keepalived and FRR put in front of the message before they sum it."""
-    return source + destination + struct.pack("!HH", IP_PROTOCOL, len(message))
+def legacy_fields(message: bytes) -> tuple[int, bytes]:
+    """The authentication type and data of a version 2 message."""
+    return message[4], message[-_PASSWORD_SIZE:]
 
 
-def _word_sum(data: bytes) -> int:
-    # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the 16-bit words.
-    return int.from_bytes(data) % 0xFFFF
+def pseudo_header(source: bytes, destination: bytes, summed: bytes) -> bytes:
+    return ip.pseudo_header(source, destination, IP_PROTOCOL, len(summed))
 
 
 def with_checksum(message: bytes, prefix: bytes = b"") -> bytes:
-    return message[:6] + (-_word_sum(prefix + message) % 0xFFFF).to_bytes(2) + message[8:]
+    return message[:6] + ip.checksum(prefix + message) + message[8:]
 
 
 def without_checksum(message: bytes) -> bytes:
@@ -71,4 +76,4 @@ def without_checksum(message: bytes) -> bytes:
 
 
 def checksum_holds(message: bytes, prefix: bytes = b"") -> bool:
-    return _word_sum(prefix + message) == 0
+    return ip.checksum(prefix + message) == b"\0\0"

@@ -5,6 +5,8 @@ from math import inf
 # The second comes after a loser has let go and can answer no more ARP requests. The third is for
 # hosts and switches that missed both.
 _BURST = (0, 0.1, 1.1)
+# Where several claim at once, a loser may announce after our answer, and soon lets go.
+_BURST_AFTER_RIVAL = (0, 0.02, 0.1, 1.1)
 REFRESH = 30.0
 _RIVALS_PER_SECOND = 16
 
@@ -31,7 +33,7 @@ class Announcements:
             self._rivals, self._forget_rivals_at = set(), now + 1
         if rival not in self._rivals and len(self._rivals) < _RIVALS_PER_SECOND:
             self._rivals.add(rival)
-            self.start(now)
+            self._times = [now + delay for delay in _BURST_AFTER_RIVAL]
 
     def made(self, now: float) -> None:
         self._times = self._times[1:] or [now + REFRESH]

@@ -1,82 +1,195 @@
-"""One router's signed unicast traffic: who is listened to, and what goes on the wire."""
+"""One router's traffic: who is listened to, and what goes on the wire."""
 
 from collections import Counter
-from ipaddress import IPv4Address, IPv4Interface
+from ipaddress import ip_address, ip_interface
+from typing import NamedTuple
 
 from vrrp_speaker.protocol import advert as codec
+from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.checksums import Checksums
+from vrrp_speaker.protocol.config import OWNER, RouterConfig
+from vrrp_speaker.protocol.disagreements import MEMORY, Disagreements, Topic, topic_of
 from vrrp_speaker.protocol.drops import Drop, Dropped
-from vrrp_speaker.protocol.trailer import Authenticator
+from vrrp_speaker.protocol.legacy import AH_SIZE, Legacy
+from vrrp_speaker.protocol.trailer import SIZE, Authenticator
 
 # A member that was just removed may be the Active. To hand over, it must still hear its successor.
 FAREWELL = 3.0
 
 
+class Envelope(NamedTuple):
+    """How a payload came."""
+
+    transport: str = "Unicast"
+    ttl: int = ip.HOP_LIMIT
+    ah: bytes = b""
+    """The IP header and the AH, if there was one."""
+
+
+_PLAIN_UNICAST = Envelope()
+
+
+def packet_size(config: RouterConfig) -> int:
+    """Of the IP packet that carries an advert."""
+    count = sum((":" in address) == (config.family == 6) for address in config.addresses)
+    size = 20 + 8 + 4 * count if config.family == 4 else 40 + 8 + 16 * count
+    size += 8 * (config.version == 2) + 8 * (config.transport == "UDP")
+    return size + {"HMAC": SIZE, "AH": AH_SIZE}.get(config.authentication, 0)
+
+
 class Channel:
     def __init__(self, config: RouterConfig) -> None:
         self.drops: Counter[Drop] = Counter()
-        self._authenticator = Authenticator()
+        self.disagreements = Disagreements()
+        self.authenticator = Authenticator()
+        self.legacy = Legacy()
+        self._checksums = Checksums()
         self._peers: list[bytes] = []
         self._former_peers: dict[bytes, float] = {}
-        self._heard_pseudo_header = False
         self.configure(config, now=0)
 
-    def configure(self, config: RouterConfig, now: float) -> None:
-        peers = [IPv4Address(peer).packed for peer in config.peers]
+    def configure(self, config: RouterConfig, now: float, *, knows_senders: bool = True) -> None:
+        """Without `knows_senders`, members may advertise from addresses that `config` lacks."""
+        self._config, self._knows_senders = config, knows_senders
+        self.source = ip_address(config.source).packed
+        peers = [ip_address(peer).packed for peer in config.peers]
         farewells = self._former_peers | dict.fromkeys(self._peers, now + FAREWELL)
         self._former_peers = {
-            p: end for p, end in farewells.items() if p not in peers and end > now
+            peer: end
+            for peer, end in farewells.items()
+            if peer not in peers and end > now and len(peer) == len(self.source)
         }
         self._peers = peers
-        self.source = IPv4Address(config.source).packed
-        self._checksum = config.checksum
-        addresses = tuple(IPv4Interface(address).packed for address in config.addresses)
-        self._advert = Advert(config.vrid, config.priority, round(config.interval * 100), addresses)
-        keys = {int(key_id): bytes.fromhex(key) for key_id, key in config.keys.items()}
-        self._authenticator.configure(keys, config.active_key, config.window)
+        self._group = codec.GROUPS[config.family] if config.is_multicast else None
+        addresses = [ip_interface(address).packed for address in config.addresses]
+        carried = tuple(address for address in addresses if ip.family(address) == config.family)
+        self._advert = Advert(config.vrid, config.priority, round(config.interval * 100), carried)
+        self._signs = config.authentication == "HMAC" and config.mode != "ReceiveOnly"
+        self.disagreements.memory = max(MEMORY, 3 * config.interval)
+        self._checksums.configure(config)
+        self.authenticator.configure(config)
+        self.legacy.configure(config.authentication, bytes.fromhex(config.password))
+
+    def is_member(self, address: bytes) -> bool:
+        return address in self._peers
 
     def seal(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
-        """One advert, signed once, as (destination, payload) for each peer."""
-        message = codec.encode(self._advert._replace(priority=priority))
-        trailer = self._authenticator.sign(message, self.source, wall)
+        """One advert as (destination, payload) for each receiver; with AH, as whole IP packets."""
+        config, source = self._config, self.source
+        advert = self._advert._replace(priority=priority)
+        message = codec.encode(advert, config.version, *self.legacy.fields)
         peers = self._peers + [peer for peer, end in self._former_peers.items() if now < end]
-        return [(peer, self._with_checksum(message, peer) + trailer) for peer in peers]
+        # Draft00 hashes the checksum, which may differ by destination.
+        signs_each = self._signs and config.hmac_input == "Draft00"
+        trailer = b""
+        if self._signs and not signs_each:
+            trailer = self.authenticator.sign(message, source, wall)
+        sealed = []
+        for destination in [self._group] if self._group else peers:
+            payload = self._checksums.complete(message, trailer, source, destination)
+            if signs_each:
+                payload += self.authenticator.sign(payload, source, wall)
+            elif config.authentication == "AH":
+                payload = self.legacy.in_ah_packet(payload, source, destination)
+            sealed.append((destination, payload))
+        return sealed
 
-    def open(self, payload: bytes, sender: bytes, now: float, wall: float) -> Advert | None:
+    def open(
+        self, payload: bytes, sender: bytes, now: float, wall: float, via: Envelope = _PLAIN_UNICAST
+    ) -> Advert | None:
         """The advert in `payload`, or None after counting why not."""
         try:
-            return self._open(payload, sender, now, wall)
+            return self._open(payload, sender, now, wall, via)
         except Dropped as dropped:
             self.drops[dropped.reason] += 1
+            if dropped.difference:
+                self._note(sender, topic_of(dropped.reason), dropped.difference, now, ignored=True)
             return None
 
-    def _open(self, payload: bytes, sender: bytes, now: float, wall: float) -> Advert:
-        is_member = sender in self._peers
-        if not is_member and now >= self._former_peers.get(sender, now):
-            raise Dropped(Drop.NOT_A_MEMBER)
-        message, trailer = codec.split(payload)
-        advert = codec.decode(message)
-        if advert.vrid != self._advert.vrid:
+    def _open(
+        self, payload: bytes, sender: bytes, now: float, wall: float, via: Envelope
+    ) -> Advert:
+        config, is_member = self._config, sender in self._peers
+        self._check_envelope(sender, now, via)
+        message, trailer = codec.split(payload, config.version, len(sender))
+        advert = codec.decode(message, len(sender))
+        if advert.vrid != config.vrid:
             raise Dropped(Drop.UNKNOWN_ROUTER)
-        if not is_member and advert.priority != 0:
+        if not is_member and not self._group and advert.priority != 0:
             raise Dropped(Drop.NOT_A_MEMBER)
-        used_pseudo_header = self._check_checksum(message, sender)
-        self._authenticator.verify(message, trailer, sender, wall)
-        self._heard_pseudo_header |= used_pseudo_header
+        if not is_member and self._group and not self._shares_an_address(advert):
+            # To yield to another group would leave our addresses with no holder.
+            difference = f"uses VRID {config.vrid} for {_listed(advert.addresses)}"
+            raise Dropped(Drop.NOT_A_MEMBER, difference)
+        form = self._checksums.check(message, trailer, sender, self._group or self.source)
+        self._authenticate(message, trailer, sender, now, wall, via)
+        self._compare(advert, sender, now)
+        self._checksums.learn(form)
         return advert
 
-    def _check_checksum(self, message: bytes, sender: bytes) -> bool:
-        """Return whether the sum needed the pseudo-header."""
-        if self._checksum != "PseudoHeader" and codec.checksum_holds(message):
-            return False
-        prefix = codec.pseudo_header(sender, self.source, message)
-        if self._checksum != "RFC9568" and codec.checksum_holds(message, prefix):
-            return True
-        raise Dropped(Drop.BAD_CHECKSUM)
+    def _check_envelope(self, sender: bytes, now: float, via: Envelope) -> None:
+        config = self._config
+        if sender == self.source:
+            raise Dropped(Drop.LOOPED)
+        is_known = sender in self._peers or now < self._former_peers.get(sender, now)
+        if not self._group and not is_known:
+            raise Dropped(Drop.NOT_A_MEMBER, f"uses VRID {config.vrid}, and is not a member")
+        if via.transport != config.transport:
+            raise Dropped(Drop.WRONG_TRANSPORT, f"uses {via.transport}, not {config.transport}")
+        if self._group and via.ttl != ip.HOP_LIMIT:
+            raise Dropped(Drop.WRONG_TTL, f"is heard with TTL {via.ttl}, not {ip.HOP_LIMIT}")
 
-    def _with_checksum(self, message: bytes, peer: bytes) -> bytes:
-        switched = self._checksum == "Auto" and self._heard_pseudo_header
-        if switched or self._checksum == "PseudoHeader":
-            return codec.with_checksum(message, codec.pseudo_header(self.source, peer, message))
-        return codec.with_checksum(message)
+    def _shares_an_address(self, advert: Advert) -> bool:
+        ours, theirs = self._advert.addresses, advert.addresses
+        if ours == theirs:
+            return True
+        # Two groups that derive their link-local address from one VRID get the same.
+        telling = [address for address in ours if not ip.is_link_local(address)] or ours
+        return not set(theirs).isdisjoint(telling)
+
+    def _authenticate(
+        self, message: bytes, trailer: bytes, sender: bytes, now: float, wall: float, via: Envelope
+    ) -> None:
+        config = self._config
+        if config.version == 2:
+            self.legacy.verify(message, via.ah)
+        elif via.ah:
+            raise Dropped(Drop.WRONG_AUTHENTICATION, "authenticates with AH")
+        if config.authentication == "HMAC":
+            if trailer or config.mode == "Enforce":
+                self.authenticator.verify(message, trailer, sender, wall)
+        elif len(trailer) == SIZE:
+            difference = f"authenticates with HMAC, not {config.authentication}"
+            self._note(sender, Topic.AUTHENTICATION, difference, now)
+
+    def _compare(self, theirs: Advert, sender: bytes, now: float) -> None:
+        """A peer that differs still takes part where it may, for the alternative is two Actives."""
+        ours = self._advert
+        if theirs.centiseconds != ours.centiseconds:
+            seconds = (theirs.centiseconds / 100, ours.centiseconds / 100)
+            difference = "advertises every {:g} s, not {:g} s".format(*seconds)
+            if self._config.version == 2:
+                raise Dropped(Drop.WRONG_INTERVAL, difference)
+            self._note(sender, Topic.INTERVAL, difference, now)
+        if theirs.addresses != ours.addresses:
+            extra = tuple(sorted(set(theirs.addresses) - set(ours.addresses)))
+            missing = tuple(sorted(set(ours.addresses) - set(theirs.addresses)))
+            parts = (("also has", extra), ("lacks", missing))
+            if words := [f"{verb} {_listed(which)}" for verb, which in parts if which]:
+                self._note(sender, Topic.ADDRESSES, " and ".join(words), now)
+        if theirs.priority == ours.priority == OWNER:
+            self._note(sender, Topic.OWNER, "also has priority 255", now, ignored=True)
+        if self._knows_senders and theirs.priority and sender not in self._peers:
+            self._note(sender, Topic.STRANGER, "takes part, and is not a member", now)
+
+    def _note(
+        self, sender: bytes, topic: Topic, difference: str, now: float, *, ignored: bool = False
+    ) -> None:
+        member = sender in self._peers
+        self.disagreements.note(sender, topic, difference, now, ignored=ignored, member=member)
+
+
+def _listed(addresses: tuple[bytes, ...]) -> str:
+    more = f" and {len(addresses) - 3} more" if len(addresses) > 3 else ""
+    return ", ".join(map(ip.text, addresses[:3])) + more

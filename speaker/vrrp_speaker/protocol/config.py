@@ -1,12 +1,34 @@
 """One router as one node runs it."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypedDict
+
+OWNER = 255
+"""The priority of the member whose own addresses these are."""
+
+
+class PrefixConfig(TypedDict):
+    prefix: str
+    on_link: bool
+    autonomous: bool
+    valid: int
+    preferred: int
+
+
+class RouterAdvertConfig(TypedDict):
+    interval: int
+    lifetime: int
+    managed: bool
+    other: bool
+    prefixes: list[PrefixConfig]
 
 
 @dataclass(frozen=True)
 class RouterConfig:
-    """Times are in seconds. Every value is plain JSON, because a plan is sent and stored so."""
+    """Times are in seconds. Every value is plain JSON, because a plan is sent and stored so.
+
+    A stored plan lacks the fields that came after it, so a new field needs a default.
+    """
 
     name: str
     vrid: int
@@ -14,7 +36,7 @@ class RouterConfig:
     source: str
     peers: list[str]
     addresses: list[str]
-    """Each with its prefix length."""
+    """Each with its prefix length. The family of the first carries the adverts."""
     keys: dict[str, str] = field(repr=False)
     """Hex text by key id."""
     active_key: int
@@ -24,3 +46,23 @@ class RouterConfig:
     preempt_delay: float = 0
     checksum: Literal["Auto", "RFC9568", "PseudoHeader"] = "Auto"
     interface: str | None = None
+    version: int = 3
+    transport: Literal["Unicast", "Multicast", "UDP"] = "Unicast"
+    udp_port: int = 0
+    authentication: Literal["HMAC", "None", "SimpleText", "AH"] = "HMAC"
+    password: str = field(default="", repr=False)
+    """Hex text."""
+    mode: Literal["Enforce", "Permissive", "ReceiveOnly"] = "Enforce"
+    replay: Literal["Time", "Monotonic"] = "Time"
+    hmac_input: Literal["Current", "Draft00"] = "Current"
+    virtual_mac: bool = False
+    accept: bool = True
+    router_adverts: RouterAdvertConfig | None = None
+
+    @property
+    def family(self) -> int:
+        return 6 if ":" in self.addresses[0] else 4
+
+    @property
+    def is_multicast(self) -> bool:
+        return self.transport == "Multicast"

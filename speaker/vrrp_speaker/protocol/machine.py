@@ -1,4 +1,4 @@
-"""The state machine of RFC 9568, section 6.4, with make-before-break handover.
+"""The state machine of RFC 9568 and RFC 2338 (section 6.4), with make-before-break handover.
 
 Events change the state and set timers. Only `tick` returns actions: call it once `due` has come.
 So a burst of packets is answered once, and the order of the actions is decided in one place.
@@ -6,12 +6,12 @@ So a burst of packets is answered once, and the order of the actions is decided 
 """
 
 from enum import Enum, StrEnum, auto
-from ipaddress import IPv4Address
+from ipaddress import ip_address
 from math import floor, inf
 
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.announcements import Announcements
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import OWNER, RouterConfig
 
 # How long a former Active serves on, for packets that were sent before its successor announced.
 LINGER = 0.05
@@ -58,6 +58,8 @@ class Machine:
         """Join the election. Until `not_before`, silence may only mean that our network is down."""
         if self.state is State.LEAVING:
             self._become_active(now, "HandoverCancelled")
+        elif self.state is not State.ACTIVE and self.config.priority == OWNER:
+            self._become_active(now, "Owner")
         elif self.state in (State.STOPPED, State.FAULT):
             self._enter(State.BACKUP, "Started" if self.state is State.STOPPED else "Recovered")
             self._active_interval = self.config.interval
@@ -70,7 +72,8 @@ class Machine:
             self._advert_at = now
             # Anything sooner was sent before our resignation arrived.
             self._successor_from = now + self._skew / 2
-            patience = min(max(4 * self.config.interval, 1), 20) if self.config.peers else 0
+            is_alone = not self.config.peers and not self.config.is_multicast
+            patience = 0 if is_alone else min(max(4 * self.config.interval, 1), 20)
             self._time_out_at(now + patience, "NoSuccessor")
         elif self.state is not State.LEAVING:
             self._enter(State.STOPPED, "Stopping")
@@ -98,6 +101,11 @@ class Machine:
         elif self.state is State.LEAVING and advert.priority and now >= self._successor_from:
             self._enter(State.STOPPED, "HandedOver")
             self._release_at = now + LINGER
+
+    def suspect(self, member: bytes, now: float) -> None:
+        """An advert in a member's name was dropped. It may be Active, and have drawn clients."""
+        if self.state is State.ACTIVE:
+            self._announcements.answer_rival(member, now)
 
     def tick(self, now: float) -> list[Action]:
         if now >= self._timeout_at:
@@ -141,9 +149,12 @@ class Machine:
 
     def _receive_as_active(self, advert: Advert, sender: bytes, now: float) -> None:
         """Section 6.4.3."""
+        if advert.priority == self.config.priority == OWNER:
+            # Neither can let go, so answering would never end.
+            return
         if (advert.priority, sender) > (
             self.config.priority,
-            IPv4Address(self.config.source).packed,
+            ip_address(self.config.source).packed,
         ):
             self._enter(State.BACKUP, "Preempted")
             self._follow(advert, sender, now)
@@ -193,7 +204,9 @@ class Machine:
 
     @property
     def _skew(self) -> float:
-        return (256 - self.config.priority) * self._active_interval / 256
+        # RFC 2338 does not scale it by the interval.
+        unit = 1 if self.config.version == 2 else self._active_interval
+        return (256 - self.config.priority) * unit / 256
 
     @property
     def _down_interval(self) -> float:

@@ -1,20 +1,27 @@
-"""The HMAC trailer of draft-cassen-vrrp-auth-hmac, as keepalived 2.4.2 and later send it.
+"""The HMAC trailer of draft-cassen-vrrp-auth-hmac.
 
 A sequence is 64 bits: Unix seconds, 16 bits of fraction and a 16-bit counter. `wall` is Unix time.
 """
 
 import struct
-from collections.abc import Mapping
+from collections.abc import MutableMapping
 
 from cryptography.hazmat.primitives import constant_time, hashes, hmac
 
-from vrrp_speaker.protocol.advert import VERSION, without_checksum
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.advert import without_checksum
+from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop, Dropped
 
 _TYPE_HMAC_SHA256 = 1
 _FIELDS = struct.Struct("!BBHQ")
 _TAG_SIZE = 16
 SIZE = _FIELDS.size + _TAG_SIZE
+
+Sequences = MutableMapping[bytes, int]
+"""The last sequence of each sender by its address, and our own under no address."""
+MOST_SEQUENCES = 64
+_OWN = b""
 
 
 def _clock_sequence(wall: float) -> int:
@@ -35,50 +42,72 @@ class Authenticator:
     """Signs and verifies for one router. Sequences and replay marks outlive a change of keys."""
 
     def __init__(self) -> None:
-        self._sequence: int | None = None
-        self._marks: dict[bytes, int] = {}
+        self._sequences: Sequences = {}
 
-    def configure(self, keys: Mapping[int, bytes], active_key: int, window: int) -> None:
-        self._keys = {key_id: hmac.HMAC(key, hashes.SHA256()) for key_id, key in keys.items()}
-        self._active_key = active_key
-        self._window = window
+    def configure(self, config: RouterConfig) -> None:
+        keys = ((int(key_id), bytes.fromhex(key)) for key_id, key in config.keys.items())
+        self._keys = {key_id: hmac.HMAC(key, hashes.SHA256()) for key_id, key in keys}
+        self._active_key = config.active_key
+        self._window = config.window if config.replay == "Time" else None
+        self._reads_checksum = config.hmac_input == "Draft00"
+
+    def keep_sequences_in(self, store: Sequences) -> None:
+        """What `store` has from an earlier run counts too."""
+        known, self._sequences = self._sequences, store
+        for sender, sequence in known.items():
+            if _distance(sequence, store.get(sender, sequence), 64) >= 0:
+                self._record(sender, sequence)
 
     def sign(self, message: bytes, source: bytes, wall: float) -> bytes:
-        self._sequence = self._next_sequence(wall)
-        fields = _FIELDS.pack(_TYPE_HMAC_SHA256, self._active_key, 0, self._sequence)
+        sequence = self._next_sequence(wall)
+        self._record(_OWN, sequence)
+        fields = _FIELDS.pack(_TYPE_HMAC_SHA256, self._active_key, 0, sequence)
         return fields + self._tag(self._active_key, message, source, fields)
 
     def verify(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> None:
         """Raise `Dropped`, cheapest check first. Only a genuine packet moves a replay mark."""
+        if not trailer:
+            raise Dropped(Drop.UNSIGNED, "does not sign its adverts")
         if len(trailer) != SIZE:
-            raise Dropped(Drop.MALFORMED_TRAILER if trailer else Drop.UNSIGNED)
+            raise Dropped(Drop.MALFORMED_TRAILER)
         kind, key_id, reserved, sequence = _FIELDS.unpack_from(trailer)
         if kind != _TYPE_HMAC_SHA256 or reserved:
             raise Dropped(Drop.MALFORMED_TRAILER)
         if not self._in_window(sequence, wall):
-            raise Dropped(Drop.OUTSIDE_WINDOW)
+            difference = f"has a clock that is {_seconds_ahead(sequence, wall):+} s from ours"
+            raise Dropped(Drop.OUTSIDE_WINDOW, difference)
         if key_id not in self._keys:
-            raise Dropped(Drop.UNKNOWN_KEY)
+            raise Dropped(Drop.UNKNOWN_KEY, f"signs with key {key_id}, which we lack")
         tag = self._tag(key_id, message, source, trailer[: _FIELDS.size])
         if not constant_time.bytes_eq(tag, trailer[_FIELDS.size :]):
-            raise Dropped(Drop.BAD_SIGNATURE)
-        mark = self._marks.get(source)
+            raise Dropped(Drop.BAD_SIGNATURE, f"has another key {key_id}, or another HMAC input")
+        mark = self._sequences.get(source)
         # A mark outside the window dates from before a clock step, and would lock its sender out.
         if mark is not None and self._in_window(mark, wall) and _distance(sequence, mark, 64) <= 0:
-            raise Dropped(Drop.REPLAYED)
-        self._marks[source] = sequence
+            # A network may double a packet, which says nothing about its sender.
+            stale = mark - sequence >> 32 > 0
+            raise Dropped(Drop.REPLAYED, "is replayed, or its sequence went back" if stale else "")
+        self._record(source, sequence)
+
+    def _record(self, sender: bytes, sequence: int) -> None:
+        sequences = self._sequences
+        if sender not in sequences and len(sequences) >= MOST_SEQUENCES:
+            del sequences[min(sequences.keys() - {_OWN}, key=sequences.__getitem__)]
+        sequences[sender] = sequence
 
     def _in_window(self, sequence: int, wall: float) -> bool:
-        return abs(_seconds_ahead(sequence, wall)) <= self._window
+        return self._window is None or abs(_seconds_ahead(sequence, wall)) <= self._window
 
     def _next_sequence(self, wall: float) -> int:
-        clock, last = _clock_sequence(wall), self._sequence
+        clock, last = _clock_sequence(wall), self._sequences.get(_OWN)
         if last is None or _distance(clock, last, 64) > 0 or not self._in_window(last, wall):
             return clock
         return (last + 1) % 2**64
 
     def _tag(self, key_id: int, message: bytes, source: bytes, fields: bytes) -> bytes:
-        sender = bytes((4, VERSION, message[1], 0)) + source.ljust(16, b"\0")
+        sender = bytes((ip.family(source), message[0] >> 4, message[1], 0))
+        if not self._reads_checksum:
+            message = without_checksum(message)
         digest = self._keys[key_id].copy()
-        digest.update(sender + without_checksum(message) + fields + bytes(_TAG_SIZE))
+        digest.update(sender + source.ljust(16, b"\0") + message + fields + bytes(_TAG_SIZE))
         return digest.finalize()[:_TAG_SIZE]

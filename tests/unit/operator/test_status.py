@@ -54,7 +54,8 @@ TAKEN_OVER = {"b": word("Active", since="2"), "c": hears(2)}
 def test_who_is_believed(words, holder, ready, redundant):
     seen = status(**words)
     assert seen.active_node == holder
-    assert [condition.reason for condition in seen.conditions] == ["Accepted", ready, redundant]
+    reasons = [condition.reason for condition in seen.conditions]
+    assert reasons == ["Accepted", ready, redundant, "NoDifference"]
     assert (seen.conditions[1].status == "True") == (ready == "Serving")
 
 

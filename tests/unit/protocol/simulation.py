@@ -93,6 +93,8 @@ class Network:
             channel = self.channels[destination]
             if advert := channel.open(payload, source, self.now, self._wall(destination)):
                 self.machines[destination].receive(advert, source, self.now)
+            else:
+                self.machines[destination].suspect(source, self.now)
 
     def _act(self, address, machine):
         for action in machine.tick(self.now):

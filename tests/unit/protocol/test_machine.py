@@ -112,7 +112,7 @@ def test_a_winner_answers_each_rival_advert_but_announces_at_a_bounded_rate():
         machine.receive(advert(100), C, 10 + n / 200)
         done += run(machine, 10 + n / 200)
     assert len(times(done, ADVERTISE)) == 9
-    assert times(done, ANNOUNCE) == [10.005]
+    assert times(done, ANNOUNCE) == pytest.approx([10.005, 10.025])
 
 
 def test_an_active_answers_priority_zero_at_once():

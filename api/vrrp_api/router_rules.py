@@ -1,0 +1,155 @@
+"""The combinations of a VirtualRouter's fields that cannot work."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from vrrp_api.addresses import family, is_link_local
+from vrrp_api.fields import Rule, seconds
+from vrrp_api.problems import Inconsistent
+
+if TYPE_CHECKING:
+    from vrrp_api.router import RouterSpec
+
+OWNER = 255
+# With a link-local address, the trailer and UDP, an advert then has 1492 bytes.
+_MOST_IPV6 = 87
+_IS_IPV6 = "self.addresses[0].contains(':')"
+_INTERVAL = "duration(self.advertInterval)"
+
+RULES: list[Rule["RouterSpec"]] = [
+    Rule(
+        "members",
+        "cannot be combined with nodeSelector or replicas",
+        "!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)",
+        lambda s: not s.members or (s.node_selector is None and not s.replicas),
+    ),
+    Rule(
+        "members",
+        "must include a node",
+        "!has(self.members) || self.members.exists(m, has(m.node))",
+        lambda s: not s.members or s.node_members,
+    ),
+    Rule(
+        "members",
+        "can have only one owner, with priority 255",
+        "!has(self.members) ||"
+        " self.members.filter(m, has(m.priority) && m.priority == 255).size() < 2",
+        lambda s: sum(member.priority == OWNER for member in s.members or ()) < 2,
+    ),
+    Rule(
+        "version",
+        "2 cannot carry IPv6 addresses",
+        "self.version == 3 || !self.addresses.exists(a, a.contains(':'))",
+        lambda s: s.version == 3 or 6 not in s.families,
+    ),
+    Rule(
+        "advertInterval",
+        "must be from 10ms to 40.95s in version 3",
+        f"self.version == 2 || !has(self.advertInterval) || {_INTERVAL} <= duration('40.95s')",
+        lambda s: s.version == 2 or s.interval <= seconds("40.95s"),
+    ),
+    Rule(
+        "advertInterval",
+        "must be whole seconds in version 2",
+        "self.version == 3 || !has(self.advertInterval) ||"
+        f" {_INTERVAL}.getMilliseconds() % 1000 == 0",
+        lambda s: s.version == 3 or s.interval % 1 == 0,
+    ),
+    Rule(
+        "addresses",
+        f"can have at most {_MOST_IPV6} IPv6 addresses and a link-local one, to fit one advert",
+        f"!{_IS_IPV6} || self.addresses.filter(a, a.contains(':')).size() <= {_MOST_IPV6 + 1}",
+        lambda s: (
+            s.family == 4
+            or sum(family(ip) == 6 for ip in s.ips) <= _MOST_IPV6 + any(map(is_link_local, s.ips))
+        ),
+    ),
+    Rule(
+        "authentication.type",
+        "must be HMAC unless the transport is Multicast: unicast is never unsigned",
+        "self.transport == 'Multicast' || self.authentication.type == 'HMAC'",
+        lambda s: s.transport == "Multicast" or s.authentication.type == "HMAC",
+    ),
+    Rule(
+        "authentication.mode",
+        "must be Enforce unless the transport is Multicast: unicast is never unsigned",
+        "self.transport == 'Multicast' || self.authentication.mode == 'Enforce'",
+        lambda s: s.transport == "Multicast" or s.authentication.mode == "Enforce",
+    ),
+    Rule(
+        "authentication.type",
+        "can be SimpleText or AH only in version 2",
+        "self.version == 2 || self.authentication.type in ['HMAC', 'None']",
+        lambda s: s.version == 2 or not s.authentication.uses_password,
+    ),
+    Rule(
+        "authentication.input",
+        "cannot be Draft00 with IPv6, whose checksum covers the trailer",
+        f"self.authentication.input == 'Current' || !{_IS_IPV6}",
+        lambda s: s.authentication.input == "Current" or s.family == 4,
+    ),
+    Rule(
+        "checksum",
+        "cannot be PseudoHeader in version 2, which has none",
+        "self.version == 3 || self.checksum != 'PseudoHeader'",
+        lambda s: s.version == 3 or s.checksum != "PseudoHeader",
+    ),
+    Rule(
+        "udpPort",
+        "needs the transport UDP",
+        "self.transport == 'UDP' || !has(self.udpPort)",
+        lambda s: s.transport == "UDP" or not s.udp_port,
+    ),
+    Rule(
+        "routerAdvertisements",
+        "need an IPv6 address in addresses",
+        "!has(self.routerAdvertisements) || self.addresses.exists(a, a.contains(':'))",
+        lambda s: s.router_advertisements is None or 6 in s.families,
+    ),
+]
+
+MEMBER_CEL = [
+    (
+        "!has(self.members) || self.members.all(m, !has(m.node) ||"
+        " self.members.exists_one(n, has(n.node) && n.node == m.node))",
+        "members must name each node once",
+    ),
+    (
+        "!has(self.members) || self.members.all(m, !has(m.address) ||"
+        " self.members.exists_one(n, has(n.address) && n.address == m.address))",
+        "members must have different addresses",
+    ),
+    (
+        "!has(self.members) || self.members.all(m, !has(m.address) ||"
+        " has(m.priority) && m.priority == 255 || !(m.address in self.addresses))",
+        "a member's address cannot be one of the virtual addresses, unless it has priority 255",
+    ),
+    (
+        "!has(self.members) || self.transport == 'Multicast' ||"
+        f" self.members.all(m, !has(m.address) || m.address.contains(':') == {_IS_IPV6})",
+        "members must have addresses of the first address's family, which carries the adverts",
+    ),
+]
+"""What `check_lists` checks, as far as a schema can."""
+
+
+def check_lists(spec: "RouterSpec") -> None:
+    """Raises `Inconsistent`, naming the item."""
+    members, ips = spec.members or [], spec.ips
+    _check_distinct("addresses[{}]", ips)
+    _check_distinct("members[{}].node", [member.node for member in members])
+    _check_distinct("members[{}].address", [member.address for member in members])
+    for at, member in enumerate(members):
+        field, address = f"members[{at}].address", member.address
+        if address in ips and member.priority != OWNER:
+            cause = "is one of the virtual addresses, which only an owner (priority 255) may have"
+            raise Inconsistent(field, f"{address} {cause}")
+        if address and spec.transport != "Multicast" and family(address) != spec.family:
+            cause = f"must be IPv{spec.family}, as the first address is, to carry the adverts"
+            raise Inconsistent(field, cause)
+
+
+def _check_distinct(field: str, values: Sequence[str | None]) -> None:
+    for at, value in enumerate(values):
+        if value is not None and value in values[:at]:
+            raise Inconsistent(field.format(at), f"{value} is listed twice")

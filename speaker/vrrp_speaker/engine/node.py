@@ -1,0 +1,26 @@
+"""What all routers share."""
+
+import time
+from pathlib import Path
+
+from vrrp_speaker.engine.discovery import FrameSocket
+from vrrp_speaker.engine.pool import Pool
+from vrrp_speaker.kernel.guard import Guard
+from vrrp_speaker.kernel.netlink import Netlink
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.kernel.vips import Vips
+from vrrp_speaker.messages import EngineSettings
+
+
+class Node:
+    def __init__(self, settings: EngineSettings) -> None:
+        """Raises `PermissionError`."""
+        self.frames = FrameSocket()
+        self.mark, self.hold_off = settings.mark, settings.hold_off
+        self.replay_dir = Path(settings.replay_dir)
+        self.netlink = Netlink()
+        self.view = View(self.netlink, self.mark)
+        self.vips = Vips(self.netlink, self.mark, settings.address_lifetime)
+        self.guard = Guard(self.mark)
+        self.pool = Pool()
+        self.started = time.monotonic()

@@ -1,0 +1,149 @@
+"""One router's addresses on this node, with the links and filters that go with them."""
+
+from ipaddress import ip_interface
+
+from vrrp_speaker.engine.node import Node
+from vrrp_speaker.engine.placement import (
+    Placement,
+    Unfit,
+    is_link_local,
+    own_ipv4,
+    unfit_if_refused,
+)
+from vrrp_speaker.kernel.guard import Wishes
+from vrrp_speaker.kernel.macvlans import Macvlan
+from vrrp_speaker.kernel.view import Address, Cidr, Link, Losses, sysctl
+from vrrp_speaker.protocol import neighbours, router_adverts
+from vrrp_speaker.protocol.config import OWNER, RouterAdvertConfig, RouterConfig
+
+# With more than this in net.ipv4.conf.all, a macvlan answers ARP for too much or too little.
+_MOST_IN_SYSCTLS = {"arp_filter": 0, "arp_ignore": 1}
+
+
+class Presence:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.carriers: dict[Cidr, Link | Macvlan] = {}
+        """The link that has each address while the router holds them."""
+        self.advert_carrier = 0
+        """The number of the first address's."""
+        self._to_add: list[Cidr] = []
+        self._held: set[Address] = set()
+        self._raised: set[Macvlan] = set()
+
+    def prepare(self, config: RouterConfig, placement: Placement) -> None:
+        """Make all that is slow to make, so that a failover need not. Raises `Unfit`."""
+        node = self._node
+        if config.virtual_mac:
+            self.carriers = {
+                cidr: self._macvlan(link, cidr.version, config.vrid)
+                for cidr, link in placement.links.items()
+            }
+        else:
+            self.carriers = dict(placement.links)
+        self._first = ip_interface(config.addresses[0])
+        # An owner's address stays where it is, and its macvlan gets a copy.
+        self._to_add = [c for c in self.carriers if config.virtual_mac or c not in placement.owned]
+        wishes = self._wishes(config, placement)
+        node.guard.wish(self, wishes)
+        if wishes and node.guard.error:
+            setting = "virtualMAC" if config.virtual_mac else "acceptMode: false"
+            raise Unfit("NoPacketFilter", f"{setting} needs nftables: {node.guard.error}")
+        self._check_ipv6(config)
+
+    def suffered(self, lost: Losses | None) -> bool:
+        if lost is None:
+            return True
+        return not lost.isdisjoint(self._held) or any(m.number in lost for m in self._raised)
+
+    def hold(self) -> None:
+        """Add the addresses, or put them back. Raises `Unfit`."""
+        self._node.guard.commit()
+        macvlans = {carrier for carrier in self.carriers.values() if isinstance(carrier, Macvlan)}
+        self._raised |= macvlans
+        for macvlan in macvlans:
+            with unfit_if_refused("NoVirtualMAC", f"bring {macvlan.name} up"):
+                macvlan.bring_up()
+        addresses = [Address(self.carriers[cidr].number, cidr) for cidr in self._to_add]
+        self._held.update(addresses)
+        self.advert_carrier = self.carriers[self._first].number
+        with unfit_if_refused("CannotAddAddress", "add an address"):
+            self._node.vips.hold(self, addresses)
+            if former := self._held.difference(addresses):
+                self._release(former)
+                # In IPv6 a new prefix length does not make another address, so ours went with it.
+                self._node.vips.hold(self, addresses)
+        self._lower(self._raised - macvlans)
+
+    def release(self) -> None:
+        self._release(self._held)
+        self._lower(self._raised)
+
+    def tidy(self) -> None:
+        """Give up the links that are no longer needed."""
+        self._node.pool.keep_only(self, *self.carriers.values(), *self._raised)
+
+    def close(self) -> None:
+        self._node.pool.keep_only(self)
+        self._node.guard.wish(self, None)
+
+    def announce(self) -> None:
+        for cidr, carrier in self.carriers.items():
+            for frame in neighbours.announcements(cidr.packed, carrier.mac) if carrier.mac else ():
+                self._node.frames.send(frame, carrier.name)
+
+    @property
+    def router_address(self) -> Cidr | None:
+        """By which IPv6 hosts know this router."""
+        return next(filter(is_link_local, self.carriers), None)
+
+    def advertise_router(self, config: RouterAdvertConfig) -> None:
+        if (source := self.router_address) and (mac := self.carriers[source].mac):
+            frame = router_adverts.frame(config, source.packed, mac)
+            self._node.frames.send(frame, self.carriers[source].name)
+
+    def _macvlan(self, link: Link, family: int, vrid: int) -> Macvlan:
+        node = self._node
+        for name, most in _MOST_IN_SYSCTLS.items():
+            if family == 4 and sysctl("ipv4/conf/all", name) > most:
+                message = f"virtualMAC needs net.ipv4.conf.all.{name} to be at most {most}"
+                raise Unfit("SysctlInTheWay", message)
+        mac = neighbours.virtual_mac(family, vrid)
+        with unfit_if_refused("NoVirtualMAC", f"make a macvlan on {link.name}"):
+            macvlan = node.pool.take(self, Macvlan, node.netlink, node.mark, link.number, mac)
+            macvlan.ensure()
+        return macvlan
+
+    def _wishes(self, config: RouterConfig, placement: Placement) -> Wishes | None:
+        accepts = config.accept or config.priority == OWNER
+        if accepts and not config.virtual_mac:
+            return None
+        own_by_vip = {
+            cidr.packed: own.packed if (own := own_ipv4(link, self._node.view)) else bytes(4)
+            for cidr, link in placement.links.items()
+            if cidr.version == 4 and cidr not in placement.owned
+        }
+        refused = frozenset(() if accepts else (cidr.packed for cidr in placement.links))
+        return Wishes(refused, own_by_vip if config.virtual_mac else None)
+
+    def _check_ipv6(self, config: RouterConfig) -> None:
+        names = {carrier.name for cidr, carrier in self.carriers.items() if cidr.version == 6}
+        for name in names:
+            if sysctl("ipv6/conf", name, "disable_ipv6"):
+                raise Unfit("SysctlInTheWay", f"net.ipv6.conf.{name}.disable_ipv6 is set")
+        if config.router_adverts and config.router_adverts["lifetime"] and self.router_address:
+            name = self.carriers[self.router_address].name
+            # The kernel would tell hosts that this is no router, and they would drop their route.
+            if not sysctl("ipv6/conf", name, "forwarding"):
+                message = f"routerAdvertisements needs net.ipv6.conf.{name}.forwarding to be 1"
+                raise Unfit("SysctlInTheWay", message)
+
+    def _release(self, addresses: set[Address]) -> None:
+        for address in addresses:
+            self._node.vips.release(self, address, taken_over=address in self._node.view.addresses)
+        self._held = self._held - addresses
+
+    def _lower(self, macvlans: set[Macvlan]) -> None:
+        for macvlan in macvlans:
+            macvlan.bring_down()
+        self._raised = self._raised - macvlans

@@ -1,0 +1,134 @@
+"""The packet filter behind `acceptMode: false` and virtual MACs.
+
+Its rules bite only where an address is on the node. So they follow the plan and not the election,
+a failover never waits on them, and those of a killed speaker go on keeping its links quiet. With
+sysctls we would change how the node's own addresses behave, and a pod can set none for IPv6.
+"""
+
+import socket
+import struct
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.netlink import Netlink, Request
+
+_ARP_OUTPUT, _INPUT, _OUTPUT = 1, 1, 3
+_ARP_OPERATION, _ARP_SENDER = (nft.NETWORK_HEADER, 6, 2), (nft.NETWORK_HEADER, 14, 4)
+_IPV4, _IPV6 = (nft.meta(nft.META_FAMILY) + nft.equals(bytes([number])) for number in (2, 10))
+_ICMPV6 = nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([socket.IPPROTO_ICMPV6]))
+_ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
+_ROUTER_SOLICITATION, _ROUTER_ADVERT = b"\x85", b"\x86"
+_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT = b"\x87", b"\x88"
+_SO_SNDBUFFORCE = 32
+
+
+class Wishes(NamedTuple):
+    """Of one router. Addresses are packed."""
+
+    refused: frozenset[bytes]
+    """No packet for these is taken."""
+    behind_virtual_mac: Mapping[bytes, bytes] | None
+    """None without a virtual MAC. Else its IPv4 VIPs, each with the node's own address there."""
+
+
+class Guard:
+    def __init__(self, mark: int) -> None:
+        self._group = struct.pack("=I", mark)
+        self._inet, self._arp = (nft.Table(f, f"kube-vrrp-{mark:x}") for f in (nft.INET, nft.ARP))
+        self._wishes: dict[Hashable, Wishes] = {}
+        self._installed: list[nft.Table] = []
+        self._stale = False
+        self.error = ""
+
+    def wish(self, owner: Hashable, wishes: Wishes | None) -> None:
+        if wishes != self._wishes.get(owner):
+            self._stale = True
+            if wishes:
+                self._wishes[owner] = wishes
+            else:
+                del self._wishes[owner]
+
+    def commit(self) -> None:
+        """Replace the tables in one step, if need be. A failure shows in `error`."""
+        if not self._stale:
+            return
+        self._stale = False
+        contents = {self._inet: self._inet_contents(), self._arp: self._arp_contents()}
+        requests = []
+        for table in self._installed:
+            # So the deletion works even if someone else was there first.
+            requests += [table.create(), table.delete()]
+        for table, content in contents.items():
+            requests += [table.create(), *content] if content else []
+        try:
+            self._transact(requests)
+            self._installed, self.error = [table for table in contents if contents[table]], ""
+        except OSError as error:
+            self.error = str(error.strerror)
+
+    def check(self) -> None:
+        """Have the next commit try again, or put back what a firewall's reload has flushed."""
+        look_ups = (table.look_up() for table in self._installed)
+        if self.error or not all(self._netlink.ask(ask.kind, ask.body) for ask in look_ups):
+            self._stale = True
+
+    def remove(self) -> None:
+        for table in (self._inet, self._arp):
+            with suppress(OSError):
+                self._transact([table.delete()])
+
+    @cached_property
+    def _netlink(self) -> Netlink:
+        netlink = Netlink(family=nft.NETLINK_NETFILTER)
+        with suppress(PermissionError):
+            netlink.socket.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)
+        return netlink
+
+    def _transact(self, requests: list[Request]) -> None:
+        if requests:
+            self._netlink.socket.send(nft.transaction(requests))
+            for refusal in list(self._netlink.waiting()):
+                raise refusal.error
+
+    def _inet_contents(self) -> list[Request]:
+        table, sets, incoming, outgoing = self._inet, [], [], []
+        refused = [ip for wishes in self._wishes.values() for ip in wishes.refused]
+        if ipv4 := dict.fromkeys(ip for ip in refused if len(ip) == 4):
+            sets += table.addresses("refused4", ipv4)
+            incoming.append(_IPV4 + nft.load(nft.NETWORK_HEADER, 16, 4) + nft.is_in("refused4"))
+        if ipv6 := dict.fromkeys(ip for ip in refused if len(ip) == 16):
+            sets += table.addresses("refused6", ipv6)
+            to_vip = _IPV6 + nft.load(nft.NETWORK_HEADER, 24, 16) + nft.is_in("refused6")
+            not_icmp = nft.equals(bytes([socket.IPPROTO_ICMPV6]), negated=True)
+            spared = (_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT, _ROUTER_SOLICITATION)
+            not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
+            incoming.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
+            incoming.append(to_vip + _ICMPV6 + _ICMP_TYPE + not_discovery)
+        if any(wishes.behind_virtual_mac is not None for wishes in self._wishes.values()):
+            ours = nft.equals(self._group) + _IPV6
+            arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
+            # The link must get no address or route from a router, and be silent without a VIP.
+            incoming.append(arrives + _ICMPV6 + _ICMP_TYPE + nft.equals(_ROUTER_ADVERT))
+            outgoing.append(leaves + _ICMPV6 + _ICMP_TYPE + nft.equals(_ROUTER_SOLICITATION))
+            outgoing.append(leaves + nft.load(nft.NETWORK_HEADER, 8, 16) + nft.equals(bytes(16)))
+        for name, hook, matches in (("input", _INPUT, incoming), ("output", _OUTPUT, outgoing)):
+            sets += table.chain(name, hook, [m + nft.DROP for m in matches]) if matches else []
+        return sets
+
+    def _arp_contents(self) -> list[Request]:
+        """No other link may answer for a VIP, or ask in its name, with the physical MAC."""
+        maps = (wishes.behind_virtual_mac or {} for wishes in self._wishes.values())
+        if not (own_by_vip := {vip: own for each in maps for vip, own in each.items()}):
+            return []
+        elsewhere = nft.meta(nft.META_OUT_GROUP) + nft.equals(self._group, negated=True)
+        request, reply = (nft.load(*_ARP_OPERATION) + nft.equals(n.to_bytes(2)) for n in (1, 2))
+        from_vip = nft.load(*_ARP_SENDER) + nft.is_in("vips", is_map=True)
+        rules = [
+            elsewhere + reply + from_vip + nft.DROP,
+            elsewhere + request + from_vip + nft.store_found(*_ARP_SENDER),
+        ]
+        table = self._arp
+        return table.addresses("vips", own_by_vip) + table.chain("output", _ARP_OUTPUT, rules)

@@ -1,0 +1,19 @@
+"""The number by which one speaker knows what it made from everything else on the node.
+
+It is the metric of its addresses and routes, the group of its links, and in its tables' name. A
+label is IPv4-only and `IFA_PROTO` needs Linux 5.18; neither has room to tell two speakers on one
+node apart. A high metric also keeps a VIP's prefix route behind the node's own.
+"""
+
+import zlib
+from pathlib import Path
+
+_PREFIX = 0x70
+
+
+def mark_for(state_dir: Path) -> int:
+    return _PREFIX << 24 | zlib.crc32(bytes(state_dir.resolve())) & 0xFFFFFF
+
+
+def is_mark(metric: int) -> bool:
+    return metric >> 24 == _PREFIX

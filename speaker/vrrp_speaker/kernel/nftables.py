@@ -1,0 +1,125 @@
+"""The little of nftables' netlink language that the guard speaks (linux/netfilter/nf_tables.h).
+
+pyroute2's classes for it come with its asyncio sockets, which would grow the engine by half.
+"""
+
+import struct
+from collections.abc import Iterable, Mapping
+
+from pyroute2.netlink import NLM_F_APPEND, NLM_F_CREATE
+
+from vrrp_speaker.kernel.netlink import Request, attribute
+
+NETLINK_NETFILTER = 12
+INET, ARP = 1, 3
+NETWORK_HEADER, TRANSPORT_HEADER = 1, 2
+META_FAMILY, META_PROTOCOL, META_IN_GROUP, META_OUT_GROUP = 15, 16, 21, 22
+
+_SUBSYSTEM = 10
+_NEW_TABLE, _GET_TABLE, _DELETE_TABLE, _NEW_CHAIN = 0, 1, 2, 3
+_NEW_RULE, _NEW_SET, _NEW_ELEMENTS = 6, 9, 12
+_BATCH_BEGIN, _BATCH_END = 16, 17
+_VERDICT, _LOADED, _FOUND = 0, 1, 2
+_SET_IS_MAP = 8
+# nft's own numbers for the two kinds of address, so that it can list our sets.
+_ADDRESS_TYPES = {4: 7, 16: 8}
+_ELEMENTS_PER_MESSAGE = 1000
+# Ahead of other tables' filter chains.
+_PRIORITY = -10
+
+
+def _number(kind: int, value: int) -> bytes:
+    return attribute(kind, struct.pack("!i", value))
+
+
+def _text(kind: int, value: str) -> bytes:
+    return attribute(kind, value.encode(), b"\0")
+
+
+def _nested(kind: int, *parts: bytes) -> bytes:
+    return attribute(kind | 0x8000, *parts)
+
+
+def _data(kind: int, value: bytes) -> bytes:
+    return _nested(kind, attribute(1, value))
+
+
+def _expression(name: str, *parts: bytes) -> bytes:
+    return _nested(1, _text(1, name), _nested(2, *parts))
+
+
+def _place(header: int, offset: int, length: int) -> bytes:
+    return _number(2, header) + _number(3, offset) + _number(4, length)
+
+
+def meta(key: int) -> bytes:
+    return _expression("meta", _number(1, _LOADED), _number(2, key))
+
+
+def load(header: int, offset: int, length: int) -> bytes:
+    return _expression("payload", _number(1, _LOADED), _place(header, offset, length))
+
+
+def equals(value: bytes, *, negated: bool = False) -> bytes:
+    return _expression("cmp", _number(1, _LOADED), _number(2, negated), _data(3, value))
+
+
+def is_in(name: str, *, is_map: bool = False) -> bytes:
+    found = _number(3, _FOUND) if is_map else b""
+    return _expression("lookup", _text(1, name), _number(2, _LOADED), found)
+
+
+def store_found(header: int, offset: int, length: int) -> bytes:
+    """Write what `is_in` found in a map into the packet."""
+    return _expression("payload", _number(5, _FOUND), _place(header, offset, length))
+
+
+DROP = _expression("immediate", _number(1, _VERDICT), _nested(2, _nested(2, _number(1, 0))))
+
+
+def transaction(requests: Iterable[Request]) -> bytes:
+    header = struct.pack("!2xH", _SUBSYSTEM)
+    batch = (Request(_BATCH_BEGIN, 0, header), *requests, Request(_BATCH_END, 0, header))
+    return b"".join(request.pack() for request in batch)
+
+
+class Table:
+    """Makes the requests for one table."""
+
+    def __init__(self, family: int, name: str) -> None:
+        self._family, self._name = family, name
+
+    def look_up(self) -> Request:
+        return self._request(_GET_TABLE, 0)
+
+    def delete(self) -> Request:
+        return self._request(_DELETE_TABLE, 0)
+
+    def create(self) -> Request:
+        return self._request(_NEW_TABLE, NLM_F_CREATE)
+
+    def chain(self, name: str, hook: int, rules: Iterable[bytes]) -> list[Request]:
+        where = _nested(4, _number(1, hook), _number(2, _PRIORITY))
+        chain = self._request(_NEW_CHAIN, NLM_F_CREATE, _text(3, name), where, _text(7, "filter"))
+        flags = NLM_F_CREATE | NLM_F_APPEND
+        return [chain] + [
+            self._request(_NEW_RULE, flags, _text(2, name), _nested(4, rule)) for rule in rules
+        ]
+
+    def addresses(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
+        """A set, or a map if the entries have values. It must not be empty."""
+        key, value = next(iter(entries.items()))
+        shape = _number(4, _ADDRESS_TYPES[len(key)]) + _number(5, len(key)) + _number(10, len(key))
+        if value:
+            shape += _number(3, _SET_IS_MAP) + _number(6, _ADDRESS_TYPES[len(value)])
+            shape += _number(7, len(value))
+        requests = [self._request(_NEW_SET, NLM_F_CREATE, _text(2, name), shape)]
+        elements = [_nested(1, _data(1, k), _data(2, v) if v else b"") for k, v in entries.items()]
+        for at in range(0, len(elements), _ELEMENTS_PER_MESSAGE):
+            some = _nested(3, *elements[at : at + _ELEMENTS_PER_MESSAGE])
+            requests.append(self._request(_NEW_ELEMENTS, NLM_F_CREATE, _text(2, name), some))
+        return requests
+
+    def _request(self, kind: int, flags: int, *parts: bytes) -> Request:
+        start = bytes((self._family, 0, 0, 0)) + _text(1, self._name)
+        return Request(_SUBSYSTEM << 8 | kind, flags, start + b"".join(parts))

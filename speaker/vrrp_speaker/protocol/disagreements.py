@@ -1,0 +1,77 @@
+"""How other routers on our VRID differ from us, remembered for a while."""
+
+from enum import StrEnum
+from math import inf
+from typing import NamedTuple
+
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.drops import Drop
+
+MEMORY = 10.0
+# Members take up an edit moments apart, and differ meanwhile.
+GRACE = 2.0
+# Anyone can send from any address. A flood of strangers must not crowd the members out.
+_MOST_FOR_STRANGERS, _MOST = 4, 16
+
+
+class Topic(StrEnum):
+    STRANGER = "Stranger"
+    TRANSPORT = "TransportMismatch"
+    VERSION = "VersionMismatch"
+    INTERVAL = "IntervalMismatch"
+    ADDRESSES = "AddressMismatch"
+    AUTHENTICATION = "AuthenticationMismatch"
+    CHECKSUM = "ChecksumMismatch"
+    OWNER = "TwoOwners"
+
+
+_TOPICS = {
+    Drop.NOT_A_MEMBER: Topic.STRANGER,
+    Drop.WRONG_TRANSPORT: Topic.TRANSPORT,
+    Drop.WRONG_TTL: Topic.TRANSPORT,
+    Drop.WRONG_VERSION: Topic.VERSION,
+    Drop.WRONG_INTERVAL: Topic.INTERVAL,
+    Drop.BAD_CHECKSUM: Topic.CHECKSUM,
+}
+
+
+def topic_of(drop: Drop) -> Topic:
+    """For a drop that names a difference."""
+    return _TOPICS.get(drop, Topic.AUTHENTICATION)
+
+
+class Disagreement(NamedTuple):
+    peer: str
+    reason: str
+    difference: str
+    ignored: bool
+    """Whether its adverts are dropped for it."""
+
+
+class Disagreements:
+    def __init__(self) -> None:
+        self._entries: dict[tuple[bytes, Topic], tuple[Disagreement, float, float]] = {}
+        """Each with when it was worded, and when it was last true."""
+        self._quiet_until = -inf
+        self.memory = MEMORY
+
+    def start_over(self, now: float) -> None:
+        self._entries.clear()
+        self._quiet_until = now + GRACE
+
+    def note(
+        self, peer: bytes, topic: Topic, difference: str, now: float, *, ignored: bool, member: bool
+    ) -> None:
+        entry = self._entries.get((peer, topic))
+        # The wording stays for a while, so that a sender cannot make the status churn.
+        if entry and now - entry[1] < MEMORY:
+            self._entries[peer, topic] = (entry[0], entry[1], now)
+        elif now >= self._quiet_until and (
+            entry or len(self._entries) < (_MOST if member else _MOST_FOR_STRANGERS)
+        ):
+            worded = Disagreement(ip.text(peer), topic.value, difference, ignored)
+            self._entries[peer, topic] = (worded, now, now)
+
+    def current(self, now: float) -> list[Disagreement]:
+        self._entries = {k: e for k, e in self._entries.items() if now - e[2] < self.memory}
+        return sorted(entry[0] for entry in self._entries.values())

@@ -1,0 +1,30 @@
+"""What VRRP and neighbour discovery need of IP. Addresses are packed bytes."""
+
+import struct
+from ipaddress import ip_address
+
+HOP_LIMIT = 255
+NETWORK_CONTROL = 0xC0
+
+
+def checksum(data: bytes) -> bytes:
+    """Zero for data that holds its own right checksum."""
+    # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the 16-bit words.
+    return (-(int.from_bytes(data) << 8 * (len(data) % 2)) % 0xFFFF).to_bytes(2)
+
+
+def pseudo_header(source: bytes, destination: bytes, protocol: int, length: int) -> bytes:
+    """IPv6 pads these same words with zeros, which add nothing to a sum."""
+    return source + destination + struct.pack("!HH", protocol, length)
+
+
+def family(address: bytes) -> int:
+    return 4 if len(address) == 4 else 6
+
+
+def is_link_local(address: bytes) -> bool:
+    return len(address) == 16 and address[0] == 0xFE and address[1] & 0xC0 == 0x80
+
+
+def text(address: bytes) -> str:
+    return str(ip_address(address))
