@@ -228,20 +228,22 @@ spec:
             description: The addresses, and the nodes that elect their holder.
             properties:
               addresses:
-                description: The virtual IPv4 addresses, which move together. Without
-                  a prefix length each is a /32.
+                description: 'The virtual addresses, which move together: IPv4, IPv6
+                  or both. The family of the first carries the adverts. Without a
+                  prefix length each is a single host.'
                 items:
                   maxLength: 49
                   type: string
                   x-kubernetes-validations:
-                  - message: must be a unicast IPv4 address
-                    rule: isIP(self.split('/')[0]) && ip(self.split('/')[0]).family()
-                      == 4 && (ip(self.split('/')[0]).isGlobalUnicast() || ip(self.split('/')[0]).isLinkLocalUnicast())
-                  - message: must be one host's address with a prefix length from
-                      1 to 32
+                  - message: must be a unicast IP address
+                    rule: isIP(self.split('/')[0]) && (ip(self.split('/')[0]).isGlobalUnicast()
+                      || ip(self.split('/')[0]).isLinkLocalUnicast())
+                  - message: must be one host's address, with a prefix length that
+                      fits its family
                     rule: '!self.contains(''/'') || isCIDR(self) && cidr(self).prefixLength()
-                      > 0 && (cidr(self).prefixLength() > 30 || self != string(cidr(self).masked()))'
-                maxItems: 64
+                      > 0 && (cidr(self).prefixLength() > (self.contains('':'') ?
+                      126 : 30) || cidr(self).ip() != cidr(self).masked().ip())'
+                maxItems: 255
                 minItems: 1
                 type: array
                 x-kubernetes-list-type: set
@@ -254,16 +256,26 @@ spec:
                   file must give it.
               version:
                 default: 3
-                description: The VRRP version.
-                type: integer
+                description: The VRRP version. Version 2 has only IPv4 and whole seconds.
                 enum:
+                - 2
                 - 3
+                type: integer
               transport:
                 default: Unicast
-                description: Adverts go to each member's address, as IP protocol 112.
-                type: string
+                description: Unicast sends IP protocol 112 to each member, and Multicast
+                  to the whole link. UDP is for networks that drop that protocol,
+                  and only kube-vrrp speaks it.
                 enum:
                 - Unicast
+                - Multicast
+                - UDP
+                type: string
+              udpPort:
+                maximum: 65535
+                minimum: 1
+                type: integer
+                description: The port for the transport UDP; 9112 by default.
               interface:
                 maxLength: 15
                 pattern: ^[!-.0-9;-~]+$
@@ -275,12 +287,12 @@ spec:
                 pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
                 type: string
                 x-kubernetes-validations:
-                - message: must be from 10ms to 40.95s, in steps of 10ms
+                - message: must be from 10ms to 255s, in steps of 10ms
                   rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
-                    || duration(self) >= duration(''10ms'') && duration(self) <= duration(''40.95s'')
+                    || duration(self) >= duration(''10ms'') && duration(self) <= duration(''255s'')
                     && duration(self).getMilliseconds() % 10 == 0'
-                description: How often the Active advertises; 100ms by default. A
-                  failover takes up to four of these.
+                description: 'How often the Active advertises: 100ms by default, or
+                  1s in version 2. A failover takes up to four of these.'
               preempt:
                 default: true
                 description: Whether a member takes the addresses from an Active of
@@ -348,34 +360,38 @@ spec:
                 items:
                   properties:
                     node:
-                      description: The node's name.
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                       type: string
+                      description: The node's name. A member without one is a router
+                        outside, such as keepalived.
                     address:
                       maxLength: 45
                       type: string
                       x-kubernetes-validations:
-                      - message: must be a unicast IPv4 address
-                        rule: isIP(self) && ip(self).family() == 4 && (ip(self).isGlobalUnicast()
-                          || ip(self).isLinkLocalUnicast())
-                      description: The node's own address, from which it sends adverts.
+                      - message: must be a unicast IP address
+                        rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
+                      description: The member's own address, from which it sends adverts.
                         In a cluster the default is the node's InternalIP; a speaker's
                         file must give it.
                     priority:
-                      maximum: 254
+                      maximum: 255
                       minimum: 1
                       type: integer
                       description: The highest holds the addresses. By default priorities
-                        fall in the order of the list.
+                        fall in the order of the list. 255 is for their owner, which
+                        has them as its own and never removes them.
                     interface:
                       maxLength: 15
                       pattern: ^[!-.0-9;-~]+$
                       type: string
                       description: Overrides the router's interface on this node.
-                  required:
-                  - node
                   type: object
+                  x-kubernetes-validations:
+                  - message: address is required of a member that has no node
+                    rule: has(self.node) || has(self.address)
+                  - message: interface has no use for a member that has no node
+                    rule: has(self.node) || !has(self.interface)
                 maxItems: 16
                 minItems: 1
                 type: array
@@ -385,30 +401,41 @@ spec:
                 properties:
                   type:
                     default: HMAC
-                    description: Every advert carries an HMAC-SHA256 trailer.
-                    type: string
+                    description: HMAC adds a signed trailer to every advert. The others
+                      are for joining other routers by Multicast, and protect nothing;
+                      SimpleText and AH need version 2.
                     enum:
                     - HMAC
+                    - None
+                    - SimpleText
+                    - AH
+                    type: string
                   secretName:
                     maxLength: 253
                     pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
                     type: string
                     description: The Secret, in the operator's namespace, with `key-<id>`
-                      and `active-key`. In a cluster the default is a generated one;
-                      a speaker's file must give it.
+                      and `active-key`, or with `password` for SimpleText and AH.
+                      For HMAC in a cluster the default is a generated one.
                   mode:
                     default: Enforce
-                    description: An advert without a valid trailer is dropped.
-                    type: string
+                    description: Enforce drops unsigned adverts. To bring a Multicast
+                      group there without a gap, go by ReceiveOnly (accepts both,
+                      sends unsigned) and Permissive (accepts both, signs).
                     enum:
                     - Enforce
+                    - Permissive
+                    - ReceiveOnly
+                    type: string
                   replay:
                     default: Time
-                    description: Replays are told by their time, so the members' clocks
-                      must agree within the window.
-                    type: string
+                    description: Time needs the members' clocks to agree within the
+                      window. Monotonic does not, and keeps the last sequences in
+                      the speaker's state folder.
                     enum:
                     - Time
+                    - Monotonic
+                    type: string
                   window:
                     maxLength: 20
                     pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
@@ -423,38 +450,205 @@ spec:
                       The default is 5s, or three advert intervals if that is longer.
                   input:
                     default: Current
-                    description: The HMAC reads the VRRP checksum as zero, as keepalived
-                      2.4.2 and later do.
-                    type: string
+                    description: Current reads the VRRP checksum as zero, as keepalived
+                      2.4.2 and later do. Draft00 hashes it as sent, as keepalived
+                      2.4.1 does, and is for IPv4 only.
                     enum:
                     - Current
+                    - Draft00
+                    type: string
                 type: object
-                default: {}
-                description: How adverts are signed. It cannot be turned off.
+                x-kubernetes-validations:
+                - message: type must be HMAC for mode, replay, window or input to
+                    be set
+                  rule: self.type == 'HMAC' || self.mode == 'Enforce' && self.replay
+                    == 'Time' && !has(self.window) && self.input == 'Current'
+                - message: window has no use with Monotonic replay protection
+                  rule: self.replay == 'Time' || !has(self.window)
+                - message: secretName must name a Secret with the password for SimpleText
+                    or AH
+                  rule: self.type in ['HMAC', 'None'] || has(self.secretName)
+                default:
+                  type: HMAC
+                  mode: Enforce
+                  replay: Time
+                  input: Current
+                description: How adverts are signed. Only Multicast can do without.
               checksum:
                 default: Auto
-                description: The form of the VRRP checksum. Auto accepts both, and
-                  sends RFC 9568's until a member is heard to use the pseudo-header.
+                description: The form of the checksum in version 3 over IPv4. Auto
+                  accepts both, and sends RFC 9568's until a peer is heard to use
+                  the pseudo-header.
                 enum:
                 - Auto
                 - RFC9568
                 - PseudoHeader
                 type: string
+              virtualMAC:
+                default: false
+                description: Whether the addresses have a MAC of their own, which
+                  moves with them.
+                type: boolean
+              acceptMode:
+                default: true
+                description: With false the Active answers ARP and ND and forwards,
+                  but takes no packet for the addresses, unless it is their owner.
+                type: boolean
+              routerAdvertisements:
+                properties:
+                  prefixes:
+                    description: The prefixes of the link.
+                    items:
+                      properties:
+                        prefix:
+                          description: Such as 2001:db8::/64.
+                          maxLength: 49
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IPv6 prefix, such as 2001:db8::/64
+                            rule: isCIDR(self) && self.contains(':') && cidr(self).ip()
+                              == cidr(self).masked().ip() && cidr(self).ip().isGlobalUnicast()
+                        onLink:
+                          default: true
+                          description: Whether hosts reach its addresses without a
+                            router.
+                          type: boolean
+                        autonomous:
+                          default: true
+                          description: Whether hosts make themselves an address in
+                            it.
+                          type: boolean
+                        validLifetime:
+                          default: 720h
+                          description: How long such an address lasts.
+                          maxLength: 20
+                          pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be from 0s to 87600h, in steps of 1s
+                            rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                              || duration(self) >= duration(''0s'') && duration(self)
+                              <= duration(''87600h'') && duration(self).getMilliseconds()
+                              % 1000 == 0'
+                        preferredLifetime:
+                          maxLength: 20
+                          pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be from 0s to 87600h, in steps of 1s
+                            rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                              || duration(self) >= duration(''0s'') && duration(self)
+                              <= duration(''87600h'') && duration(self).getMilliseconds()
+                              % 1000 == 0'
+                          description: How long it is used for new connections; 168h
+                            by default, or validLifetime if shorter.
+                      required:
+                      - prefix
+                      type: object
+                      x-kubernetes-validations:
+                      - message: preferredLifetime cannot be longer than validLifetime
+                        rule: '!has(self.preferredLifetime) || duration(self.preferredLifetime)
+                          <= duration(self.validLifetime)'
+                      - message: autonomous needs a /64, from which alone hosts make
+                          addresses
+                        rule: '!self.autonomous || self.prefix.endsWith(''/64'')'
+                    maxItems: 32
+                    type: array
+                  interval:
+                    default: 1m
+                    description: The longest time between two advertisements.
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 4s to 30m, in steps of 1s
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''4s'') && duration(self) <=
+                        duration(''30m'') && duration(self).getMilliseconds() % 1000
+                        == 0'
+                  lifetime:
+                    default: 30m
+                    description: How long hosts keep their default route; with 0s
+                      they make none.
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 150m, in steps of 1s
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''150m'') && duration(self).getMilliseconds() % 1000
+                        == 0'
+                  managed:
+                    default: false
+                    description: Tells hosts to get addresses by DHCPv6.
+                    type: boolean
+                  otherConfig:
+                    default: false
+                    description: Tells hosts to get other settings by DHCPv6.
+                    type: boolean
+                type: object
+                x-kubernetes-validations:
+                - message: lifetime must be 0s, or at least the interval
+                  rule: duration(self.lifetime) == duration('0s') || duration(self.lifetime)
+                    >= duration(self.interval)
+                description: Makes the Active advertise itself as an IPv6 router.
             required:
             - addresses
             type: object
             x-kubernetes-validations:
             - message: members cannot be combined with nodeSelector or replicas
               rule: '!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)'
+            - message: members must include a node
+              rule: '!has(self.members) || self.members.exists(m, has(m.node))'
+            - message: members can have only one owner, with priority 255
+              rule: '!has(self.members) || self.members.filter(m, has(m.priority)
+                && m.priority == 255).size() < 2'
+            - message: version 2 cannot carry IPv6 addresses
+              rule: self.version == 3 || !self.addresses.exists(a, a.contains(':'))
+            - message: advertInterval must be from 10ms to 40.95s in version 3
+              rule: self.version == 2 || !has(self.advertInterval) || duration(self.advertInterval)
+                <= duration('40.95s')
+            - message: advertInterval must be whole seconds in version 2
+              rule: self.version == 3 || !has(self.advertInterval) || duration(self.advertInterval).getMilliseconds()
+                % 1000 == 0
+            - message: addresses can have at most 87 IPv6 addresses and a link-local
+                one, to fit one advert
+              rule: '!self.addresses[0].contains('':'') || self.addresses.filter(a,
+                a.contains('':'')).size() <= 87 + (self.addresses.exists(a, a.matches(''^[fF][eE][89abAB].:''))
+                ? 1 : 0)'
+            - message: 'authentication.type must be HMAC unless the transport is Multicast:
+                unicast is never unsigned'
+              rule: self.transport == 'Multicast' || self.authentication.type == 'HMAC'
+            - message: 'authentication.mode must be Enforce unless the transport is
+                Multicast: unicast is never unsigned'
+              rule: self.transport == 'Multicast' || self.authentication.mode == 'Enforce'
+            - message: authentication.type can be SimpleText or AH only in version
+                2
+              rule: self.version == 2 || self.authentication.type in ['HMAC', 'None']
+            - message: authentication.input cannot be Draft00 with IPv6, whose checksum
+                covers the trailer
+              rule: self.authentication.input == 'Current' || !self.addresses[0].contains(':')
+            - message: checksum cannot be PseudoHeader in version 2, which has none
+              rule: self.version == 3 || self.checksum != 'PseudoHeader'
+            - message: udpPort needs the transport UDP
+              rule: self.transport == 'UDP' || !has(self.udpPort)
+            - message: routerAdvertisements need an IPv6 address in addresses
+              rule: '!has(self.routerAdvertisements) || self.addresses.exists(a, a.contains('':''))'
             - message: members must name each node once
-              rule: '!has(self.members) || self.members.all(m, self.members.exists_one(n,
-                n.node == m.node))'
+              rule: '!has(self.members) || self.members.all(m, !has(m.node) || self.members.exists_one(n,
+                has(n.node) && n.node == m.node))'
             - message: members must have different addresses
               rule: '!has(self.members) || self.members.all(m, !has(m.address) ||
                 self.members.exists_one(n, has(n.address) && n.address == m.address))'
-            - message: a member's address cannot be one of the virtual addresses
+            - message: a member's address cannot be one of the virtual addresses,
+                unless it has priority 255
               rule: '!has(self.members) || self.members.all(m, !has(m.address) ||
-                !(m.address in self.addresses))'
+                has(m.priority) && m.priority == 255 || !(m.address in self.addresses))'
+            - message: members must have addresses of the first address's family,
+                which carries the adverts
+              rule: '!has(self.members) || self.transport == ''Multicast'' || self.members.all(m,
+                !has(m.address) || m.address.contains('':'') == self.addresses[0].contains('':''))'
           status:
             description: What the operator sees.
             properties:
@@ -474,18 +668,20 @@ spec:
                 items:
                   properties:
                     node:
-                      description: The node's name.
                       type: string
+                      description: The node's name; none for an outside member.
                     address:
                       description: The address from which it sends adverts.
                       type: string
                     priority:
-                      description: Its priority in the election.
                       type: integer
+                      description: Its priority in the election; for an outside member,
+                        only if the spec gives it.
                     state:
                       description: Active, Backup, Leaving, Fault or Stopped; Pending
                         before its speaker's first word, and Unknown when its speaker
-                        does not answer.
+                        does not answer. An outside member is Active while it is heard,
+                        and otherwise Outside.
                       type: string
                     reason:
                       type: string
@@ -497,9 +693,7 @@ spec:
                       type: string
                       description: Where it puts the addresses.
                   required:
-                  - node
                   - address
-                  - priority
                   - state
                   type: object
                 type: array
@@ -510,7 +704,7 @@ spec:
                     type:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
-                        by.'
+                        by. PeersAgree: no router on this VRID is heard to differ.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -544,7 +738,7 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: Accepted, Ready and Redundant.
+                description: Accepted, Ready, Redundant and PeersAgree.
             type: object
 
 ---
@@ -648,10 +842,37 @@ spec:
                     interface:
                       type: string
                       description: Where the addresses go.
+                    source:
+                      type: string
+                      description: The address that it advertises from.
                     hears:
                       type: string
                       description: The address of the Active, as this Backup hears
                         it.
+                    disagreements:
+                      description: The routers on this VRID that have lately been
+                        heard to differ.
+                      items:
+                        properties:
+                          peer:
+                            description: Its address.
+                            type: string
+                          reason:
+                            description: What it differs in, in one word.
+                            type: string
+                          difference:
+                            description: How it differs.
+                            type: string
+                          ignored:
+                            description: Whether its adverts are dropped for it.
+                            type: boolean
+                        required:
+                        - peer
+                        - reason
+                        - difference
+                        - ignored
+                        type: object
+                      type: array
                   required:
                   - name
                   - state

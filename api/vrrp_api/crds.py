@@ -107,7 +107,8 @@ def _structural(schema: Schema, shared: dict[str, Schema]) -> Schema:
     if "description" in schema:
         schema["description"] = " ".join(schema["description"].split())
     if isinstance(schema.get("default"), dict):
-        schema["default"] = {}
+        # Rules are tried on a default as it stands, so it must have its fields' defaults in it.
+        schema["default"] = {k: v for k, v in schema["default"].items() if v is not None}
     if "properties" in schema:
         schema["properties"] = {k: _structural(v, shared) for k, v in schema["properties"].items()}
     for key in ("items", "additionalProperties"):

@@ -58,7 +58,8 @@ RULES: list[Rule["RouterSpec"]] = [
     Rule(
         "addresses",
         f"can have at most {_MOST_IPV6} IPv6 addresses and a link-local one, to fit one advert",
-        f"!{_IS_IPV6} || self.addresses.filter(a, a.contains(':')).size() <= {_MOST_IPV6 + 1}",
+        f"!{_IS_IPV6} || self.addresses.filter(a, a.contains(':')).size() <= {_MOST_IPV6}"
+        " + (self.addresses.exists(a, a.matches('^[fF][eE][89abAB].:')) ? 1 : 0)",
         lambda s: (
             s.family == 4
             or sum(family(ip) == 6 for ip in s.ips) <= _MOST_IPV6 + any(map(is_link_local, s.ips))

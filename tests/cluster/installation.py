@@ -46,7 +46,9 @@ class Installation:
         )
 
     def states(self, name="r"):
-        return {member["node"]: member["state"] for member in self.status(name).get("members", ())}
+        return {
+            member.get("node"): member["state"] for member in self.status(name).get("members", ())
+        }
 
     def wait_for_condition(self, kind, reason, name="r"):
         def found():

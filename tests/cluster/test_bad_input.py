@@ -1,9 +1,12 @@
+import json
+
 import pytest
 
 from tests.cluster.installation import ROOT, VIP
+from tests.unit.api.combinations import ACCEPTED, REFUSED
 from vrrp_api.problems import Refused, parse
 from vrrp_api.router import RouterSpec
-from vrrp_cli.lab.speakers import secret_document
+from vrrp_cli.lab.speakers import router_document, secret_document
 
 
 @pytest.mark.parametrize(
@@ -26,6 +29,7 @@ from vrrp_cli.lab.speakers import secret_document
         ({"nodeSelector": {"matchExpressions": [{"key": "a", "operator": "In"}]}}, "need values"),
         ({"authentication": {"type": "None"}}, "authentication"),
         ({"authentication": {"window": "1500ms"}}, "in steps of 1s"),
+        *REFUSED,
     ],
 )
 def test_apply_and_validate_refuse_alike(installation, spec, message):
@@ -34,6 +38,14 @@ def test_apply_and_validate_refuse_alike(installation, spec, message):
     assert message in refusal.stderr
     with pytest.raises(Refused):
         parse(RouterSpec, {"addresses": [VIP]} | spec, "spec")
+
+
+@pytest.mark.parametrize("spec", ACCEPTED)
+def test_apply_accepts_what_can_work(installation, spec):
+    document = json.dumps(router_document("r", {"addresses": [VIP]} | spec))
+    assert (
+        "created" in installation.kubectl("apply", "--dry-run=server", "-f-", stdin=document).stdout
+    )
 
 
 def test_the_examples_and_the_plain_manifest_are_accepted(installation):

@@ -35,8 +35,13 @@ def ipv6(host):
 
 
 def link_local(host):
-    (link,) = json.loads(ip(host, "-json -6 address show dev eth0 scope link permanent"))
-    return next(address["local"] for address in link["addr_info"] if address)
+    """The one that the kernel made, once it can be used."""
+
+    def usable():
+        words = ip(host, "-oneline -6 address show dev eth0 scope link -tentative -nodad").split()
+        return words and words[3].partition("/")[0]
+
+    return wait_for(usable, "duplicate address detection")
 
 
 def mac(host):

@@ -10,6 +10,10 @@ from vrrp_cli.lab.waiting import wait_for
 
 ROUTER = "fe80::200:5eff:fe00:233"
 BEYOND = {VIP: "198.18.0.9", VIP6: "2001:db8:f::9"}
+# A redirect would let the client go round the gateway.
+NO_REDIRECTS = """table inet quiet { chain out {
+    type filter hook output priority 0; icmp type redirect drop; icmpv6 type nd-redirect drop;
+}; }"""
 
 
 @pytest.fixture
@@ -18,9 +22,7 @@ def gateways(site):
     for host in (site.a.host, site.b.host):
         for name in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
             sysctl(host, name, 1)
-        # A redirect would let the client go round the gateway.
-        rule = "type filter hook output priority 0; icmp type redirect drop; icmpv6 type nd-redirect drop"
-        run(host, "nft", f"table inet quiet {{ chain out {{ {rule}; }}; }}")
+        run(host, "nft", NO_REDIRECTS)
         ip(host, f"route add {BEYOND[VIP]} via {site.c.host.address}")
         ip(host, f"route add {BEYOND[VIP6]} via {ipv6(site.c.host)}")
     for address in BEYOND.values():

@@ -5,7 +5,7 @@ import pytest
 from tests.conftest import require, require_root_and
 from tests.netns import frr
 from tests.netns.keepalived import Keepalived
-from tests.netns.site import VIP, VIP6, link_local, sysctl
+from tests.netns.site import VIP, VIP6, link_local
 from vrrp_cli.lab.waiting import wait_for
 
 LINK_LOCAL = "fe80::51"
@@ -25,6 +25,8 @@ def join(site, priority, addresses, **spec):
 
 def keepalived(site, addresses, version=3, priority=150, interval=0.1, more=""):
     require_root_and("keepalived")
+    if ":" in addresses[0]:
+        link_local(site.b.host)
     peer, listed = Keepalived(site.b.host, site.folder), "\n".join(addresses)
     instance = f"virtual_router_id 51\npriority {priority}\nadvert_int {interval}\n{more}\n"
     peer.write(f"{instance}virtual_ipaddress {{\n{listed}\n}}", version)
@@ -136,15 +138,3 @@ def test_another_group_on_our_vrid_does_not_take_our_address_away(site):
     site.start("a")
     assert site.wait_for_disagreement(site.a, "Stranger")["difference"].endswith("192.0.2.200")
     site.wait_for_holders("a")
-
-
-def test_an_unlisted_owner_gets_its_address_back_under_strict_rp_filter(site):
-    owned = site.b.host.address
-    sysctl(site.a.host, "ipv4/conf/all/rp_filter", 1)
-    spec = {"transport": "Multicast", "authentication": {"type": "None"}, "preempt": False}
-    site.write(site.router(nodes="a", addresses=[owned], **spec))
-    site.start("a")
-    site.wait_for_holders("ab", owned)
-    keepalived(site, [f"{owned}/32"], priority=255)
-    site.a.wait_until("r", state="Backup", hears=owned)
-    site.wait_for_holders("b", owned)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.netns.site import ip, ipv6
+from tests.netns.site import ip, ipv6, sysctl
 
 
 @pytest.mark.parametrize(
@@ -9,7 +9,7 @@ from tests.netns.site import ip, ipv6
 def test_an_owner_keeps_its_address_and_always_takes_it_back(site, transport, family):
     a, b = (s.host.address if family == 4 else ipv6(s.host) for s in (site.a, site.b))
     members = [{"node": "a", "address": a, "priority": 255}, {"node": "b", "address": b}]
-    spec = {"transport": transport, "preempt": False, "acceptMode": True}
+    spec = {"transport": transport, "preempt": False}
     site.write(site.router(addresses=[a], members=members, **spec))
     before = ip(site.a.host, f"address show to {a}")
     site.start("ab")
@@ -49,3 +49,17 @@ def test_two_nodes_own_one_address_each_and_back_the_other_up(site):
     site.a.host.reconnect()
     site.wait_for_backups_of("a", router="a")
     site.wait_for_backups_of("b", router="b")
+
+
+def test_an_unlisted_owner_is_heard_under_strict_rp_filter(site):
+    owned = site.b.host.address
+    sysctl(site.a.host, "ipv4/conf/all/rp_filter", 1)
+    spec = {"addresses": [owned], "transport": "Multicast", "virtualMAC": True}
+    site.write(site.router(nodes="a", **spec), on="a")
+    owner = {"node": "b", "address": owned, "priority": 255}
+    site.write(site.router(members=[owner], **spec), on="b")
+    site.start("a")
+    site.wait_for_holders("ab", owned)
+    site.start("b")
+    site.wait_for_backups_of("b")
+    site.wait_for_holders("b", owned)

@@ -36,6 +36,8 @@ class Outcome:
 def _udp_socket(host: Host, family: socket.AddressFamily, port: int) -> socket.socket:
     with host.entered():
         udp = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    if family == socket.AF_INET6:
+        udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
     udp.bind(("", port))
     return udp
 

@@ -65,8 +65,7 @@ class Legacy:
 
     def _tag(self, headers: bytes, message: bytes) -> bytes:
         # Type of service, fragment fields and checksum may change on the way, and count as zero.
-        fixed = bytearray(headers)
-        fixed[1] = fixed[6] = fixed[7] = fixed[10] = fixed[11] = 0
+        fixed = bytes(0 if at in (1, 6, 7, 10, 11) else byte for at, byte in enumerate(headers))
         digest = hmac.HMAC(self._password, hashes.MD5())
-        digest.update(bytes(fixed) + bytes(_TAG_SIZE) + message)
+        digest.update(fixed + bytes(_TAG_SIZE) + message)
         return digest.finalize()[:_TAG_SIZE]

@@ -61,6 +61,7 @@ def test_the_examples_are_valid(example):
         ({"members": [{"node": "a"}, {"node": "a"}]}, "spec.members[1].node: a is listed twice"),
         ({"authentication": {"mode": "Permissive"}}, "spec.authentication.mode: "),
         ({"authentication": {"type": "None"}}, "spec.authentication.type: "),
+        ({"authentication": {"type": "AH"}}, "secretName: must name a Secret with the password"),
         ({"authentication": {"secretName": "x"}}, "secretName: the file has no Secret x"),
     ],
 )

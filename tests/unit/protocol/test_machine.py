@@ -165,3 +165,27 @@ def test_after_a_stall_a_backup_listens_once_more():
     assert machine.tick(5) == []
     assert machine.due == pytest.approx(5.1 + SKEW)
     assert HOLD in machine.tick(10)
+
+
+def test_an_owner_starts_active_and_yields_to_nobody():
+    machine = Machine(config(A, priority=255, preempt=False, preempt_delay=60))
+    machine.start(0, not_before=2)
+    assert machine.tick(0) == [HOLD, ANNOUNCE, ADVERTISE]
+    machine.receive(advert(255), C, 0.01)
+    assert (machine.state, run(machine, 0.05)) == ("Active", [])
+
+
+def test_the_skew_of_version_2_does_not_grow_with_the_interval():
+    assert backup(version=2, interval=255).due == pytest.approx(3 * 255 + 106 / 256)
+
+
+def test_in_multicast_a_sole_member_waits_for_an_unlisted_successor():
+    machine = active(peers=[], transport="Multicast")
+    machine.stop(10.01)
+    assert times(run(machine, 60), RELEASE) == pytest.approx([11.01])
+
+
+def test_a_members_dropped_advert_makes_the_active_announce_and_nothing_else():
+    machine = active()
+    machine.suspect(C, 10.01)
+    assert run(machine, 10.02) == [(10.01, ANNOUNCE)]

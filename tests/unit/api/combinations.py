@@ -1,0 +1,55 @@
+"""Specs that cannot work, with a piece of the reason. The API server is given the same ones."""
+
+VIP, VIP6 = "192.0.2.100", "2001:db8::100"
+MULTICAST = {"transport": "Multicast"}
+
+
+def ipv6(count):
+    return [f"2001:db8::{n + 1:x}" for n in range(count)]
+
+
+def adverts(**fields):
+    return {"addresses": [VIP6], "routerAdvertisements": fields}
+
+
+REFUSED = [
+    ({"addresses": [VIP, VIP6], "version": 2}, "2 cannot carry IPv6"),
+    ({"advertInterval": "41s"}, "must be from 10ms to 40.95s in version 3"),
+    ({"advertInterval": "1500ms", "version": 2}, "must be whole seconds in version 2"),
+    ({"advertInterval": "256s", "version": 2}, "must be from 10ms to 255s"),
+    ({"addresses": ipv6(88)}, "to fit one advert"),
+    ({"addresses": [f"10.0.{n}.1" for n in range(256)]}, "at most 255 items"),
+    ({"addresses": ["ff02::12"]}, "unicast"),
+    ({"addresses": ["::ffff:192.0.2.1"]}, "unicast"),
+    ({"addresses": ["2001:db8::/64"]}, "one host"),
+    ({"authentication": {"type": "None"}}, "unicast is never unsigned"),
+    ({"authentication": {"mode": "Permissive"}, "transport": "UDP"}, "unicast is never unsigned"),
+    (MULTICAST | {"authentication": {"type": "AH", "secretName": "s"}}, "only in version 2"),
+    (MULTICAST | {"authentication": {"type": "AH"}, "version": 2}, "with the password"),
+    (MULTICAST | {"authentication": {"type": "None", "mode": "Permissive"}}, "must be HMAC for"),
+    ({"authentication": {"replay": "Monotonic", "window": "9s"}}, "has no use with Monotonic"),
+    ({"addresses": [VIP6], "authentication": {"input": "Draft00"}}, "cannot be Draft00 with IPv6"),
+    ({"version": 2, "checksum": "PseudoHeader"}, "cannot be PseudoHeader in version 2"),
+    ({"udpPort": 99}, "needs the transport UDP"),
+    ({"members": [{"address": "192.0.2.9"}]}, "must include a node"),
+    ({"members": [{"node": "a"}, {"priority": 9}]}, "required of a member that has no node"),
+    ({"members": [{"node": n, "priority": 255} for n in "ab"]}, "only one owner"),
+    ({"members": [{"node": "a", "address": "2001:db8::1"}]}, "the adverts"),
+    ({"routerAdvertisements": {}}, "need an IPv6 address"),
+    (adverts(lifetime="10s"), "at least the interval"),
+    (adverts(prefixes=[{"prefix": "2001:db8::1/64"}]), "an IPv6 prefix"),
+    (adverts(prefixes=[{"prefix": "2001:db8::/48"}]), "needs a /64"),
+    (adverts(prefixes=[{"prefix": "2001:db8::/64", "preferredLifetime": "721h"}]), "longer than"),
+]
+ACCEPTED = [
+    {"addresses": ["2001:DB8:0::100/64", VIP, "fe80::1"]},
+    {"addresses": ["fe80::1", *ipv6(87)], "transport": "UDP", "udpPort": 99},
+    {"addresses": [f"10.0.{n}.1" for n in range(255)]},
+    {"addresses": [VIP, *ipv6(200)]},
+    {"advertInterval": "40.95s"},
+    {"advertInterval": "4m15s", "version": 2},
+    MULTICAST | {"addresses": [VIP6], "members": [{"node": "a", "address": "192.0.2.1"}]},
+    MULTICAST | {"version": 2, "authentication": {"type": "SimpleText", "secretName": "s"}},
+    {"members": [{"node": "a"}, {"address": VIP, "priority": 255}], "virtualMAC": True},
+    adverts(lifetime="0s", prefixes=[{"prefix": "2001:db8::/48", "autonomous": False}]),
+]

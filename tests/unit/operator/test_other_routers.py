@@ -1,0 +1,93 @@
+"""Planning and status for IPv6, owners and routers outside the cluster."""
+
+from tests.unit.operator.builders import decide, node, router
+from tests.unit.operator.test_status import word
+from vrrp_api.problems import Problem
+from vrrp_api.speaker import Disagreement
+from vrrp_api.status import RouterStatus
+from vrrp_operator import events
+from vrrp_operator.planning.inputs import Secret
+from vrrp_operator.planning.speakers import speaker_specs
+from vrrp_operator.planning.status import router_status
+
+OUTSIDER = "192.0.2.9"
+UNSIGNED = {"transport": "Multicast", "authentication": {"type": "None"}}
+MIXED = router(members=[{"address": OUTSIDER}, {"node": "a"}, {"node": "b"}], **UNSIGNED)
+
+
+def addresses(decision):
+    return [member.address for member in decision.resolved.spec.members]
+
+
+def status(**words):
+    return router_status("r", 1, decide([MIXED])["r"], words, RouterStatus(), "t")
+
+
+def verdict(seen, kind):
+    return next((c.status, c.reason, c.message) for c in seen.conditions if c.type == kind)
+
+
+def test_members_get_addresses_of_the_adverts_family():
+    dual = [node("a", "192.0.2.1", "2001:db8::1")]
+    first = decide([router()], dual)
+    assert addresses(first["r"]) == ["192.0.2.1"]
+    assert addresses(decide([router(vip="2001:db8::100")], dual, first)["r"]) == ["2001:db8::1"]
+
+
+def test_ipv6_on_ipv4_nodes_needs_multicast():
+    (problem,) = decide([router(vip="2001:db8::100")])["r"].problems
+    assert "IPv6 InternalIP" in problem.cause
+    assert addresses(decide([router(vip="2001:db8::100", **UNSIGNED)], "a")["r"]) == ["192.0.2.1"]
+
+
+def test_a_nodes_address_is_for_its_owner_alone_and_still_serves_other_routers():
+    def owning(name):
+        members = [{"node": name, "priority": 255}, {"node": "c"}]
+        return router(vip="192.0.2.1", members=members)
+
+    assert decide([owning("b")])["r"].problems[0].reason == "AddressInUse"
+    for created in "02":
+        routers = [owning("a"), router("other", created=created)]
+        decisions = decide(routers, after=decide(routers))
+        assert [(d.problems, d.warning) for d in decisions.values()] == [((), None)] * 2
+        assert "192.0.2.1" in addresses(decisions["r"])
+        assert "192.0.2.1" in addresses(decisions["other"])
+
+
+def test_an_unsigned_router_gets_no_secret_and_an_outsider_no_speaker():
+    decision = decide([MIXED], secrets={})["r"]
+    assert (decision.problems, decision.needs_key) == ((), False)
+    assert [member.priority for member in decision.resolved.spec.members] == [None, 150, 100]
+    specs = speaker_specs([(MIXED, decision.resolved)], {}, dict.fromkeys("abc"))
+    assert specs.keys() == {"a", "b"}
+
+
+def test_a_secret_is_judged_by_what_the_type_needs():
+    legacy = router(
+        version=2, transport="Multicast", authentication={"type": "AH", "secretName": "s"}
+    )
+    lacks = Problem("entry", "is missing")
+    assert decide([legacy], secrets={"s": Secret("1", lacks)})["r"].resolved
+    assert not decide([legacy], secrets={"s": Secret("1", None, lacks)})["r"].resolved
+
+
+def test_an_outside_holder_is_named():
+    seen = status(a=word("Backup", hears=OUTSIDER), b=word("Backup", hears=OUTSIDER))
+    assert (seen.active_node, seen.members[-1].state) == (None, "Active")
+    assert verdict(seen, "Ready")[::2] == (
+        "True",
+        f"the outside router {OUTSIDER} holds the addresses",
+    )
+
+
+def test_a_node_that_is_heard_by_its_link_local_address_is_no_outsider():
+    seen = status(a=word("Fault", source="fe80::a"), b=word("Backup", hears="fe80::a"))
+    assert verdict(seen, "Ready")[:2] == ("False", "NoActive")
+
+
+def test_a_difference_is_a_condition_and_an_event():
+    heard = Disagreement(peer=OUTSIDER, reason="VersionMismatch", difference="is odd", ignored=True)
+    calm, seen = status(a=word("Active")), status(a=word("Active", disagreements=[heard]))
+    assert verdict(seen, "PeersAgree") == ("False", "VersionMismatch", f"{OUTSIDER} is odd")
+    assert verdict(seen, "Ready")[:2] == ("False", "MultipleActive")
+    assert "VersionMismatch" in [event.reason for event in events.changes(calm, seen)]
