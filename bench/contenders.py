@@ -11,8 +11,8 @@ from vrrp_cli.lab.lan import Lan
 PRIORITIES = (200, 150, 100)
 
 
-def kube_vrrp(site, milliseconds):
-    site.write(site.router(advertInterval=f"{milliseconds}ms"))
+def kube_vrrp(site, milliseconds, **spec):
+    site.write(site.router(advertInterval=f"{milliseconds}ms", **spec))
     return list(site.speakers.values())
 
 
@@ -33,13 +33,13 @@ CONTENDERS = {"kube-vrrp": kube_vrrp, "keepalived": keepalived}
 
 
 @contextmanager
-def running(contender, milliseconds=100):
+def running(contender, milliseconds=100, **spec):
     """Yields the site and its members, once the first of them holds the VIP."""
     with tempfile.TemporaryDirectory() as folder, Lan() as lan:
         site = Site(lan, Path(folder))
         with closing(site):
-            members = CONTENDERS[contender](site, milliseconds)
+            members = CONTENDERS[contender](site, milliseconds, **spec)
             for member in members:
                 member.start()
-            site.wait_for_holders("a")
+            site.wait_for_holders("a", *spec.get("addresses", ()))
             yield site, members

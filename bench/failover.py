@@ -17,7 +17,7 @@ ORPHAN_PATIENCE = 8
 def settle(site, holder):
     """Ends at a random point of the advert and renewal cycles."""
     site.prober.wait_for_holder(holder, streak=1200)
-    site.wait_for_holders(holder)
+    site.wait_for_holders(holder, site.prober.vip)
     time.sleep(random.random())
 
 

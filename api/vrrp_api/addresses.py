@@ -76,7 +76,7 @@ VirtualAddress = Annotated[
             (
                 "!self.contains('/') || isCIDR(self) && cidr(self).prefixLength() > 0"
                 " && (cidr(self).prefixLength() > (self.contains(':') ? 126 : 30)"
-                " || cidr(self).ip() != cidr(self).masked().ip())",
+                " || self.lowerAscii() != string(cidr(self).masked()))",
                 "must be one host's address, with a prefix length that fits its family",
             ),
         ),
@@ -89,8 +89,8 @@ IPv6Prefix = Annotated[
         maxLength=49,
         **cel(
             (
-                "isCIDR(self) && self.contains(':') && cidr(self).ip() == cidr(self).masked().ip()"
-                " && cidr(self).ip().isGlobalUnicast()",
+                "isCIDR(self) && self.contains(':') && cidr(self).ip().isGlobalUnicast()"
+                " && cidr(self.split('/')[0] + '/128').containsIP(cidr(self).masked().ip())",
                 "must be an IPv6 prefix, such as 2001:db8::/64",
             )
         ),

@@ -1,12 +1,14 @@
 """The routers as a LAN's first hop."""
 
 import socket
+import subprocess
 
 import pytest
 
 from tests.netns.site import VIP, VIP6, ip, ipv6, run, sysctl
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.kernel.marks import mark_for
 
 ROUTER = "fe80::200:5eff:fe00:233"
 BEYOND = {VIP: "198.18.0.9", VIP6: "2001:db8:f::9"}
@@ -130,3 +132,23 @@ def test_a_node_that_does_not_forward_is_no_router(site):
     site.a.wait_until(
         "r", message="routerAdvertisements needs net.ipv6.conf.eth0.forwarding to be 1"
     )
+
+
+def test_an_edit_that_the_node_cannot_follow_leaves_the_router_running(site):
+    site.write(site.router())
+    site.start("a")
+    site.probe().wait_for_holder("a")
+    mark = site.prober.mark()
+    # A table that another process owns is refused to us, as it would be without nftables.
+    squatter = site.a.host.spawn(["nft", "--interactive"], stdin=subprocess.PIPE, text=True)
+    table = f"inet kube-vrrp-{mark_for(site.a.state_dir):x}"
+    print(f"add table {table} {{ flags owner; }}", file=squatter.stdin, flush=True)
+    wait_for(lambda: table in run(site.a.host, "nft", "list", "tables"), "the table")
+    site.write(site.router(virtualMAC=True))
+    site.wait_for_log(
+        site.a, "cannot set up nftables for virtualMAC: Operation not permitted; that"
+    )
+    assert site.prober.outcome(mark).lost == 0
+    squatter.communicate()
+    wait_for(lambda: "vr4-51" in ip(site.a.host, f"address show to {VIP}"), "the edit to apply")
+    site.a.wait_until("r", state="Active", message="")

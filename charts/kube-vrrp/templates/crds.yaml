@@ -72,7 +72,7 @@ spec:
                       fits its family
                     rule: '!self.contains(''/'') || isCIDR(self) && cidr(self).prefixLength()
                       > 0 && (cidr(self).prefixLength() > (self.contains('':'') ?
-                      126 : 30) || cidr(self).ip() != cidr(self).masked().ip())'
+                      126 : 30) || self.lowerAscii() != string(cidr(self).masked()))'
                 maxItems: 255
                 minItems: 1
                 type: array
@@ -336,8 +336,8 @@ spec:
                           type: string
                           x-kubernetes-validations:
                           - message: must be an IPv6 prefix, such as 2001:db8::/64
-                            rule: isCIDR(self) && self.contains(':') && cidr(self).ip()
-                              == cidr(self).masked().ip() && cidr(self).ip().isGlobalUnicast()
+                            rule: isCIDR(self) && self.contains(':') && cidr(self).ip().isGlobalUnicast()
+                              && cidr(self.split('/')[0] + '/128').containsIP(cidr(self).masked().ip())
                         onLink:
                           default: true
                           description: Whether hosts reach its addresses without a

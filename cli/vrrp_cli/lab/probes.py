@@ -47,7 +47,7 @@ class Prober:
 
     def __init__(self, client: Host, servers: Iterable[Host], vip: str) -> None:
         family = socket.AF_INET6 if ":" in vip else socket.AF_INET
-        self._target = (vip, _PORT)
+        self.vip = vip
         self._client = _udp_socket(client, family, 0)
         self._servers = {_udp_socket(host, family, _PORT): host.name for host in servers}
         self._stopped = threading.Event()
@@ -103,7 +103,7 @@ class Prober:
                 due = max(due + _PERIOD, now + _PERIOD / 2)
                 self.probes.append(Probe(now))
                 with suppress(OSError):
-                    self._client.sendto(b"%d" % (len(self.probes) - 1), self._target)
+                    self._client.sendto(b"%d" % (len(self.probes) - 1), (self.vip, _PORT))
 
     def _receive(self, udp: socket.socket) -> None:
         while True:

@@ -17,7 +17,6 @@ from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
-from vrrp_speaker.protocol.machine import State
 
 # Enough for an advert of every router, and few enough that a flood cannot starve the timers.
 _PACKETS_PER_TURN = 512
@@ -36,7 +35,6 @@ class Engine:
         self._timers = Timers()
         self._touched: set[Runner] = set()
         self._stopping = False
-        self._guard_error = ""
         self._upkeep_at = 0.0
         self._revision = 0
         self._drops: Counter[str] = Counter()
@@ -94,15 +92,12 @@ class Engine:
             if name not in names:
                 runner.stop(now)
         self._touched.update(self._runners.values())
-        self._settle(now)
+        self._settle()
 
-    def _settle(self, now: float) -> None:
+    def _settle(self) -> None:
         """Follow up on what the routers have come to need."""
         node = self._node
         node.guard.commit()
-        if node.guard.error != self._guard_error:
-            self._guard_error = node.guard.error
-            self._reconcile(now, set(), everyone=True)
         runners = sorted(self._runners.values(), key=lambda runner: runner.wanted)
         self._by_wire = {wire: runner for runner in runners for wire in runner.voice.wires}
         self._receivers = [t for t in node.pool.things.values() if isinstance(t, Receiver)]
@@ -120,7 +115,7 @@ class Engine:
             runner.reconcile(now, lost)
         self._touched.update(runners)
         if runners:
-            self._settle(now)
+            self._settle()
 
     def _receive(self, receiver: Receiver, now: float) -> None:
         if isinstance(receiver, SolicitationSocket):
@@ -149,11 +144,11 @@ class Engine:
         self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
         self._reconcile(now, {*self._node.vips.renew()}, everyone=False)
         for runner in self._runners.values():
-            if runner.machine.state is State.FAULT:
+            if runner.needs_another_try:
                 runner.reconcile(now, set())
                 self._touched.add(runner)
         self._node.guard.check()
-        self._settle(now)
+        self._settle()
 
     def _tick(self, now: float) -> None:
         touched, self._touched = self._touched.union(self._timers.expired(now)), set()
@@ -166,7 +161,7 @@ class Engine:
         if any(runner.finished for runner in touched):
             for name in [name for name, runner in self._runners.items() if runner.finished]:
                 self._runners.pop(name).close()
-            self._settle(now)
+            self._settle()
 
     def _report(self, now: float) -> None:
         before = self._reported

@@ -2,22 +2,19 @@
 
 from ipaddress import ip_interface
 
+from vrrp_speaker.engine import sysctls
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import (
     Placement,
-    Unfit,
     is_link_local,
     own_ipv4,
     unfit_if_refused,
 )
 from vrrp_speaker.kernel.guard import Wishes
 from vrrp_speaker.kernel.macvlans import Macvlan
-from vrrp_speaker.kernel.view import Address, Cidr, Link, Losses, sysctl
+from vrrp_speaker.kernel.view import Address, Cidr, Link, Losses
 from vrrp_speaker.protocol import neighbours, router_adverts
 from vrrp_speaker.protocol.config import OWNER, RouterAdvertConfig, RouterConfig
-
-# With more than this in net.ipv4.conf.all, a macvlan answers ARP for too much or too little.
-_MOST_IN_SYSCTLS = {"arp_filter": 0, "arp_ignore": 1}
 
 
 class Presence:
@@ -33,23 +30,21 @@ class Presence:
 
     def prepare(self, config: RouterConfig, placement: Placement) -> None:
         """Make all that is slow to make, so that a failover need not. Raises `Unfit`."""
-        node = self._node
+        sysctls.check(config, placement.links)
+        setting = "virtualMAC" if config.virtual_mac else "acceptMode: false"
+        with unfit_if_refused("NoPacketFilter", f"set up nftables for {setting}"):
+            self._node.guard.wish(self, self._wishes(config, placement))
         if config.virtual_mac:
             self.carriers = {
                 cidr: self._macvlan(link, cidr.version, config.vrid)
                 for cidr, link in placement.links.items()
             }
+            sysctls.check(config, self.carriers)
         else:
             self.carriers = dict(placement.links)
         self._first = ip_interface(config.addresses[0])
         # An owner's address stays where it is, and its macvlan gets a copy.
         self._to_add = [c for c in self.carriers if config.virtual_mac or c not in placement.owned]
-        wishes = self._wishes(config, placement)
-        node.guard.wish(self, wishes)
-        if wishes and node.guard.error:
-            setting = "virtualMAC" if config.virtual_mac else "acceptMode: false"
-            raise Unfit("NoPacketFilter", f"{setting} needs nftables: {node.guard.error}")
-        self._check_ipv6(config)
 
     def suffered(self, lost: Losses | None) -> bool:
         if lost is None:
@@ -104,10 +99,6 @@ class Presence:
 
     def _macvlan(self, link: Link, family: int, vrid: int) -> Macvlan:
         node = self._node
-        for name, most in _MOST_IN_SYSCTLS.items():
-            if family == 4 and sysctl("ipv4/conf/all", name) > most:
-                message = f"virtualMAC needs net.ipv4.conf.all.{name} to be at most {most}"
-                raise Unfit("SysctlInTheWay", message)
         mac = neighbours.virtual_mac(family, vrid)
         with unfit_if_refused("NoVirtualMAC", f"make a macvlan on {link.name}"):
             macvlan = node.pool.take(self, Macvlan, node.netlink, node.mark, link.number, mac)
@@ -125,18 +116,6 @@ class Presence:
         }
         refused = frozenset(() if accepts else (cidr.packed for cidr in placement.links))
         return Wishes(refused, own_by_vip if config.virtual_mac else None)
-
-    def _check_ipv6(self, config: RouterConfig) -> None:
-        names = {carrier.name for cidr, carrier in self.carriers.items() if cidr.version == 6}
-        for name in names:
-            if sysctl("ipv6/conf", name, "disable_ipv6"):
-                raise Unfit("SysctlInTheWay", f"net.ipv6.conf.{name}.disable_ipv6 is set")
-        if config.router_adverts and config.router_adverts["lifetime"] and self.router_address:
-            name = self.carriers[self.router_address].name
-            # The kernel would tell hosts that this is no router, and they would drop their route.
-            if not sysctl("ipv6/conf", name, "forwarding"):
-                message = f"routerAdvertisements needs net.ipv6.conf.{name}.forwarding to be 1"
-                raise Unfit("SysctlInTheWay", message)
 
     def _release(self, addresses: set[Address]) -> None:
         for address in addresses:

@@ -31,7 +31,7 @@ class Runner:
         self._node = node
         self._placement: Placement | None = None
         self._router_adverts = Schedule(random.random)
-        self._fault = self._send_error = ""
+        self._fault = self._send_error = self._held_back = ""
         self._state, self._since = self.machine.state, time.time()
 
     @property
@@ -46,7 +46,15 @@ class Runner:
     def summary(self) -> object:
         """Differs when there is something to report at once."""
         machine = self.machine
-        return machine.state, machine.reason, machine.hears, self._fault, self._send_error
+        return machine.state, machine.reason, machine.hears, self._message
+
+    @property
+    def needs_another_try(self) -> bool:
+        return bool(self._fault or self._held_back)
+
+    @property
+    def _message(self) -> str:
+        return self._fault or self._send_error or self._held_back
 
     def configure(self, config: RouterConfig, now: float) -> None:
         if config != self.config:
@@ -71,9 +79,9 @@ class Runner:
         before = (presence.carriers, self._placement and self._placement.owned)
         try:
             placement = place(self.config, node.view, self._placement)
-            presence.prepare(self.config, placement)
-            self.voice.prepare(self.config, placement)
-            self._settle_on(placement, now)
+            config = self._prepare_presence(placement)
+            self.voice.prepare(config, placement)
+            self._settle_on(config, placement, now)
             moved = before != (presence.carriers, placement.owned)
             if self.machine.holding and (moved or presence.suffered(lost)):
                 presence.hold()
@@ -120,7 +128,7 @@ class Runner:
         return RouterReport(
             state=machine.state,
             reason=machine.reason,
-            message=self._fault or self._send_error,
+            message=self._message,
             since=self._since,
             interface=",".join(sorted({link.name for link in links})) or None,
             source=machine.config.source,
@@ -129,11 +137,30 @@ class Runner:
             disagreements=[each._asdict() for each in self._channel.disagreements.current(now)],
         )
 
-    def _settle_on(self, placement: Placement, now: float) -> None:
+    def _prepare_presence(self, placement: Placement) -> RouterConfig:
+        """Return what can be run. An edit that no node can follow must not stop them all."""
+        config, last, self._held_back = self.config, self.machine.config, ""
+        try:
+            self.presence.prepare(config, placement)
+        except Unfit as unfit:
+            config = replace(
+                config,
+                virtual_mac=config.virtual_mac and last.virtual_mac,
+                accept=config.accept or last.accept,
+                router_adverts=config.router_adverts and last.router_adverts,
+            )
+            if config == self.config:
+                raise
+            self.presence.prepare(config, placement)
+            self._held_back = f"{unfit.message}; that setting stays as it was"
+        return config
+
+    def _settle_on(self, config: RouterConfig, placement: Placement, now: float) -> None:
         self._placement = placement
-        config = replace(self.config, source=str(placement.source))
+        config = replace(config, source=str(placement.source))
         if config != self.machine.config:
-            self._channel.configure(config, now, knows_senders=config == self.config)
+            knows_senders = config.source == self.config.source
+            self._channel.configure(config, now, knows_senders=knows_senders)
             self.machine.configure(config, now)
 
     def _act(self, action: Action, now: float) -> None:

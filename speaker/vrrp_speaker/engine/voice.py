@@ -84,8 +84,11 @@ class Voice:
 
     def _keep_sequences(self, config: RouterConfig) -> None:
         name = config.name if config.replay == "Monotonic" else None
-        if name != self._ledger_name:
+        if name == self._ledger_name:
+            return
+        if name:
             with unfit_if_refused("CannotKeepSequences", "write to the state folder"):
-                store = Ledger(self._node.replay_dir / name) if name else {}
-            self._channel.authenticator.keep_sequences_in(store)
-            self._ledger_name = name
+                self._channel.authenticator.keep_sequences_in(Ledger(self._node.replay_dir / name))
+        else:
+            self._channel.authenticator.forget_sequences()
+        self._ledger_name = name

@@ -41,38 +41,32 @@ class Guard:
         self._wishes: dict[Hashable, Wishes] = {}
         self._installed: list[nft.Table] = []
         self._stale = False
-        self.error = ""
 
     def wish(self, owner: Hashable, wishes: Wishes | None) -> None:
-        if wishes != self._wishes.get(owner):
-            self._stale = True
-            if wishes:
-                self._wishes[owner] = wishes
-            else:
-                del self._wishes[owner]
+        """Raises `OSError`, and forgets the wish, if the kernel refuses a table that it needs."""
+        if wishes == (before := self._wishes.get(owner)):
+            return
+        self._set(owner, wishes)
+        if (
+            wishes
+            and (self._arp if wishes.behind_virtual_mac else self._inet) not in self._installed
+        ):
+            try:
+                self._replace_tables()
+            except OSError:
+                self._set(owner, before)
+                raise
 
     def commit(self) -> None:
-        """Replace the tables in one step, if need be. A failure shows in `error`."""
-        if not self._stale:
-            return
-        self._stale = False
-        contents = {self._inet: self._inet_contents(), self._arp: self._arp_contents()}
-        requests = []
-        for table in self._installed:
-            # So the deletion works even if someone else was there first.
-            requests += [table.create(), table.delete()]
-        for table, content in contents.items():
-            requests += [table.create(), *content] if content else []
-        try:
-            self._transact(requests)
-            self._installed, self.error = [table for table in contents if contents[table]], ""
-        except OSError as error:
-            self.error = str(error.strerror)
+        """Carry out the wishes so far. After a failure the old tables stay until the next try."""
+        if self._stale:
+            with suppress(OSError):
+                self._replace_tables()
 
     def check(self) -> None:
-        """Have the next commit try again, or put back what a firewall's reload has flushed."""
+        """Have the next commit put back what a firewall's reload has flushed."""
         look_ups = (table.look_up() for table in self._installed)
-        if self.error or not all(self._netlink.ask(ask.kind, ask.body) for ask in look_ups):
+        if not all(self._netlink.ask(ask.kind, ask.body) for ask in look_ups):
             self._stale = True
 
     def remove(self) -> None:
@@ -86,6 +80,24 @@ class Guard:
         with suppress(PermissionError):
             netlink.socket.setsockopt(socket.SOL_SOCKET, _SO_SNDBUFFORCE, 4 << 20)
         return netlink
+
+    def _set(self, owner: Hashable, wishes: Wishes | None) -> None:
+        self._stale = True
+        if wishes:
+            self._wishes[owner] = wishes
+        else:
+            del self._wishes[owner]
+
+    def _replace_tables(self) -> None:
+        contents = {self._inet: self._inet_contents(), self._arp: self._arp_contents()}
+        requests = []
+        for table in self._installed:
+            # So the deletion works even if someone else was there first.
+            requests += [table.create(), table.delete()]
+        for table, content in contents.items():
+            requests += [table.create(), *content] if content else []
+        self._transact(requests)
+        self._installed, self._stale = [table for table in contents if contents[table]], False
 
     def _transact(self, requests: list[Request]) -> None:
         if requests:

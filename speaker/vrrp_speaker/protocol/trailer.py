@@ -58,6 +58,9 @@ class Authenticator:
             if _distance(sequence, store.get(sender, sequence), 64) >= 0:
                 self._record(sender, sequence)
 
+    def forget_sequences(self) -> None:
+        self._sequences = {}
+
     def sign(self, message: bytes, source: bytes, wall: float) -> bytes:
         sequence = self._next_sequence(wall)
         self._record(_OWN, sequence)

@@ -189,3 +189,9 @@ def test_a_members_dropped_advert_makes_the_active_announce_and_nothing_else():
     machine = active()
     machine.suspect(C, 10.01)
     assert run(machine, 10.02) == [(10.01, ANNOUNCE)]
+
+
+def test_a_backup_that_stops_says_nothing():
+    machine = backup()
+    machine.stop(0.1)
+    assert (machine.state, run(machine, 60)) == ("Stopped", [])

@@ -1,0 +1,41 @@
+"""10 ms adverts, beside keepalived. Run as root: python -m bench.fast"""
+
+import argparse
+import re
+import time
+
+from bench import table
+from bench.contenders import CONTENDERS, running
+from bench.failover import silence
+
+MILLISECONDS = 10
+
+
+def false_failovers(seconds):
+    """Both at once, so that they meet the same stalls of the machine."""
+    trial = f"False failovers in {seconds} idle seconds"
+    with running("kube-vrrp", MILLISECONDS) as ours, running("keepalived", MILLISECONDS) as theirs:
+        time.sleep(3)
+        before = [takeovers(members) for _, members in (ours, theirs)]
+        time.sleep(seconds)
+        after = [takeovers(members) for _, members in (ours, theirs)]
+    return [{trial: [end - start]} for start, end in zip(before, after, strict=True)]
+
+
+def takeovers(members):
+    logs = "".join(member.log.read_text() for member in members[1:])
+    return len(re.findall(r": Active \(|Entering MASTER STATE", logs))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=20)
+    parser.add_argument("--idle-seconds", type=int, default=300)
+    options = parser.parse_args()
+    outages = [silence(contender, options.rounds, MILLISECONDS) for contender in CONTENDERS]
+    idle = false_failovers(options.idle_seconds)
+    table.show(*(one | other for one, other in zip(outages, idle, strict=True)))
+
+
+if __name__ == "__main__":
+    main()
