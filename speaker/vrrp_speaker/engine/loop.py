@@ -20,6 +20,7 @@ from vrrp_speaker.protocol.drops import Drop
 
 # Enough for an advert of every router, and few enough that a flood cannot starve the timers.
 _PACKETS_PER_TURN = 512
+_CHANGES_PER_TURN = 0.01
 
 
 def _identity(config: RouterConfig) -> Hashable:
@@ -40,7 +41,7 @@ class Engine:
         self._drops: Counter[str] = Counter()
         self._summaries: dict[Runner, object] = {}
         self._reported: dict[str, RouterReport] = {}
-        self._report_due = False
+        self._report_due, self._report_by = False, 0.0
 
     def run(self) -> None:
         """Until told to stop, or the agent has gone, and every router has handed over."""
@@ -75,6 +76,9 @@ class Engine:
         if now >= self._upkeep_at:
             self._upkeep(now)
         self._tick(now)
+        if self._touched and now < self._report_by:
+            return
+        node.bin.empty()
         if self._report_due and not uplink.backed_up:
             self._report(now)
 
@@ -151,8 +155,13 @@ class Engine:
         self._settle()
 
     def _tick(self, now: float) -> None:
+        deadline = time.monotonic() + _CHANGES_PER_TURN
         touched, self._touched = self._touched.union(self._timers.expired(now)), set()
-        for runner in touched:
+        # Adding addresses is slow. When many routers change hands, those that we hold go first.
+        for runner in sorted(touched, key=lambda runner: not runner.is_serving):
+            if not runner.is_serving and time.monotonic() > deadline:
+                self._touched.add(runner)
+                continue
             runner.tick(now)
             self._timers.watch(runner)
             if runner in self._summaries and self._summaries[runner] != runner.summary:
@@ -164,7 +173,7 @@ class Engine:
             self._settle()
 
     def _report(self, now: float) -> None:
-        before = self._reported
+        before, self._report_by = self._reported, now + HEARTBEAT
         self._reported = {name: runner.report(now) for name, runner in self._runners.items()}
         changes = {
             name: self._reported.get(name)

@@ -101,7 +101,7 @@ class Presence:
         node = self._node
         mac = neighbours.virtual_mac(family, vrid)
         with unfit_if_refused("NoVirtualMAC", f"make a macvlan on {link.name}"):
-            macvlan = node.pool.take(self, Macvlan, node.netlink, node.mark, link.number, mac)
+            macvlan = node.pool.take(self, Macvlan, node.bin, link.number, mac)
             macvlan.ensure()
         return macvlan
 
@@ -124,5 +124,5 @@ class Presence:
 
     def _lower(self, macvlans: set[Macvlan]) -> None:
         for macvlan in macvlans:
-            macvlan.bring_down()
+            macvlan.close()
         self._raised = self._raised - macvlans

@@ -49,6 +49,10 @@ class Runner:
         return machine.state, machine.reason, machine.hears, self._message
 
     @property
+    def is_serving(self) -> bool:
+        return self.machine.holding and self.machine.state is State.ACTIVE
+
+    @property
     def needs_another_try(self) -> bool:
         return bool(self._fault or self._held_back)
 

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.marks import DISCARDED
 from vrrp_speaker.kernel.netlink import Netlink, Request
 
 _ARP_OUTPUT, _INPUT, _OUTPUT = 1, 1, 3
@@ -120,7 +121,7 @@ class Guard:
             incoming.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
             incoming.append(to_vip + _ICMPV6 + _ICMP_TYPE + not_discovery)
         if any(wishes.behind_virtual_mac is not None for wishes in self._wishes.values()):
-            ours = nft.equals(self._group) + _IPV6
+            ours = nft.clear(DISCARDED) + nft.equals(self._group) + _IPV6
             arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
             # The link must get no address or route from a router, and be silent without a VIP.
             incoming.append(arrives + _ICMPV6 + _ICMP_TYPE + nft.equals(_ROUTER_ADVERT))

@@ -1,20 +1,22 @@
-"""The links that carry virtual MACs. Each is down unless its router holds the addresses."""
+"""The links that carry virtual MACs. Each is up only while its router holds the addresses."""
 
 import socket
-import struct
 import threading
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL, rtnl
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
+from vrrp_speaker.kernel.marks import discarded
 from vrrp_speaker.kernel.netlink import (
     IFLA_AF_SPEC,
+    IFLA_GROUP,
     Netlink,
     Request,
     attribute,
     encode,
     ipv4_settings,
     set_link,
+    u32,
 )
 
 _RP_FILTER, _ARP_FILTER, _ARP_IGNORE = 8, 13, 19
@@ -24,36 +26,56 @@ _SETTINGS = {_RP_FILTER: 2, _ARP_FILTER: 0, _ARP_IGNORE: 1}
 _IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS = 8, b"\1"
 
 
-def remove_all(netlink: Netlink, mark: int) -> None:
-    netlink.change([Request(rtnl.RTM_DELLINK, 0, encode(ifinfmsg, {"IFLA_GROUP": mark}))])
+def remove_all(mark: int) -> None:
+    for group in (mark, discarded(mark)):
+        _delete_group(group)
+
+
+def _delete_group(group: int) -> None:
+    Netlink().change([Request(rtnl.RTM_DELLINK, 0, encode(ifinfmsg) + u32(IFLA_GROUP, group))])
+
+
+class Bin:
+    """Setting a link down takes the kernel some 12 ms, and an advert may be due sooner. So links
+    are moved to a group, which a thread deletes in about the time of one."""
+
+    def __init__(self, netlink: Netlink, mark: int) -> None:
+        self.netlink, self.mark = netlink, mark
+        self._is_empty = True
+
+    def put(self, link: int) -> None:
+        self.netlink.change([set_link(link, u32(IFLA_GROUP, discarded(self.mark)))])
+        self._is_empty = False
+
+    def empty(self) -> None:
+        if not self._is_empty:
+            self._is_empty = True
+            threading.Thread(target=_delete_group, args=[discarded(self.mark)], daemon=True).start()
 
 
 class Macvlan:
-    def __init__(self, netlink: Netlink, mark: int, parent: int, mac: bytes) -> None:
+    def __init__(self, bin: Bin, parent: int, mac: bytes) -> None:
         """Raises `OSError`."""
-        self._netlink, self._mark, self._parent, self.mac = netlink, mark, parent, mac
+        self._bin, self._netlink, self._parent, self.mac = bin, bin.netlink, parent, mac
         self.name = f"vr{4 if mac[4] == 1 else 6}-{mac[5]}-{parent:x}"[:15]
         self._create()
 
     def ensure(self) -> None:
-        """Make it again, with another number, if someone has deleted it. Raises `OSError`."""
+        """Make it again, with another number, if it has been deleted. Raises `OSError`."""
         try:
             socket.if_indextoname(self.number)
         except OSError:
             self._create()
 
     def bring_up(self) -> None:
-        """Raises `OSError`."""
-        self.ensure()
-        self._netlink.insist([set_link(self.number, up=True)])
-
-    def bring_down(self) -> None:
-        self._netlink.change([set_link(self.number, up=False)])
+        """Also out of the bin. Raises `OSError`."""
+        if self._netlink.change([set_link(self.number, u32(IFLA_GROUP, self._bin.mark), up=True)]):
+            self.ensure()
+            self._netlink.insist([set_link(self.number, up=True)])
 
     def close(self) -> None:
-        # The kernel takes tens of milliseconds over this, and an advert may be due sooner.
-        request = Request(rtnl.RTM_DELLINK, 0, struct.pack("=4xi8x", self.number))
-        threading.Thread(target=lambda: Netlink().change([request]), daemon=True).start()
+        """It can still be brought up again."""
+        self._bin.put(self.number)
 
     def _create(self) -> None:
         # In its default mode, VEPA, a macvlan lets the parent hear others that use the same MAC.
@@ -61,7 +83,7 @@ class Macvlan:
             "IFLA_IFNAME": self.name,
             "IFLA_LINK": self._parent,
             "IFLA_ADDRESS": self.mac.hex(":"),
-            "IFLA_GROUP": self._mark,
+            "IFLA_GROUP": self._bin.mark,
             "IFLA_LINKINFO": {"attrs": [("IFLA_INFO_KIND", "macvlan")]},
         }
         body = encode(ifinfmsg, attributes)

@@ -9,6 +9,7 @@ import zlib
 from pathlib import Path
 
 _PREFIX = 0x70
+DISCARDED = 1 << 24
 
 
 def mark_for(state_dir: Path) -> int:
@@ -17,3 +18,8 @@ def mark_for(state_dir: Path) -> int:
 
 def is_mark(metric: int) -> bool:
     return metric >> 24 == _PREFIX
+
+
+def discarded(mark: int) -> int:
+    """The group of links that are about to be deleted."""
+    return mark | DISCARDED

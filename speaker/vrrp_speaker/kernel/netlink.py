@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from pyroute2.netlink import NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR
 from pyroute2.netlink.rtnl import RTM_SETLINK
 
-IFLA_AF_SPEC = 26
+IFLA_AF_SPEC, IFLA_GROUP = 26, 27
 _IFLA_INET_CONF = 1
 _HEADER = struct.Struct("=IHHII")
 _ERROR = struct.Struct("=i")

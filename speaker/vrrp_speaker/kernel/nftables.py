@@ -64,6 +64,12 @@ def equals(value: bytes, *, negated: bool = False) -> bytes:
     return _expression("cmp", _number(1, _LOADED), _number(2, negated), _data(3, value))
 
 
+def clear(bits: int) -> bytes:
+    """Of a loaded 32-bit number."""
+    mask = _data(4, struct.pack("=i", ~bits)) + _data(5, bytes(4))
+    return _expression("bitwise", _number(1, _LOADED), _number(2, _LOADED), _number(3, 4), mask)
+
+
 def is_in(name: str, *, is_map: bool = False) -> bytes:
     found = _number(3, _FOUND) if is_map else b""
     return _expression("lookup", _text(1, name), _number(2, _LOADED), found)

@@ -6,7 +6,6 @@ from vrrp_speaker.kernel.netlink import Netlink
 
 
 def sweep(mark: int) -> None:
-    netlink = Netlink()
-    vips.remove_all(netlink, mark)
-    macvlans.remove_all(netlink, mark)
+    vips.remove_all(Netlink(), mark)
+    macvlans.remove_all(mark)
     Guard(mark).remove()

@@ -14,15 +14,15 @@ from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_TENTATIVE, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinfmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from vrrp_speaker.kernel.marks import is_mark
-from vrrp_speaker.kernel.netlink import Message, Netlink, encode, u32
+from vrrp_speaker.kernel.marks import discarded, is_mark
+from vrrp_speaker.kernel.netlink import IFLA_GROUP, Message, Netlink, encode, u32
 
 IP = IPv4Address | IPv6Address
 Cidr = IPv4Interface | IPv6Interface
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 _ARPHRD_ETHER = 1
-_IFA_RT_PRIORITY, _IFLA_GROUP = 9, 27
+_IFA_RT_PRIORITY = 9
 _LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
 _RTN_UNICAST = 1
@@ -92,7 +92,8 @@ class View:
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self._netlink, self._mark = netlink, mark
         # Decoding is slow, and a failover of many routers brings many messages of our own making.
-        self._our_address, self._our_link = u32(_IFA_RT_PRIORITY, mark), u32(_IFLA_GROUP, mark)
+        self._our_address = u32(_IFA_RT_PRIORITY, mark)
+        self._our_groups = [u32(IFLA_GROUP, group) for group in (mark, discarded(mark))]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         with suppress(PermissionError):
             self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
@@ -167,7 +168,7 @@ class View:
 
     def _follow_link(self, message: Message, lost: Losses) -> bool:
         number, flags = _LINK_NUMBER_AND_FLAGS.unpack_from(message.data)
-        if self._our_link in message.data:
+        if any(group in message.data for group in self._our_groups):
             if message.kind == rtnl.RTM_DELLINK or not flags & IFF_UP:
                 lost.add(number)
             return False
