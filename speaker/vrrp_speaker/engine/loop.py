@@ -20,7 +20,6 @@ from vrrp_speaker.protocol.drops import Drop
 
 # Enough for an advert of every router, and few enough that a flood cannot starve the timers.
 _PACKETS_PER_TURN = 512
-_CHANGES_PER_TURN = 0.01
 
 
 def _identity(config: RouterConfig) -> Hashable:
@@ -37,6 +36,7 @@ class Engine:
         self._touched: set[Runner] = set()
         self._stopping = False
         self._upkeep_at = 0.0
+        self._time_for_changes = 0.05
         self._revision = 0
         self._drops: Counter[str] = Counter()
         self._summaries: dict[Runner, object] = {}
@@ -84,6 +84,8 @@ class Engine:
 
     def _apply(self, configs: list[RouterConfig], now: float) -> None:
         names = {config.name for config in configs}
+        if configs:
+            self._time_for_changes = min(0.1, *(config.interval for config in configs)) / 2
         dropped = {_identity(r.config): n for n, r in self._runners.items() if n not in names}
         for config in configs:
             if config.name not in self._runners:
@@ -155,7 +157,7 @@ class Engine:
         self._settle()
 
     def _tick(self, now: float) -> None:
-        deadline = time.monotonic() + _CHANGES_PER_TURN
+        deadline = time.monotonic() + self._time_for_changes
         touched, self._touched = self._touched.union(self._timers.expired(now)), set()
         # Adding addresses is slow. When many routers change hands, those that we hold go first.
         for runner in sorted(touched, key=lambda runner: not runner.is_serving):
@@ -170,6 +172,11 @@ class Engine:
         if any(runner.finished for runner in touched):
             for name in [name for name, runner in self._runners.items() if runner.finished]:
                 self._runners.pop(name).close()
+            if any(r.finished and r.machine.reason == "HandedOver" for r in touched):
+                # A successor that is at work on many routers has not come to the rest yet.
+                for runner in self._runners.values():
+                    runner.machine.wait_for_successor(now)
+                    self._timers.watch(runner)
             self._settle()
 
     def _report(self, now: float) -> None:

@@ -72,11 +72,16 @@ class Machine:
             self._advert_at = now
             # Anything sooner was sent before our resignation arrived.
             self._successor_from = now + self._skew / 2
+            self.wait_for_successor(now)
+        elif self.state is not State.LEAVING:
+            self._enter(State.STOPPED, "Stopping")
+
+    def wait_for_successor(self, now: float) -> None:
+        """Start a leaver's patience over."""
+        if self.state is State.LEAVING:
             is_alone = not self.config.peers and not self.config.is_multicast
             patience = 0 if is_alone else min(max(4 * self.config.interval, 1), 20)
             self._time_out_at(now + patience, "NoSuccessor")
-        elif self.state is not State.LEAVING:
-            self._enter(State.STOPPED, "Stopping")
 
     def fail(self, now: float, reason: str) -> None:
         """This node cannot serve. Resign, in case the peers can still hear it."""
