@@ -36,9 +36,11 @@ def trial(spec, rounds):
             mark, start = site.prober.mark(), time.monotonic()
             first.host.cut_off()
             first.signal_both(signal.SIGKILL)
+            # First, because listing addresses would slow the prober's thread.
+            site.prober.wait_for_holder("b", "c")
+            outages.append(site.prober.outcome(mark).outage * 1000)
             wait_for(lambda: vip not in first.host.addresses(), "expiry")
             orphans.append(time.monotonic() - start)
-            outages.append(site.prober.outcome(mark).outage * 1000)
             first.host.reconnect()
             first.process.wait()
             first.start()

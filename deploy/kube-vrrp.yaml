@@ -291,8 +291,9 @@ spec:
                   rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
                     || duration(self) >= duration(''10ms'') && duration(self) <= duration(''255s'')
                     && duration(self).getMilliseconds() % 10 == 0'
-                description: 'How often the Active advertises: 100ms by default, or
-                  1s in version 2. A failover takes up to four of these.'
+                description: 'How often the Active advertises: 100ms by default, 500ms
+                  with a cloud, or 1s in version 2. A failover takes up to four of
+                  these.'
               preempt:
                 default: true
                 description: Whether a member takes the addresses from an Active of
@@ -386,6 +387,12 @@ spec:
                       pattern: ^[!-.0-9;-~]+$
                       type: string
                       description: Overrides the router's interface on this node.
+                    providerID:
+                      maxLength: 253
+                      pattern: ^[!-~]+$
+                      type: string
+                      description: What the cloud calls the machine. In a cluster
+                        the default is the node's.
                   type: object
                   x-kubernetes-validations:
                   - message: address is required of a member that has no node
@@ -593,6 +600,94 @@ spec:
                   rule: duration(self.lifetime) == duration('0s') || duration(self.lifetime)
                     >= duration(self.interval)
                 description: Makes the Active advertise itself as an IPv6 router.
+              cloud:
+                properties:
+                  aws:
+                    properties:
+                      mode:
+                        description: ElasticIP moves one public address. SecondaryIP
+                          moves private IPv4 or IPv6 addresses within their subnet.
+                          Route repoints each address's host route, and works across
+                          zones.
+                        enum:
+                        - ElasticIP
+                        - SecondaryIP
+                        - Route
+                        type: string
+                      routeTables:
+                        items:
+                          maxLength: 40
+                          pattern: ^rtb-[0-9a-f]+$
+                          type: string
+                        maxItems: 32
+                        minItems: 1
+                        type: array
+                        description: By default, every table of the VPC that has a
+                          route to the address.
+                      region:
+                        maxLength: 40
+                        pattern: ^[a-z]+(-[a-z]+)+-[0-9]+$
+                        type: string
+                        description: By default, that of the zone in the member's
+                          providerID.
+                    required:
+                    - mode
+                    type: object
+                    x-kubernetes-validations:
+                    - message: routeTables need the mode Route
+                      rule: self.mode == 'Route' || !has(self.routeTables)
+                    description: Amazon EC2.
+                  hetzner:
+                    properties:
+                      mode:
+                        description: FloatingIP moves public addresses, and AliasIP
+                          those of a private network.
+                        enum:
+                        - FloatingIP
+                        - AliasIP
+                        type: string
+                    required:
+                    - mode
+                    type: object
+                    description: Hetzner Cloud.
+                  webhook:
+                    properties:
+                      url:
+                        description: It gets POST requests at /holders and /take under
+                          this.
+                        maxLength: 500
+                        pattern: ^https?://[-.:\[\]A-Za-z0-9]+(/[-._~%/A-Za-z0-9]*)?$
+                        type: string
+                    required:
+                    - url
+                    type: object
+                    description: Any other cloud, through an HTTP service.
+                  exec:
+                    properties:
+                      program:
+                        description: A file in the speakers' folder of programs. It
+                          is run with `holders` or `take`.
+                        maxLength: 100
+                        pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                        type: string
+                    required:
+                    - program
+                    type: object
+                    description: Any other cloud, through a program.
+                  secretName:
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                    description: 'A Secret in the operator''s namespace: `access-key-id`
+                      and `secret-access-key` for AWS, and `token` for the others.
+                      Without it AWS uses the SDK''s usual chain.'
+                type: object
+                x-kubernetes-validations:
+                - message: must have exactly one of aws, hetzner, webhook, exec
+                  rule: '[has(self.aws), has(self.hetzner), has(self.webhook), has(self.exec)].exists_one(given,
+                    given)'
+                description: The provider that the Active calls, to have the addresses
+                  sent to it.
             required:
             - addresses
             type: object
@@ -635,6 +730,27 @@ spec:
               rule: self.transport == 'UDP' || !has(self.udpPort)
             - message: routerAdvertisements need an IPv6 address in addresses
               rule: '!has(self.routerAdvertisements) || self.addresses.exists(a, a.contains('':''))'
+            - message: transport cannot be Multicast with AWS or Hetzner, whose networks
+                do not carry it
+              rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
+                || self.transport != ''Multicast'''
+            - message: virtualMAC cannot be used with AWS or Hetzner, whose networks
+                drop frames from another MAC
+              rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
+                || !self.virtualMAC'
+            - message: addresses must be one IPv4 address for an Elastic IP, since
+                a private address can have only one
+              rule: '!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode
+                != ''ElasticIP'' || self.addresses.size() == 1 && !self.addresses[0].contains('':'')'
+            - message: addresses must be IPv4 for Hetzner's alias IPs
+              rule: '!has(self.cloud) || !has(self.cloud.hetzner) || self.cloud.hetzner.mode
+                != ''AliasIP'' || !self.addresses.exists(a, a.contains('':''))'
+            - message: members must have priorities from 2 to 254 with a cloud, where
+                1 means unable to move
+              rule: '!has(self.cloud) || !has(self.members) || self.members.all(m,
+                !has(m.priority) || m.priority > 1 && m.priority < 255)'
+            - message: members can have a providerID only with a cloud
+              rule: has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))
             - message: members must name each node once
               rule: '!has(self.members) || self.members.all(m, !has(m.node) || self.members.exists_one(n,
                 has(n.node) && n.node == m.node))'
@@ -698,13 +814,20 @@ spec:
                   type: object
                 type: array
                 description: The members in use, highest priority first.
+              outsideSubnet:
+                items:
+                  type: string
+                type: array
+                description: Nodes that were picked, and found that the cloud cannot
+                  give them the addresses.
               conditions:
                 items:
                   properties:
                     type:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
-                        by. PeersAgree: no router on this VRID is heard to differ.'
+                        by. PeersAgree: no router on this VRID is heard to differ.
+                        CloudReady: no member has trouble with the cloud.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -738,7 +861,8 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: Accepted, Ready, Redundant and PeersAgree.
+                description: Accepted, Ready, Redundant, PeersAgree and, with a cloud,
+                  CloudReady.
             type: object
 
 ---
@@ -798,8 +922,8 @@ spec:
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                     secretVersion:
-                      description: The Secret's resourceVersion. The speaker reads
-                        the Secret again when it changes.
+                      description: The Secrets' resourceVersions. The speaker reads
+                        them again when this changes.
                       type: string
                   required:
                   - name
@@ -873,6 +997,20 @@ spec:
                         - ignored
                         type: object
                       type: array
+                    cloud:
+                      properties:
+                        holds:
+                          type: boolean
+                          description: Whether the cloud has the addresses on this
+                            node; absent until it has said.
+                        reason:
+                          type: string
+                          description: What is wrong, if anything, in one word.
+                        message:
+                          type: string
+                          description: What to change.
+                      type: object
+                      description: What this node knows of the router's cloud.
                   required:
                   - name
                   - state

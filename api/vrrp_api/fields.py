@@ -50,7 +50,7 @@ class Rule(NamedTuple, Generic[T]):
 
 
 def cel_for(rules: Iterable[Rule[T]], *more: tuple[str, str]) -> dict[str, Any]:
-    return cel(*((rule.expression, f"{rule.field} {rule.cause}") for rule in rules), *more)
+    return cel(*((rule.expression, f"{rule.field} {rule.cause}".strip()) for rule in rules), *more)
 
 
 def enforce(rules: Iterable[Rule[Any]], model: Model) -> None:
@@ -64,24 +64,27 @@ def schema(**keywords: Any) -> FieldInfo:
     return field
 
 
-def _matching(pattern: str, longest: int, cause: str) -> Callable[[str], str]:
+def _matching(pattern: str, longest: int, cause: str, shown: bool = True) -> Callable[[str], str]:
     def check(text: str) -> str:
         if len(text) > longest or not re.fullmatch(pattern, text):
-            raise ValueError(f"{quoted(text)} {cause}")
+            raise ValueError(f"{quoted(text)} {cause}" if shown else cause)
         return text
 
     return check
+
+
+def text_matching(pattern: str, longest: int, cause: str, *, shown: bool = True) -> Any:
+    """Metadata for a text field. Without `shown`, an error does not quote it."""
+    check = _matching(pattern, longest, cause, shown)
+    return AfterValidator(check), schema(pattern=pattern, maxLength=longest)
 
 
 _NAME = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
 check_name = _matching(_NAME, 253, "is not a name of lower-case letters, digits, '-' and '.'")
 Name = Annotated[str, AfterValidator(check_name), schema(pattern=_NAME, maxLength=253)]
 
-_INTERFACE = r"^[!-.0-9;-~]+$"
 Interface = Annotated[
-    str,
-    AfterValidator(_matching(_INTERFACE, 15, "is not an interface name of at most 15 characters")),
-    schema(pattern=_INTERFACE, maxLength=15),
+    str, *text_matching(r"^[!-.0-9;-~]+$", 15, "is not an interface name of at most 15 characters")
 ]
 
 _MILLISECONDS_IN = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000}

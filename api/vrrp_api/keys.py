@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from vrrp_api.authentication import Authentication
+from vrrp_api.cloud import Cloud
 from vrrp_api.documents import decode_text, read_bytes
 from vrrp_api.problems import Problem, Refused, quoted
 
+_CREDENTIALS = ("access-key-id", "secret-access-key", "session-token", "token", "ca.crt")
 _KEY_IDS = {str(number) for number in range(1, 256)}
 
 
@@ -20,9 +22,35 @@ class Keyring:
     """Hex text by key id."""
     active: int = 0
     password: bytes = field(default=b"", repr=False)
+    credentials: dict[str, str] = field(default_factory=dict, repr=False)
+    """For a cloud, by entry."""
 
-    def check_for(self, authentication: Authentication) -> None:
-        """Raises `Refused` if it lacks what that type needs."""
+    def check_for(self, user: Authentication | Cloud) -> None:
+        """Raises `Refused` if it lacks what that one needs."""
+        if isinstance(user, Cloud):
+            self._check_credentials(user)
+        else:
+            self._check_keys(user)
+
+    def without_values(self) -> "Keyring":
+        """One that passes and fails the same checks."""
+        credentials = {name: "x" if _is_plain(v) else " " for name, v in self.credentials.items()}
+        password = bytes(len(self.password))
+        return Keyring(dict.fromkeys(self.keys, ""), self.active, password, credentials)
+
+    def _check_credentials(self, cloud: Cloud) -> None:
+        needed: tuple[str, ...] = (
+            ("access-key-id", "secret-access-key") if cloud.aws else ("token",)
+        )
+        if cloud.webhook and "ca.crt" in self.credentials:
+            needed = ()
+        if missing := [name for name in needed if name not in self.credentials]:
+            raise Refused(Problem(missing[0], "is missing"))
+        for name, value in self.credentials.items():
+            if name != "ca.crt" and not _is_plain(value):
+                raise Refused(Problem(name, "must be ASCII text without spaces"))
+
+    def _check_keys(self, authentication: Authentication) -> None:
         if authentication.type == "HMAC" and not self.keys:
             raise Refused(Problem("key-1", "is missing; make one with `openssl rand -hex 32`"))
         if authentication.uses_password and not self.password:
@@ -61,8 +89,12 @@ def from_folder(folder: Path) -> Keyring:
     return _from_entries({file.name: read_bytes(file) for file in files})
 
 
+def _is_plain(text: str) -> bool:
+    return bool(re.fullmatch("[!-~]+", text))
+
+
 def _is_key_entry(name: str) -> bool:
-    return name in ("active-key", "password") or name.startswith("key-")
+    return name in ("active-key", "password", *_CREDENTIALS) or name.startswith("key-")
 
 
 def _from_entries(entries: Mapping[str, bytes]) -> Keyring:
@@ -73,14 +105,15 @@ def _from_entries(entries: Mapping[str, bytes]) -> Keyring:
                 raise Refused(Problem(quoted(name), "a key's id must be from 1 to 255"))
             keys[name[4:]] = _hex_key(name, _text(content))
     password = _text(entries.get("password", b"")).encode()
+    credentials = {name: text for name in _CREDENTIALS if (text := _text(entries.get(name, b"")))}
     if not keys:
-        return Keyring(password=password)
+        return Keyring(password=password, credentials=credentials)
     if "active-key" not in entries and len(keys) > 1:
         raise Refused(Problem("active-key", "is required when there are several keys"))
     active = _text(entries["active-key"]) if "active-key" in entries else next(iter(keys))
     if active not in keys:
         raise Refused(Problem("active-key", f"must be the id of a key: {', '.join(sorted(keys))}"))
-    return Keyring(keys, int(active), password)
+    return Keyring(keys, int(active), password, credentials)
 
 
 def _from_base64(text: str) -> bytes:

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from vrrp_api import documents, keys
-from vrrp_api.authentication import Authentication
 from vrrp_api.claims import Claims
+from vrrp_api.cloud import ID_FORMS
 from vrrp_api.fields import check_name
 from vrrp_api.keys import Keyring
 from vrrp_api.names import API_VERSION, GROUP
 from vrrp_api.problems import Problem, Refused, parse, quoted
-from vrrp_api.router import RouterSpec
+from vrrp_api.router import RouterSpec, SecretNeed
 
 _ROUTER_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
 
@@ -50,6 +50,9 @@ def unresolved(spec: RouterSpec) -> list[Problem]:
     needed |= {f"members[{at}].address": m.address for at, m in enumerate(spec.members or ())}
     if spec.authentication.type != "None":
         needed["authentication.secretName"] = spec.authentication.secret_name
+    if spec.cloud and spec.cloud.provider in ID_FORMS:
+        nodes = ((at, m) for at, m in enumerate(spec.members or ()) if m.node)
+        needed |= {f"members[{at}].providerID": member.provider_id for at, member in nodes}
     cause = "is required in a speaker's file"
     return [Problem(f"spec.{name}", cause) for name, value in needed.items() if not value]
 
@@ -84,8 +87,8 @@ class _Reader:
                     raise Refused(*missing)
                 claims.check(spec)
                 claims.add(name, spec)
-                if secret := spec.authentication.needed_secret:
-                    self._read_keys(secret, spec.authentication, keys_dir)
+                for need in spec.secrets:
+                    self._read_keys(need, keys_dir)
         if manifest.for_speaker or (not self._places and not self.problems):
             cause = "must be VirtualRouter or Secret"
             self.problems += [Problem(f"{place}: kind", cause) for place in self._strangers]
@@ -123,19 +126,19 @@ class _Reader:
             else:
                 self.manifest.routers[name] = parse(RouterSpec, document.get("spec") or {}, "spec")
 
-    def _read_keys(self, name: str, authentication: Authentication, keys_dir: Path | None) -> None:
-        keyrings = self.manifest.keyrings
+    def _read_keys(self, need: SecretNeed, keys_dir: Path | None) -> None:
+        name, keyrings = need.name, self.manifest.keyrings
         if name in self._secrets:
             with self._at(self._places["Secret", name]):
                 keyrings[name] = keys.from_secret(self._secrets[name])
-                keyrings[name].check_for(authentication)
+                keyrings[name].check_for(need.user)
         elif keys_dir:
             with self._at(f"folder {keys_dir / name}"):
                 keyrings[name] = keys.from_folder(keys_dir / name)
-                keyrings[name].check_for(authentication)
+                keyrings[name].check_for(need.user)
         elif self.manifest.for_speaker:
             cause = f"the file has no Secret {name}, and no --keys-dir is given"
-            raise Refused(Problem("spec.authentication.secretName", cause))
+            raise Refused(Problem(need.field, cause))
 
 
 def _flatten(loaded: list[Any]) -> Iterator[tuple[str, object]]:

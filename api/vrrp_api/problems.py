@@ -41,7 +41,7 @@ def parse(model: type[M], data: object, field: str) -> M:
             path = _path(field, detail["loc"])
             cause = detail.get("ctx", {}).get("error")
             if isinstance(cause, Inconsistent):
-                problems.append(Problem(f"{path}.{cause.field}", str(cause)))
+                problems.append(Problem(f"{path}.{cause.field}".rstrip("."), str(cause)))
             else:
                 problems.append(Problem(path, str(cause or _cause(model, dict(detail)))))
         raise Refused(*problems) from None

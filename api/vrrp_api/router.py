@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from vrrp_api import router_rules
 from vrrp_api.addresses import HostAddress, VirtualAddress, family
 from vrrp_api.authentication import Authentication
+from vrrp_api.cloud import Cloud, ProviderID
 from vrrp_api.fields import Interface, Model, Name, Rule, cel_for, duration, enforce, seconds
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.selector import Selector
@@ -50,11 +51,19 @@ class Member(Model):
     for their owner, which has them as its own and never removes them."""
     interface: Interface | None = None
     """Overrides the router's interface on this node."""
+    provider_id: Annotated[ProviderID | None, Field(alias="providerID")] = None
+    """What the cloud calls the machine. In a cluster the default is the node's."""
 
     @model_validator(mode="after")
     def _check_across_fields(self) -> Self:
         enforce(_MEMBER_RULES, self)
         return self
+
+
+class SecretNeed(NamedTuple):
+    field: str
+    name: str
+    user: Authentication | Cloud
 
 
 class RouterSpec(Model):
@@ -88,8 +97,8 @@ class RouterSpec(Model):
     """Where the addresses go. By default each goes on the interface that faces its subnet, or else
     on the one with the member's address."""
     advert_interval: AdvertInterval | None = None
-    """How often the Active advertises: 100ms by default, or 1s in version 2. A failover takes up
-    to four of these."""
+    """How often the Active advertises: 100ms by default, 500ms with a cloud, or 1s in version 2. A
+    failover takes up to four of these."""
     preempt: bool = True
     """Whether a member takes the addresses from an Active of lower priority."""
     preempt_delay: PreemptDelay = "0s"
@@ -112,6 +121,8 @@ class RouterSpec(Model):
     addresses, unless it is their owner."""
     router_advertisements: RouterAdvertisements | None = None
     """Makes the Active advertise itself as an IPv6 router."""
+    cloud: Cloud | None = None
+    """The provider that the Active calls, to have the addresses sent to it."""
 
     @property
     def ips(self) -> list[str]:
@@ -129,7 +140,17 @@ class RouterSpec(Model):
 
     @property
     def interval(self) -> Decimal:
-        return seconds(self.advert_interval or ("1s" if self.version == 2 else "100ms"))
+        default = "1s" if self.version == 2 else "500ms" if self.cloud else "100ms"
+        return seconds(self.advert_interval or default)
+
+    @property
+    def secrets(self) -> list[SecretNeed]:
+        auth, cloud, needs = self.authentication, self.cloud, []
+        if auth.needed_secret:
+            needs.append(SecretNeed("spec.authentication.secretName", auth.needed_secret, auth))
+        if cloud and cloud.secret_name:
+            needs.append(SecretNeed("spec.cloud.secretName", cloud.secret_name, cloud))
+        return needs
 
     @property
     def node_members(self) -> dict[str, Member]:
@@ -148,7 +169,7 @@ def priorities(members: Sequence[Member]) -> list[int]:
 
     Wide steps keep the Backups' timers apart, so that they do not time out together.
     """
-    step = min(50, 199 // max(1, len(members) - 1))
+    step = min(50, 198 // max(1, len(members) - 1))
     given = {member.priority for member in members}
     rungs = (rung for rung in range(200, 0, -step) if rung not in given)
     return [member.priority or next(rungs) for member in members]

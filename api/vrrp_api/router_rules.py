@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from vrrp_api.addresses import family, is_link_local
+from vrrp_api.cloud import ID_FORMS, instance_id
 from vrrp_api.fields import Rule, seconds
 from vrrp_api.problems import Inconsistent
 
@@ -15,6 +16,12 @@ OWNER = 255
 _MOST_IPV6 = 87
 _IS_IPV6 = "self.addresses[0].contains(':')"
 _INTERVAL = "duration(self.advertInterval)"
+_IS_AWS_OR_HETZNER = "has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner))"
+
+
+def _is_aws_or_hetzner(spec: "RouterSpec") -> bool:
+    return spec.cloud is not None and spec.cloud.provider in ID_FORMS
+
 
 RULES: list[Rule["RouterSpec"]] = [
     Rule(
@@ -107,6 +114,45 @@ RULES: list[Rule["RouterSpec"]] = [
         "!has(self.routerAdvertisements) || self.addresses.exists(a, a.contains(':'))",
         lambda s: s.router_advertisements is None or 6 in s.families,
     ),
+    Rule(
+        "transport",
+        "cannot be Multicast with AWS or Hetzner, whose networks do not carry it",
+        f"!({_IS_AWS_OR_HETZNER}) || self.transport != 'Multicast'",
+        lambda s: not _is_aws_or_hetzner(s) or s.transport != "Multicast",
+    ),
+    Rule(
+        "virtualMAC",
+        "cannot be used with AWS or Hetzner, whose networks drop frames from another MAC",
+        f"!({_IS_AWS_OR_HETZNER}) || !self.virtualMAC",
+        lambda s: not _is_aws_or_hetzner(s) or not s.virtual_mac,
+    ),
+    Rule(
+        "addresses",
+        "must be one IPv4 address for an Elastic IP, since a private address can have only one",
+        "!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode != 'ElasticIP'"
+        f" || self.addresses.size() == 1 && !{_IS_IPV6}",
+        lambda s: not s.cloud or s.cloud.mode != "ElasticIP" or (len(s.ips), s.family) == (1, 4),
+    ),
+    Rule(
+        "addresses",
+        "must be IPv4 for Hetzner's alias IPs",
+        "!has(self.cloud) || !has(self.cloud.hetzner) || self.cloud.hetzner.mode != 'AliasIP'"
+        " || !self.addresses.exists(a, a.contains(':'))",
+        lambda s: not s.cloud or s.cloud.mode != "AliasIP" or 6 not in s.families,
+    ),
+    Rule(
+        "members",
+        "must have priorities from 2 to 254 with a cloud, where 1 means unable to move",
+        "!has(self.cloud) || !has(self.members)"
+        " || self.members.all(m, !has(m.priority) || m.priority > 1 && m.priority < 255)",
+        lambda s: not s.cloud or all(m.priority not in (1, OWNER) for m in s.members or ()),
+    ),
+    Rule(
+        "members",
+        "can have a providerID only with a cloud",
+        "has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))",
+        lambda s: s.cloud or not any(member.provider_id for member in s.members or ()),
+    ),
 ]
 
 MEMBER_CEL = [
@@ -148,6 +194,13 @@ def check_lists(spec: "RouterSpec") -> None:
         if address and spec.transport != "Multicast" and family(address) != spec.family:
             cause = f"must be IPv{spec.family}, as the first address is, to carry the adverts"
             raise Inconsistent(field, cause)
+    if spec.cloud:
+        provider, field = spec.cloud.provider, "members[{}].providerID"
+        ids = [m.provider_id and instance_id(provider, m.provider_id) for m in members]
+        for at, member in enumerate(members):
+            if member.provider_id and not ids[at]:
+                raise Inconsistent(field.format(at), f"must look like {ID_FORMS[provider]}")
+        _check_distinct(field, ids)
 
 
 def _check_distinct(field: str, values: Sequence[str | None]) -> None:

@@ -26,7 +26,7 @@ class Assignment(_Tolerant):
     ]
     """The VirtualRouter's spec with its members, VRID and Secret filled in."""
     secret_version: str
-    """The Secret's resourceVersion. The speaker reads the Secret again when it changes."""
+    """The Secrets' resourceVersions. The speaker reads them again when this changes."""
 
 
 class SpeakerSpec(_Tolerant):
@@ -49,6 +49,15 @@ class Disagreement(_Tolerant):
     """Whether its adverts are dropped for it."""
 
 
+class CloudState(_Tolerant):
+    holds: bool | None = None
+    """Whether the cloud has the addresses on this node; absent until it has said."""
+    reason: str | None = None
+    """What is wrong, if anything, in one word."""
+    message: str | None = None
+    """What to change."""
+
+
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
@@ -68,6 +77,8 @@ class RouterState(_Tolerant):
     """The address of the Active, as this Backup hears it."""
     disagreements: list[Disagreement] = Field(default_factory=list)
     """The routers on this VRID that have lately been heard to differ."""
+    cloud: CloudState | None = None
+    """What this node knows of the router's cloud."""
 
 
 class SpeakerStatus(_Tolerant):

@@ -10,7 +10,8 @@ Time = Annotated[str, schema(format="date-time")]
 class Condition(Model):
     type: str
     """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
-    Backup stands by. PeersAgree: no router on this VRID is heard to differ."""
+    Backup stands by. PeersAgree: no router on this VRID is heard to differ.
+    CloudReady: no member has trouble with the cloud."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -55,6 +56,8 @@ class RouterStatus(Model):
     """The Secret in use."""
     members: list[MemberStatus] | None = None
     """The members in use, highest priority first."""
+    outside_subnet: list[str] | None = None
+    """Nodes that were picked, and found that the cloud cannot give them the addresses."""
     conditions: (
         Annotated[
             list[Condition],
@@ -62,4 +65,4 @@ class RouterStatus(Model):
         ]
         | None
     ) = None
-    """Accepted, Ready, Redundant and PeersAgree."""
+    """Accepted, Ready, Redundant, PeersAgree and, with a cloud, CloudReady."""

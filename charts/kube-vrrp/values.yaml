@@ -32,3 +32,10 @@ speaker:
   tolerations:
     - operator: Exists
   priorityClassName: system-node-critical
+  # For IRSA: {eks.amazonaws.com/role-arn: ...}. EKS Pod Identity needs nothing here.
+  serviceAccountAnnotations: {}
+  # More variables, as in a pod: a proxy, say, or AWS_ENDPOINT_URL_EC2.
+  env: []
+  # The volume with the only programs that `cloud.exec` may run, such as
+  # {configMap: {name: movers, defaultMode: 0755}}.
+  programs: {}

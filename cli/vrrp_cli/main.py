@@ -67,6 +67,9 @@ def speaker(
     health_port: Annotated[
         int | None, Option(min=1, max=65535, help="Serve /healthz and /readyz on loopback.")
     ] = None,
+    program_dir: Annotated[
+        Path | None, Option(help="Has the only programs that a router may run.")
+    ] = None,
 ) -> None:
     """Run this node's routers. A file is read again when it changes, and on SIGHUP."""
     from vrrp_speaker.lean import skip_pyroute2_front_page
@@ -88,6 +91,9 @@ def speaker(
     if keys_dir and not file:
         _fail("--keys-dir: needs --file")
     _log_to_stderr()
+    # Their warnings may quote a request.
+    for sdk in ("botocore", "urllib3"):
+        logging.getLogger(sdk).setLevel(logging.CRITICAL)
     options = main.Options(
         node=node,
         file=file,
@@ -97,6 +103,7 @@ def speaker(
         address_lifetime=address_lifetime,
         hold_off=hold_off,
         health_port=health_port,
+        program_dir=program_dir,
     )
     try:
         asyncio.run(main.run(options))

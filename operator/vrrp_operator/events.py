@@ -46,5 +46,5 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
             yield Event(
                 "Normal" if now.reason == "Accepted" else "Warning", now.reason, now.message
             )
-        elif now.status == "False" and was and now.reason != "Starting":
+        elif now.status == "False" and was and now.reason not in ("Starting", "Moving"):
             yield Event("Warning", now.reason, now.message)

@@ -22,7 +22,7 @@ class KeySecrets:
     def remember(self, router_uids: set[str]) -> None:
         """A Secret that gets deleted comes back with the key that the speakers still have."""
         for secret in self._store.items().values():
-            if secret.generated_for and not secret.input.problem:
+            if secret.generated_for and secret.input.outline and secret.input.outline.keys:
                 self._last_good[secret.generated_for] = secret.data
         self._last_good = {uid: d for uid, d in self._last_good.items() if uid in router_uids}
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vrrp_api import client, keys
-from vrrp_api.authentication import Authentication
 from vrrp_api.client import Kind, Object
 from vrrp_api.names import GENERATED_KEY_LABEL, SPEAKER_POD_LABELS
-from vrrp_api.problems import Problem, Refused
+from vrrp_api.problems import Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_operator.planning import inputs
 from vrrp_operator.store import Store
@@ -83,8 +82,10 @@ def _uid_and_generation(body: Object) -> tuple[str, int]:
 
 def _router(body: Object) -> Router:
     meta, status = body["metadata"], body.get("status", {})
+    is_current = status.get("observedGeneration") == meta["generation"]
+    memory = (status.get("vrid"), tuple(status.get("outsideSubnet", ())) if is_current else ())
     router = inputs.Router(
-        meta["name"], body["spec"], meta["uid"], meta["creationTimestamp"], status.get("vrid")
+        meta["name"], body["spec"], meta["uid"], meta["creationTimestamp"], *memory
     )
     return Router(router, meta["generation"], status, "deletionTimestamp" in meta)
 
@@ -99,6 +100,7 @@ def _node(body: Object) -> inputs.Node:
         labels=body["metadata"].get("labels", {}),
         ready=_is_ready(body),
         tainted=any(taint["effect"] != "PreferNoSchedule" for taint in taints),
+        provider_id=body.get("spec", {}).get("providerID", ""),
     )
 
 
@@ -108,21 +110,16 @@ def _speaker(body: Object) -> Speaker:
     return Speaker(*_uid_and_generation(body), spec, status)
 
 
-def _problem(secret: Object, use: Authentication) -> Problem | None:
-    try:
-        keys.from_secret(secret).check_for(use)
-    except Refused as refused:
-        return refused.problems[0]
-    return None
-
-
 def _secret(body: Object) -> Secret:
     meta = body["metadata"]
-    problems = (_problem(body, Authentication(type=t, secret_name="any")) for t in ("HMAC", "AH"))
+    try:
+        seen = inputs.Secret(meta["resourceVersion"], None, keys.from_secret(body).without_values())
+    except Refused as refused:
+        seen = inputs.Secret(meta["resourceVersion"], refused.problems[0])
     owners = [o["uid"] for o in meta.get("ownerReferences", ()) if o["kind"] == "VirtualRouter"]
     owner = owners[0] if owners and GENERATED_KEY_LABEL in meta.get("labels", {}) else None
     data = body.get("data", {}) if owner else {}
-    return Secret(inputs.Secret(meta["resourceVersion"], *problems), owner, data)
+    return Secret(seen, owner, data)
 
 
 def _pod(body: Object) -> Pod:

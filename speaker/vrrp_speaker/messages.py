@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -35,10 +35,31 @@ class Plan:
     def encode(self) -> bytes:
         return _line(self)
 
-    @classmethod
-    def decode(cls, line: bytes) -> Self:
-        fields = json.loads(line)
-        return cls(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
+
+class Standing(NamedTuple):
+    """Of a router with its cloud."""
+
+    is_able: bool
+    """Whether this node can move the addresses, or has them."""
+    keeps: bool
+    """Whether the cloud may be sending their packets here."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    standings: dict[str, Standing]
+    stop: bool = False
+
+    def encode(self) -> bytes:
+        return _line(self)
+
+
+def decode_order(line: bytes) -> Plan | Advice:
+    fields = json.loads(line)
+    if "standings" in fields:
+        standings = {name: Standing(*each) for name, each in fields["standings"].items()}
+        return Advice(standings, fields["stop"])
+    return Plan(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
 
 
 @dataclass(frozen=True)
@@ -52,6 +73,8 @@ class RouterReport:
     source: str
     """The address that it advertises from."""
     hears: str | None
+    rivals: int
+    """Grows when an Active hears another."""
     drops: dict[str, int]
     disagreements: list[dict[str, Any]]
 

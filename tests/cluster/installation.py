@@ -22,11 +22,12 @@ class Installation:
     def __init__(self, cluster):
         self.cluster, self.nodes = cluster, cluster.nodes
 
-    def install(self, *settings):
+    def install(self, *settings, **trees):
         repository, tag = IMAGE.split(":")
         values = (f"image.repository={repository}", f"image.tag={tag}", *settings)
         where = ("kube-vrrp", ROOT / "charts/kube-vrrp", "-n", NAMESPACE, "--create-namespace")
-        self.cluster.helm("upgrade", "--install", *where, "--wait", "--set", ",".join(values))
+        given = ("--set", ",".join(values), "--set-json", json.dumps(trees))
+        self.cluster.helm("upgrade", "--install", *where, "--wait", *given)
 
     def kubectl(self, *arguments, **options):
         return self.cluster.kubectl("--namespace", NAMESPACE, *arguments, **options)

@@ -12,6 +12,11 @@ spec:
   template:
     metadata:
       labels: {{- include "kube-vrrp.labels" "speaker" | nindent 8 }}
+      {{- with .Values.speaker.serviceAccountAnnotations }}
+      # A pod gets its role only when it is made.
+      annotations:
+        kube-vrrp.io/identity: {{ toJson . | sha256sum | quote }}
+      {{- end }}
     spec:
       nodeSelector:
         kube-vrrp.io/speaker: "true"
@@ -30,9 +35,15 @@ spec:
             - --address-lifetime={{ .Values.speaker.addressLifetime }}
             - --hold-off={{ .Values.speaker.holdOff }}
             - --health-port={{ .Values.speaker.healthPort }}
+            {{- if .Values.speaker.programs }}
+            - --program-dir=/etc/kube-vrrp/programs
+            {{- end }}
           env:
             - name: NODE_NAME
               valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+            {{- range .Values.speaker.env }}
+            - {{ toJson . }}
+            {{- end }}
           securityContext:
             # Kubernetes gives added capabilities to root alone.
             runAsUser: 0
@@ -55,7 +66,13 @@ spec:
           terminationMessagePolicy: FallbackToLogsOnError
           volumeMounts:
             - {name: state, mountPath: /run/kube-vrrp/daemonset}
+            {{- if .Values.speaker.programs }}
+            - {name: programs, mountPath: /etc/kube-vrrp/programs, readOnly: true}
+            {{- end }}
       volumes:
+        {{- with .Values.speaker.programs }}
+        - {{ toJson (merge (dict "name" "programs") .) }}
+        {{- end }}
         # The host's /run is a tmpfs: the plan and its keys outlive the container, and reach no disk.
         - name: state
           hostPath: {path: /run/kube-vrrp/daemonset, type: DirectoryOrCreate}

@@ -5,6 +5,9 @@ metadata:
   name: kube-vrrp-{{ $component }}
   namespace: {{ $.Release.Namespace }}
   labels: {{- include "kube-vrrp.labels" $component | nindent 4 }}
+  {{- with (get $.Values $component).serviceAccountAnnotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -37,12 +37,12 @@ class Speaker:
         draft.write_text(yaml.safe_dump_all(documents))
         draft.replace(self.file)
 
-    def start(self, *flags: str) -> None:
+    def start(self, *flags: str, env: dict[str, str] | None = None) -> None:
         (self.state_dir / "status.json").unlink(missing_ok=True)
         command = [sys.executable, "-P", "-m", "vrrp_cli", "speaker", "--node", self.host.name]
         command += ["--file", str(self.file), "--state-dir", str(self.state_dir), *flags]
         with self.log.open("a") as log:
-            self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT)
+            self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT, env=env)
 
     def signal_both(self, number: signal.Signals) -> None:
         """The agent and the engine at once."""

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from vrrp_api.problems import Problem
-from vrrp_api.router import RouterSpec
+from vrrp_api.keys import Keyring
+from vrrp_api.problems import Problem, Refused
+from vrrp_api.router import RouterSpec, SecretNeed
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Node:
     ready: bool = True
     tainted: bool = False
     """Cordoned, or kept from ordinary pods."""
+    provider_id: str = ""
 
     @property
     def zone(self) -> str | None:
@@ -32,17 +34,25 @@ class Router:
     created: str = ""
     last_vrid: int | None = None
     """From the status, for when no Speaker remembers the router."""
+    outside_subnet: tuple[str, ...] = ()
+    """From the status, while the spec is the same."""
 
 
 @dataclass(frozen=True)
 class Secret:
     version: str
     problem: Problem | None = None
-    """With its keys."""
-    password_problem: Problem | None = None
+    """That makes it useless for anything."""
+    outline: Keyring | None = None
+    """Which entries it has. Without this it is taken to have what is needed."""
 
-    def problem_for(self, spec: RouterSpec) -> Problem | None:
-        return self.password_problem if spec.authentication.uses_password else self.problem
+    def problem_for(self, need: SecretNeed) -> Problem | None:
+        try:
+            if self.outline:
+                self.outline.check_for(need.user)
+        except Refused as refused:
+            return refused.problems[0]
+        return self.problem
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Container, Mapping
 
 from vrrp_api.addresses import family
+from vrrp_api.cloud import ID_FORMS
 from vrrp_api.problems import Problem, Refused
 from vrrp_api.router import DEFAULT_REPLICAS, Member, RouterSpec, priorities
 from vrrp_api.router_rules import OWNER
-from vrrp_operator.planning.inputs import Node
+from vrrp_operator.planning import cloud_members
+from vrrp_operator.planning.inputs import Node, Router
 
 
 class Load:
@@ -30,7 +32,7 @@ def by_priority(spec: RouterSpec) -> list[Member]:
 
 
 def choose(
-    name: str,
+    router: Router,
     spec: RouterSpec,
     before: list[Member],
     nodes: Mapping[str, Node],
@@ -64,7 +66,11 @@ def choose(
             if not address:
                 cause = f"is required, because node {member.node} has no {wanted}"
                 raise Refused(Problem(f"spec.members[{at}].address", cause, "NoNodeAddress"))
-            members.append(member.model_copy(update={"address": address}))
+            known_as = member.provider_id or cloud_members.provider_id(spec, nodes[member.node])
+            if not known_as and spec.cloud and (form := ID_FORMS.get(spec.cloud.provider)):
+                cause = f"is required, because that of node {member.node} is not like {form}"
+                raise Refused(Problem(f"spec.members[{at}].providerID", cause, "NoProviderID"))
+            members.append(member.model_copy(update={"address": address, "provider_id": known_as}))
     else:
         matching = [node for node in nodes.values() if _matches(spec, node)]
         if not matching:
@@ -72,9 +78,18 @@ def choose(
         if not (usable := {node.name: node for node in matching if address_of(node)}):
             cause = f"matches no node with an {wanted}; give members' addresses, or use Multicast"
             raise Refused(Problem("spec.nodeSelector", cause, "NoNodeAddress"))
+        outside = [nodes[name] for name in router.outside_subnet if name in nodes]
+        if not (usable := cloud_members.reachable(spec, usable, outside)):
+            cause = "matches no node that has this cloud's providerID and can get the addresses"
+            raise Refused(Problem("spec.nodeSelector", cause, "NoMatchingNode"))
         kept = [usable[member.node] for member in before if member.node in usable]
-        picked = _pick(name, kept, usable, spec.replicas or DEFAULT_REPLICAS, load)
-        members = [Member(node=node.name, address=address_of(node)) for node in picked]
+        picked = _pick(router.name, spec, kept, usable, load)
+        members = [
+            Member(
+                node=n.name, address=address_of(n), provider_id=cloud_members.provider_id(spec, n)
+            )
+            for n in picked
+        ]
     ranked = zip(members, priorities(members), strict=True)
     return [m.model_copy(update={"priority": rank}) if m.node else m for m, rank in ranked]
 
@@ -85,9 +100,10 @@ def _matches(spec: RouterSpec, node: Node) -> bool:
 
 
 def _pick(
-    name: str, kept: list[Node], usable: Mapping[str, Node], replicas: int, load: Load
+    name: str, spec: RouterSpec, kept: list[Node], usable: Mapping[str, Node], load: Load
 ) -> list[Node]:
     """Members stay, in their order, and newcomers rank last: so no VIP moves without need."""
+    replicas = spec.replicas or DEFAULT_REPLICAS
     picked = kept[:replicas]
     while len(picked) < min(replicas, len(usable)):
         taken, zones = {node.name for node in picked}, Counter(node.zone for node in picked)
@@ -95,6 +111,7 @@ def _pick(
             (
                 not node.ready,
                 node.tainted,
+                -cloud_members.nearness(spec, node),
                 zones[node.zone],
                 0 if picked else load.leads[node.name],
                 load.serves[node.name],

@@ -1,6 +1,7 @@
 """Fills in what a standalone user writes by hand: members, VRID and Secret."""
 
 import zlib
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from vrrp_api.claims import Claims
@@ -9,8 +10,6 @@ from vrrp_api.router import Member, RouterSpec
 from vrrp_api.router_rules import OWNER
 from vrrp_operator.planning import members
 from vrrp_operator.planning.inputs import Cluster, Resolved, Router
-
-_SECRET_FIELD = "spec.authentication.secretName"
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class _Planner:
             spec = self._resolve(router, running.spec if running else None)
             decision = self._with_secret(router, spec, running)
         except Refused as refused:
-            decision = Decision(self._with_current_keys(running), refused.problems)
+            decision = Decision(self._with_current_keys(router, running), refused.problems)
             if running:
                 self._take(router.name, running.spec)
             return decision
@@ -78,9 +77,7 @@ class _Planner:
             raise Refused(*clashes)
         virtual = {*self._claims.virtual.keys() - self._claims.owned, *asked.ips, *held}
         former = members.by_priority(before) if before else []
-        chosen = members.choose(
-            router.name, asked, former, self._cluster.nodes, virtual, self._load
-        )
+        chosen = members.choose(router, asked, former, self._cluster.nodes, virtual, self._load)
         last_vrid = before.vrid if before else router.last_vrid
         secret = asked.authentication.needed_secret
         if asked.authentication.type == "HMAC":
@@ -103,6 +100,8 @@ class _Planner:
             Problem(f"spec.addresses[{at}]", f"{ip} is an address of node {node}", "AddressInUse")
             for at, ip in enumerate(spec.ips)
             if (node := self._node_at.get(ip)) and ip not in excused and node not in owners
+            # A cloud lists the floating address among those of the node that has it.
+            if not spec.cloud or self._cluster.nodes[node].internal_ips[:1] == (ip,)
         ]
 
     def _free_vrid(
@@ -123,25 +122,23 @@ class _Planner:
         return next((vrid for vrid in free if vrid not in used), free[0])
 
     def _with_secret(self, router: Router, spec: RouterSpec, running: Resolved | None) -> Decision:
-        if not (name := spec.authentication.needed_secret):
-            return Decision(Resolved(spec, secret_version=""))
-        secret = self._cluster.secrets.get(name)
-        if secret is None:
-            cause = f"there is no Secret {name} in the operator's namespace"
-            missing = Problem(_SECRET_FIELD, cause, "SecretMissing")
-            if name != generated_secret_name(router.name) or spec.authentication.uses_password:
-                raise Refused(missing)
-            return Decision(running, (missing,), needs_key=True)
-        if problem := secret.problem_for(spec):
-            raise Refused(Problem(_SECRET_FIELD, f"Secret {name}: {problem}", "InvalidKey"))
-        return Decision(Resolved(spec, secret.version))
+        versions = []
+        for need in spec.secrets:
+            secret = self._cluster.secrets.get(need.name)
+            if secret is None:
+                cause = f"there is no Secret {need.name} in the operator's namespace"
+                missing = Problem(need.field, cause, "SecretMissing")
+                is_key = need.user is spec.authentication and spec.authentication.type == "HMAC"
+                if not is_key or need.name != generated_secret_name(router.name):
+                    raise Refused(missing)
+                return Decision(running, (missing,), needs_key=True)
+            if problem := secret.problem_for(need):
+                raise Refused(Problem(need.field, f"Secret {need.name}: {problem}", "InvalidKey"))
+            versions.append(secret.version)
+        return Decision(Resolved(spec, " ".join(versions)))
 
-    def _with_current_keys(self, running: Resolved | None) -> Resolved | None:
+    def _with_current_keys(self, router: Router, running: Resolved | None) -> Resolved | None:
         """A speaker that restarts reads the Secret as it is now, so the others must follow it."""
-        if running is None:
-            return None
-        spec = running.spec
-        secret = self._cluster.secrets.get(spec.authentication.needed_secret or "")
-        return (
-            Resolved(spec, secret.version) if secret and not secret.problem_for(spec) else running
-        )
+        with suppress(Refused):
+            return running and self._with_secret(router, running.spec, running).resolved
+        return running

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from vrrp_api.router import Member, RouterSpec
-from vrrp_api.speaker import RouterState
+from vrrp_api.speaker import CloudState, RouterState
 from vrrp_operator.planning.members import by_priority
 from vrrp_operator.planning.speakers import Liveness, Word
 
@@ -21,6 +21,10 @@ class Seat(NamedTuple):
         if self.said is None:
             return "Pending"
         return "Unknown" if self.liveness is Liveness.SILENT else self.said.state
+
+    @property
+    def cloud(self) -> CloudState:
+        return (self.state != "Unknown" and self.said and self.said.cloud) or CloudState()
 
     @property
     def source(self) -> str | None:

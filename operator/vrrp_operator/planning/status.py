@@ -35,6 +35,14 @@ def router_status(
         "Redundant": _redundant(seats, holder),
         "PeersAgree": _peers_agree(seats),
     }
+    if spec and spec.cloud:
+        verdicts["CloudReady"] = _cloud_ready(seats)
+    outside = {str(seat.member.node) for seat in seats if seat.cloud.reason == "WrongSubnet"}
+    if before.observed_generation == generation:
+        outside.update(before.outside_subnet or ())
+    else:
+        # What the speakers say may be about the spec before.
+        outside.clear()
     earlier = {(c.type, c.status): c.last_transition_time for c in before.conditions or ()}
     conditions = [
         Condition(
@@ -53,6 +61,7 @@ def router_status(
         vrid=spec.vrid if spec else None,
         secret_name=spec.authentication.secret_name if spec else None,
         members=[_member_status(seat, holder) for seat in seats] or None,
+        outside_subnet=sorted(outside) or None,
         conditions=conditions,
     )
 
@@ -88,6 +97,11 @@ def _ready(decision: Decision, seats: list[Seat], holder: Holder | None) -> _Ver
             if each.ignored and each.peer in outsiders:
                 message = f"{seat.member.node} and {each.peer} are Active: it {each.difference}"
                 return _Verdict(False, "MultipleActive", message)
+    if decision.resolved.spec.cloud and sure:
+        cloud, node = sure[0].cloud, sure[0].member.node
+        if not cloud.holds or cloud.reason == "SourceDestCheck":
+            cause = cloud.message or "the cloud does not show the addresses there yet"
+            return _Verdict(False, cloud.reason or "Moving", f"node {node} is Active, but {cause}")
     if holder:
         who = f"node {holder.node}" if holder.node else f"the outside router {holder.address}"
         return _Verdict(True, "Serving", f"{who} holds the addresses")
@@ -95,8 +109,19 @@ def _ready(decision: Decision, seats: list[Seat], holder: Holder | None) -> _Ver
     return _Verdict(False, "Starting" if starting else "NoActive", _roll(seats))
 
 
+def _cloud_ready(seats: list[Seat]) -> _Verdict:
+    if troubled := [seat for seat in seats if seat.cloud.reason]:
+        lines = (f"node {seat.member.node}: {seat.cloud.message}" for seat in troubled)
+        return _Verdict(False, str(troubled[0].cloud.reason), "; ".join(lines))
+    if any(seat.cloud.holds is not None for seat in seats):
+        return _Verdict(True, "NoTrouble", "no member has trouble with the cloud")
+    return _Verdict(False, "Starting", "no member has heard from the cloud yet")
+
+
 def _remedy(spec: RouterSpec) -> str:
     clocks = ", and check clocks" if spec.authentication.type == "HMAC" else ""
+    if spec.cloud:
+        clocks = f" (in the cloud's security group or firewall){clocks}"
     if spec.transport == "UDP":
         return f"allow UDP port {spec.udp_port or DEFAULT_UDP_PORT} between them{clocks}"
     what = "multicast of IP protocol 112" if spec.transport == "Multicast" else "IP protocol 112"
@@ -119,7 +144,9 @@ def _peers_agree(seats: list[Seat]) -> _Verdict:
 
 def _redundant(seats: list[Seat], holder: Holder | None) -> _Verdict:
     others = [seat for seat in seats if not holder or seat.source != holder.address]
-    backups = [str(seat.member.node) for seat in others if seat.state == "Backup"]
+    backups = [
+        str(seat.member.node) for seat in others if seat.state == "Backup" and not seat.cloud.reason
+    ]
     if holder and backups:
         return _Verdict(True, "BackupReady", f"standing by: {', '.join(backups)}")
     return _Verdict(False, "NoBackup", _roll(others) or "there is no other member")
@@ -136,6 +163,7 @@ def _roll(seats: list[Seat]) -> str:
 def _member_status(seat: Seat, holder: Holder | None) -> MemberStatus:
     said, member = seat.said, seat.member
     reason, message = (said.reason, said.message) if said else (None, None)
+    message = message or seat.cloud.message
     if seat.state == "Unknown":
         reason, message = "NoAnswer", "its speaker does not answer"
     return MemberStatus(

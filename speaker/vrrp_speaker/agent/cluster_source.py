@@ -98,14 +98,16 @@ class ClusterSource:
     def _config(
         self, assignment: Assignment, keyrings: dict[tuple[str, str], Keyring]
     ) -> RouterConfig | None:
+        def read(name: str) -> Keyring:
+            if (secret := (name, assignment.secret_version)) not in keyrings:
+                path = f"{client.SECRETS.path(self._namespace)}/{name}"
+                keyrings[secret] = self._keyrings.get(secret) or keys.from_secret(
+                    self._api.get(path)
+                )
+            return keyrings[secret]
+
         spec = parse(RouterSpec, assignment.spec, "spec")
-        if not (secret_name := spec.authentication.needed_secret):
-            return config_for(self._node, assignment.name, spec, Keyring())
-        secret = (secret_name, assignment.secret_version)
-        if secret not in keyrings:
-            path = f"{client.SECRETS.path(self._namespace)}/{secret_name}"
-            keyrings[secret] = self._keyrings.get(secret) or keys.from_secret(self._api.get(path))
-        return config_for(self._node, assignment.name, spec, keyrings[secret])
+        return config_for(self._node, assignment.name, spec, read)
 
     async def _follow_status(self, supervisor: Supervisor) -> None:
         while True:
@@ -136,6 +138,7 @@ class ClusterSource:
                 source=report.source,
                 hears=report.hears,
                 disagreements=[Disagreement(**each) for each in report.disagreements],
+                cloud=supervisor.clouds.get(name),
             )
         routers = [states[name] for name in sorted(states)]
         status = SpeakerStatus(observed_generation=self._applied[1], routers=routers).to_json()

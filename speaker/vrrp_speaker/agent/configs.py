@@ -1,5 +1,6 @@
 """From a resolved VirtualRouter to what the engine runs. Files and clusters share this path."""
 
+from collections.abc import Callable
 from ipaddress import IPv6Address, ip_interface
 from math import ceil
 
@@ -10,13 +11,16 @@ from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Refused
 from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec, priorities
 from vrrp_api.router_adverts import RouterAdvertisements
+from vrrp_speaker.agent.cloud_configs import cloud_config
 from vrrp_speaker.protocol.config import PrefixConfig, RouterAdvertConfig, RouterConfig
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
 
 
-def config_for(node: str, name: str, spec: RouterSpec, keyring: Keyring) -> RouterConfig | None:
+def config_for(
+    node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
+) -> RouterConfig | None:
     """None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
     if missing := unresolved(spec):
         raise Refused(*missing)
@@ -25,6 +29,7 @@ def config_for(node: str, name: str, spec: RouterSpec, keyring: Keyring) -> Rout
     assert spec.members
     assert spec.vrid
     auth, adverts = spec.authentication, spec.router_advertisements
+    keyring = secrets(auth.needed_secret) if auth.needed_secret else Keyring()
     keyring.check_for(auth)
     signs = auth.type == "HMAC"
     return RouterConfig(
@@ -55,6 +60,7 @@ def config_for(node: str, name: str, spec: RouterSpec, keyring: Keyring) -> Rout
         virtual_mac=spec.virtual_mac,
         accept=spec.accept_mode,
         router_adverts=_router_adverts(adverts) if adverts else None,
+        cloud=cloud_config(spec, member, secrets),
     )
 
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from vrrp_api import manifest
-from vrrp_api.keys import Keyring
 from vrrp_api.problems import Problem, Refused, quoted
 from vrrp_speaker.agent.configs import config_for
 from vrrp_speaker.agent.supervisor import Supervisor
@@ -60,8 +59,7 @@ class FileSource:
             raise Refused(*(Problem(str(self._path), str(p)) for p in refused.problems)) from None
         configs = []
         for name, spec in found.routers.items():
-            keyring = found.keyrings.get(spec.authentication.needed_secret or "", Keyring())
-            if config := config_for(self._node, name, spec, keyring):
+            if config := config_for(self._node, name, spec, found.keyrings.__getitem__):
                 configs.append(config)
         # At the start this is a typing mistake; later it is how a node is retired.
         if starting and found.routers and not configs:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
 from vrrp_speaker.agent import health
+from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.source import Source
@@ -29,6 +30,7 @@ class Options:
     address_lifetime: int
     hold_off: float
     health_port: int | None
+    program_dir: Path | None = None
 
 
 async def run(options: Options) -> None:
@@ -43,10 +45,14 @@ async def run(options: Options) -> None:
 
     def record() -> None:
         journal.record(supervisor.routers)
-        state.save_status({"routers": supervisor.routers, "drops": supervisor.drops})
+        clouds = {name: cloud.to_json() for name, cloud in supervisor.clouds.items()}
+        state.save_status(
+            {"routers": supervisor.routers, "drops": supervisor.drops, "clouds": clouds}
+        )
         if supervisor.in_force:
             state.save_plan(supervisor.plan.routers)
 
+    supervisor.adviser = Clouds(supervisor, state, options.program_dir).step
     supervisor.listeners.append(record)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, source.reload)

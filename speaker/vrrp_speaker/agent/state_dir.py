@@ -59,6 +59,15 @@ class StateDir:
                 if file.name not in monotonic:
                     file.unlink()
 
+    def load_held(self) -> set[str]:
+        """The routers whose cloud was last seen to send their packets here."""
+        with suppress(OSError, ValueError, TypeError):
+            return set(json.loads((self.path / "held.json").read_bytes()))
+        return set()
+
+    def save_held(self, routers: list[str]) -> None:
+        self._write("held.json", routers or None)
+
     def save_status(self, status: object | None) -> None:
         self._write("status.json", status)
 

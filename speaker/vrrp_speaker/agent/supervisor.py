@@ -9,8 +9,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from vrrp_api.speaker import CloudState
 from vrrp_speaker.kernel.sweep import sweep
-from vrrp_speaker.messages import HEARTBEAT, EngineSettings, Plan, Report, RouterReport
+from vrrp_speaker.messages import (
+    HEARTBEAT,
+    Advice,
+    EngineSettings,
+    Plan,
+    Report,
+    RouterReport,
+    Standing,
+)
 from vrrp_speaker.protocol.config import RouterConfig
 
 log = logging.getLogger(__name__)
@@ -32,6 +41,10 @@ class Supervisor:
         """None while there is no engine."""
         self.routers: dict[str, RouterReport] = {}
         self.drops: dict[str, int] = {}
+        self.clouds: dict[str, CloudState] = {}
+        self.adviser: Callable[[], None] = lambda: None
+        """Told of each plan and report first, since a failover waits on it."""
+        self._advice = Advice({})
         self.listeners: list[Callable[[], None]] = []
         self._settings, self._lock = settings, lock
         self._writer: asyncio.StreamWriter | None = None
@@ -45,15 +58,21 @@ class Supervisor:
 
     def apply(self, routers: list[RouterConfig]) -> None:
         self.plan = Plan(self.plan.revision + 1, routers)
+        self.adviser()
         if self._writer and not self._stopping.is_set():
             self._writer.write(self.plan.encode())
+
+    def advise(self, standings: dict[str, Standing]) -> None:
+        advice = Advice(standings, self._stopping.is_set())
+        if advice != self._advice:
+            self._advice = advice
+            if self._writer and not self._writer.is_closing():
+                self._writer.write(advice.encode())
 
     def stop(self) -> None:
         """`run` returns once the engine has handed over."""
         self._stopping.set()
-        if self._writer:
-            with suppress(OSError):
-                self._writer.write_eof()
+        self.advise(self._advice.standings)
 
     async def run(self) -> None:
         while not self._stopping.is_set():
@@ -78,9 +97,7 @@ class Supervisor:
             )
         reader, self._writer = await asyncio.open_unix_connection(sock=ours, limit=1 << 24)
         try:
-            self._writer.write(self.plan.encode())
-            if self._stopping.is_set():
-                self._writer.write_eof()
+            self._writer.write(self._advice.encode() + self.plan.encode())
             if not await self._listen(reader):
                 log.error("The engine has stopped answering")
                 process.kill()
@@ -90,7 +107,8 @@ class Supervisor:
             code = await process.wait()
             sweep(settings.mark)
             self.running_revision, self.routers = None, {}
-            self._notify()
+            self.adviser()
+            self.notify()
         return code
 
     async def _listen(self, reader: asyncio.StreamReader) -> bool:
@@ -116,8 +134,9 @@ class Supervisor:
         if report.routers or (report.revision, report.drops) != (self.running_revision, self.drops):
             self.running_revision, self.drops = report.revision, report.drops
             self.routers = {name: r for name, r in (self.routers | report.routers).items() if r}
-            self._notify()
+            self.adviser()
+            self.notify()
 
-    def _notify(self) -> None:
+    def notify(self) -> None:
         for listener in self.listeners:
             listener()

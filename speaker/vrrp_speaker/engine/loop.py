@@ -14,7 +14,7 @@ from vrrp_speaker.engine.sockets import OwnerTap, Receiver
 from vrrp_speaker.engine.timers import Timers
 from vrrp_speaker.engine.uplink import Uplink
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
+from vrrp_speaker.messages import HEARTBEAT, Advice, Report, RouterReport
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
 
@@ -51,8 +51,7 @@ class Engine:
     def _turn(self) -> None:
         node, uplink = self._node, self._uplink
         sources: list[Any] = [node.view, *self._receivers]
-        if not self._stopping:
-            sources += [uplink, self._stop_signal]
+        sources += [uplink] * (not uplink.closed) + [self._stop_signal] * (not self._stopping)
         due = 0 if self._touched else min(self._timers.next, self._upkeep_at)
         timeout = max(0, due - time.monotonic())
         readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
@@ -63,12 +62,10 @@ class Engine:
             changes = node.view.follow()
             if changes.layout or changes.lost:
                 self._reconcile(now, changes.lost, everyone=changes.layout)
-        if uplink in readable and (plan := uplink.receive()):
-            self._revision = plan.revision
-            self._apply(plan.routers, now)
-        if not self._stopping and (uplink.closed or self._stop_signal in readable):
-            self._stopping = True
-            self._apply([], now)
+        if uplink in readable:
+            self._obey(now)
+        if self._stop_signal in readable:
+            self._stop(now)
         # Packets come before timers: after a stall, the advert that seems missing is waiting.
         for receiver in self._receivers:
             if receiver in readable:
@@ -81,6 +78,30 @@ class Engine:
         node.bin.empty()
         if self._report_due and not uplink.backed_up:
             self._report(now)
+
+    def _obey(self, now: float) -> None:
+        plan, advice = self._uplink.receive()
+        before = self._node.standings
+        if self._uplink.closed:
+            # Nobody is left to tell us when a cloud has moved an address.
+            advice = Advice({n: s._replace(keeps=False) for n, s in before.items()}, stop=True)
+        if advice:
+            self._node.standings = advice.standings
+        if plan and not self._stopping:
+            self._revision = plan.revision
+            self._apply(plan.routers, now)
+        if advice:
+            for name, runner in self._runners.items():
+                if before.get(name) != advice.standings.get(name):
+                    runner.follow_standing(now)
+                    self._touched.add(runner)
+            if advice.stop:
+                self._stop(now)
+
+    def _stop(self, now: float) -> None:
+        if not self._stopping:
+            self._stopping = True
+            self._apply([], now)
 
     def _apply(self, configs: list[RouterConfig], now: float) -> None:
         names = {config.name for config in configs}

@@ -42,6 +42,8 @@ class Presence:
             sysctls.check(config, self.carriers)
         else:
             self.carriers = dict(placement.links)
+        if config.is_translated:
+            self.carriers = {}
         self._first = ip_interface(config.addresses[0])
         # An owner's address stays where it is, and its macvlan gets a copy.
         self._to_add = [c for c in self.carriers if config.virtual_mac or c not in placement.owned]
@@ -61,7 +63,8 @@ class Presence:
                 macvlan.bring_up()
         addresses = [Address(self.carriers[cidr].number, cidr) for cidr in self._to_add]
         self._held.update(addresses)
-        self.advert_carrier = self.carriers[self._first].number
+        if self._first in self.carriers:
+            self.advert_carrier = self.carriers[self._first].number
         with unfit_if_refused("CannotAddAddress", "add an address"):
             self._node.vips.hold(self, addresses)
             if former := self._held.difference(addresses):

@@ -11,10 +11,10 @@ from vrrp_speaker.engine.presence import Presence
 from vrrp_speaker.engine.sockets import Packet
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import RouterReport
+from vrrp_speaker.messages import RouterReport, Standing
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import UNABLE, RouterConfig
 from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
 
@@ -46,7 +46,7 @@ class Runner:
     def summary(self) -> object:
         """Differs when there is something to report at once."""
         machine = self.machine
-        return machine.state, machine.reason, machine.hears, self._message
+        return machine.state, machine.reason, machine.hears, machine.rivals, self._message
 
     @property
     def is_serving(self) -> bool:
@@ -73,6 +73,22 @@ class Runner:
         self.wanted = False
         self.machine.stop(now)
 
+    def follow_standing(self, now: float) -> None:
+        """Take up what the agent says of the cloud."""
+        if self.machine.config.priority != self._priority:
+            self.machine.configure(replace(self.machine.config, priority=self._priority), now)
+        self.machine.keep(self._standing.keeps, now)
+
+    @property
+    def _priority(self) -> int:
+        return self.config.priority if self._standing.is_able else UNABLE
+
+    @property
+    def _standing(self) -> Standing:
+        if not self.config.cloud:
+            return Standing(is_able=True, keeps=False)
+        return self._node.standings.get(self.config.name, Standing(is_able=False, keeps=False))
+
     def close(self) -> None:
         self.presence.close()
         self.voice.close()
@@ -97,6 +113,7 @@ class Runner:
                 ready_since = now if self._fault else node.started
                 self._fault = ""
                 self.machine.start(now, not_before=ready_since + node.hold_off)
+        self.machine.keep(self._standing.keeps, now)
         presence.tidy()
 
     def receive(self, packet: Packet, now: float, wall: float) -> None:
@@ -137,6 +154,7 @@ class Runner:
             interface=",".join(sorted({link.name for link in links})) or None,
             source=machine.config.source,
             hears=ip.text(machine.hears) if machine.hears else None,
+            rivals=machine.rivals,
             drops={reason.value: count for reason, count in self._channel.drops.items()},
             disagreements=[each._asdict() for each in self._channel.disagreements.current(now)],
         )
@@ -161,7 +179,7 @@ class Runner:
 
     def _settle_on(self, config: RouterConfig, placement: Placement, now: float) -> None:
         self._placement = placement
-        config = replace(config, source=str(placement.source))
+        config = replace(config, source=str(placement.source), priority=self._priority)
         if config != self.machine.config:
             knows_senders = config.source == self.config.source
             self._channel.configure(config, now, knows_senders=knows_senders)

@@ -2,7 +2,7 @@
 
 import socket
 
-from vrrp_speaker.messages import Plan, Report
+from vrrp_speaker.messages import Advice, Plan, Report, decode_order
 
 
 class Uplink:
@@ -19,15 +19,16 @@ class Uplink:
     def backed_up(self) -> bool:
         return bool(self._outbox)
 
-    def receive(self) -> Plan | None:
-        """The newest whole plan, if one has come."""
+    def receive(self) -> tuple[Plan | None, Advice | None]:
+        """The newest whole one of each that has come."""
         try:
             data = self._socket.recv(1 << 20)
         except ConnectionError:
             data = b""
         self.closed = not data
         *lines, self._inbox = (self._inbox + data).split(b"\n")
-        return Plan.decode(lines[-1]) if lines else None
+        newest = {type(order): order for order in map(decode_order, lines)}
+        return newest.get(Plan), newest.get(Advice)  # type: ignore[return-value]
 
     def send(self, report: Report) -> None:
         self._outbox += report.encode()

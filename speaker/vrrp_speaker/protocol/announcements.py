@@ -27,13 +27,15 @@ class Announcements:
     def stop(self) -> None:
         self._times, self._forget_rivals_at = [inf], -inf
 
-    def answer_rival(self, rival: bytes, now: float) -> None:
+    def answer_rival(self, rival: bytes, now: float) -> bool:
         """Clients may point at the rival. An advert ignored here is covered by the burst's end."""
         if now >= self._forget_rivals_at:
             self._rivals, self._forget_rivals_at = set(), now + 1
         if rival not in self._rivals and len(self._rivals) < _RIVALS_PER_SECOND:
             self._rivals.add(rival)
             self._times = [now + delay for delay in _BURST_AFTER_RIVAL]
+            return True
+        return False
 
     def made(self, now: float) -> None:
         self._times = self._times[1:] or [now + REFRESH]

@@ -1,10 +1,24 @@
 """One router as one node runs it."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 OWNER = 255
 """The priority of the member whose own addresses these are."""
+UNABLE = 1
+"""The priority of a member that cannot move the addresses in its cloud."""
+
+
+class CloudConfig(TypedDict):
+    provider: str
+    target: str
+    settings: dict[str, Any]
+    credentials: dict[str, str]
+    addresses: list[str]
+    node: str
+    id: str
+    members: list[str]
+    """Their ids, best first."""
 
 
 class PrefixConfig(TypedDict):
@@ -58,6 +72,12 @@ class RouterConfig:
     virtual_mac: bool = False
     accept: bool = True
     router_adverts: RouterAdvertConfig | None = None
+    cloud: CloudConfig | None = field(default=None, repr=False)
+
+    @property
+    def is_translated(self) -> bool:
+        """The cloud rewrites the address to the node's own, so it is never on a link."""
+        return self.cloud is not None and self.cloud["settings"].get("mode") == "ElasticIP"
 
     @property
     def family(self) -> int:

@@ -11,10 +11,12 @@ from math import floor, inf
 
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.announcements import Announcements
-from vrrp_speaker.protocol.config import OWNER, RouterConfig
+from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
 
 # How long a former Active serves on, for packets that were sent before its successor announced.
 LINGER = 0.05
+# How long one that is stopping waits for its cloud: less than a pod's usual 30 s of grace.
+CLOUD_PATIENCE = 20.0
 
 
 class State(StrEnum):
@@ -23,6 +25,9 @@ class State(StrEnum):
     ACTIVE = "Active"
     LEAVING = "Leaving"
     FAULT = "Fault"
+
+
+_SERVING = (State.ACTIVE, State.LEAVING)
 
 
 class Action(Enum):
@@ -42,6 +47,10 @@ class Machine:
         self.holding = False
         self.hears: bytes | None = None
         """The Active, as a Backup knows it."""
+        self.rivals = 0
+        """How often it has answered one."""
+        self._kept, self._kept_until = False, inf
+        self._hold_at = inf
         self._active_interval = config.interval
         self._announcements = Announcements()
         self._advert_at = self._timeout_at = self._release_at = inf
@@ -52,10 +61,12 @@ class Machine:
 
     @property
     def due(self) -> float:
-        return min(self._advert_at, self._timeout_at, self._release_at, self._announcements.due)
+        own = (self._advert_at, self._timeout_at, self._hold_at, self._release_at)
+        return min(*own, self._announcements.due)
 
     def start(self, now: float, not_before: float = -inf) -> None:
         """Join the election. Until `not_before`, silence may only mean that our network is down."""
+        self._kept_until = inf
         if self.state is State.LEAVING:
             self._become_active(now, "HandoverCancelled")
         elif self.state is not State.ACTIVE and self.config.priority == OWNER:
@@ -67,6 +78,7 @@ class Machine:
 
     def stop(self, now: float) -> None:
         """Leave. An Active serves on until it has heard its successor, or for a bounded time."""
+        self._kept_until = min(self._kept_until, now + CLOUD_PATIENCE)
         if self.state is State.ACTIVE:
             self._enter(State.LEAVING, "Stopping")
             self._advert_at = now
@@ -75,6 +87,16 @@ class Machine:
             self.wait_for_successor(now)
         elif self.state is not State.LEAVING:
             self._enter(State.STOPPED, "Stopping")
+            if self.holding:
+                self._release_at = min(self._release_at, self._kept_until)
+
+    def keep(self, kept: bool, now: float) -> None:
+        """While a cloud sends their packets here, hold the addresses even without being Active."""
+        was_kept, self._kept = self._kept, kept
+        if kept and self.state is State.BACKUP and not self.holding:
+            self._hold_at = now
+        elif was_kept and not kept and self.holding and self.state not in _SERVING:
+            self._release_at = now
 
     def wait_for_successor(self, now: float) -> None:
         """Start a leaver's patience over."""
@@ -110,25 +132,31 @@ class Machine:
     def suspect(self, member: bytes, now: float) -> None:
         """An advert in a member's name was dropped. It may be Active, and have drawn clients."""
         if self.state is State.ACTIVE:
-            self._announcements.answer_rival(member, now)
+            self.rivals += self._announcements.answer_rival(member, now)
 
     def tick(self, now: float) -> list[Action]:
         if now >= self._timeout_at:
             self._time_out(now)
         actions = []
         # A peer that hears our advert lets go, so by then the address must be here and announced.
-        if self.state is State.ACTIVE and not self.holding:
+        is_kept = self._kept and now < self._kept_until and self.state is not State.FAULT
+        self._hold_at = inf
+        if not self.holding and (
+            self.state is State.ACTIVE or (is_kept and self.state is State.BACKUP)
+        ):
             self.holding = True
             actions.append(Action.HOLD)
         if now >= self._announcements.due:
             self._announcements.made(now)
             actions.append(Action.ANNOUNCE)
         if now >= self._advert_at:
-            repeats = self.state in (State.ACTIVE, State.LEAVING)
+            repeats = self.state in _SERVING
             self._advert_at = self._next_beat(now) if repeats else inf
             claims = self.state in (State.ACTIVE, State.BACKUP)
             actions.append(Action.ADVERTISE if claims else Action.RESIGN)
-        if now >= self._release_at:
+        if now >= self._release_at and is_kept:
+            self._release_at = self._kept_until
+        elif now >= self._release_at:
             self.holding, self._release_at = False, inf
             actions.append(Action.RELEASE)
         return actions
@@ -138,6 +166,10 @@ class Machine:
         if advert.priority == 0:
             # A leaver repeats itself, which must not push the takeover back.
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
+            return
+        if self.config.cloud and advert.priority == UNABLE < self.config.priority:
+            self.hears = sender
+            self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveUnable")
             return
         if advert.priority >= self.config.priority or not self.config.preempt:
             self._preempt_from = None
@@ -165,7 +197,7 @@ class Machine:
             self._follow(advert, sender, now)
             self._release_at = now + LINGER
         elif advert.priority:
-            self._announcements.answer_rival(sender, now)
+            self.rivals += self._announcements.answer_rival(sender, now)
         # A winner answers at once. A loser speaks one last time, because the winner may never have
         # heard it, and has to announce again.
         self._advert_at = now
@@ -179,7 +211,7 @@ class Machine:
     def _time_out(self, now: float) -> None:
         if self.state is State.LEAVING:
             self._enter(State.STOPPED, self._timeout_reason)
-            self._advert_at = self._release_at = now
+            self._advert_at = self._release_at = self._kept_until = now
         elif now - self._timeout_at > self._active_interval and not self._stall_forgiven:
             # We overslept, so the silence may be our own. Listen for one more advert.
             self._stall_forgiven = True

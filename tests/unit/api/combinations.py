@@ -2,6 +2,7 @@
 
 VIP, VIP6 = "192.0.2.100", "2001:db8::100"
 MULTICAST = {"transport": "Multicast"}
+ELASTIC, HOOK = {"aws": {"mode": "ElasticIP"}}, {"webhook": {"url": "https://[::1]:8/v1"}}
 
 
 def ipv6(count):
@@ -40,8 +41,21 @@ REFUSED = [
     (adverts(prefixes=[{"prefix": "2001:db8::1/64"}]), "an IPv6 prefix"),
     (adverts(prefixes=[{"prefix": "2001:db8::/48"}]), "needs a /64"),
     (adverts(prefixes=[{"prefix": "2001:db8::/64", "preferredLifetime": "721h"}]), "longer than"),
+    ({"cloud": {}}, "must have exactly one of"),
+    ({"cloud": ELASTIC | HOOK}, "must have exactly one of"),
+    (MULTICAST | {"cloud": ELASTIC}, "do not carry it"),
+    ({"cloud": {"hetzner": {"mode": "AliasIP"}}, "virtualMAC": True}, "from another MAC"),
+    ({"cloud": {"hetzner": {"mode": "AliasIP"}}, "addresses": [VIP6]}, "must be IPv4"),
+    ({"cloud": ELASTIC, "addresses": [VIP, "192.0.2.101"]}, "must be one IPv4 address"),
+    ({"cloud": {"aws": {"mode": "ElasticIP", "routeTables": ["rtb-1"]}}}, "need the mode Route"),
+    ({"cloud": {"exec": {"program": "../../bin/sh"}}}, "cloud.exec.program"),
+    ({"cloud": {"webhook": {"url": "https://me:pass@example.org"}}}, "cloud.webhook.url"),
+    ({"cloud": HOOK, "members": [{"node": "a", "priority": 1}]}, "from 2 to 254"),
+    ({"members": [{"node": "a", "providerID": "x"}]}, "only with a cloud"),
 ]
 ACCEPTED = [
+    MULTICAST | {"cloud": HOOK, "virtualMAC": True},
+    {"cloud": ELASTIC, "members": [{"node": "a", "providerID": "aws:////i-0a"}]},
     {"addresses": ["2001:DB8:0::100/64", VIP, "fe80::1"]},
     {"addresses": ["fe80::1", *ipv6(87)], "transport": "UDP", "udpPort": 99},
     {"addresses": [f"10.0.{n}.1" for n in range(255)]},

@@ -48,11 +48,11 @@ def test_one_address_written_two_ways_is_listed_twice():
     ],
 )
 def test_ipv6_adverts_begin_with_a_link_local_address(fields, addresses):
-    assert config_for("a", "r", resolved(**fields), KEYRING).addresses == addresses
+    assert config_for("a", "r", resolved(**fields), lambda _: KEYRING).addresses == addresses
 
 
 def test_the_largest_advert_fits_ethernet_with_no_address_to_spare():
-    config = config_for("a", "r", resolved(addresses=ipv6(87), transport="UDP"), KEYRING)
+    config = config_for("a", "r", resolved(addresses=ipv6(87), transport="UDP"), lambda _: KEYRING)
     assert 1500 - 16 < packet_size(config) <= 1500
 
 
@@ -61,9 +61,9 @@ def test_a_wrong_password_is_named_but_not_shown(password, cause):
     legacy = resolved(version=2, authentication={"type": "AH", "secretName": "s"}, **MULTICAST)
     keyring = keys.from_secret({"stringData": {"password": password, "key-1": "ab" * 32}})
     with pytest.raises(Refused, match=f"password: .*{cause}") as refusal:
-        config_for("a", "r", legacy, keyring)
+        config_for("a", "r", legacy, lambda _: keyring)
     assert "1234" not in f"{refusal.value} {keyring}"
-    assert config_for("a", "r", resolved(), keyring).password == ""
+    assert config_for("a", "r", resolved(), lambda _: keyring).password == ""
 
 
 @pytest.mark.parametrize(
@@ -90,4 +90,6 @@ def test_a_stored_plan_without_the_newer_fields_opens(tmp_path):
         f' "keys": {{"1": "{"ab" * 32}"}}, "active_key": 1, "window": 5, "interval": 0.1,'
         ' "preempt": true, "preempt_delay": 0.0, "checksum": "Auto", "interface": null}]}'
     )
-    assert StateDir(tmp_path, "s").load_plan() == [config_for("a", "r", resolved(), KEYRING)]
+    assert StateDir(tmp_path, "s").load_plan() == [
+        config_for("a", "r", resolved(), lambda _: KEYRING)
+    ]

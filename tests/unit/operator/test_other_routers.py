@@ -2,7 +2,7 @@
 
 from tests.unit.operator.builders import decide, node, router
 from tests.unit.operator.test_status import word
-from vrrp_api.problems import Problem
+from vrrp_api.keys import Keyring
 from vrrp_api.speaker import Disagreement
 from vrrp_api.status import RouterStatus
 from vrrp_operator import events
@@ -66,9 +66,8 @@ def test_a_secret_is_judged_by_what_the_type_needs():
     legacy = router(
         version=2, transport="Multicast", authentication={"type": "AH", "secretName": "s"}
     )
-    lacks = Problem("entry", "is missing")
-    assert decide([legacy], secrets={"s": Secret("1", lacks)})["r"].resolved
-    assert not decide([legacy], secrets={"s": Secret("1", None, lacks)})["r"].resolved
+    assert decide([legacy], secrets={"s": Secret("1", None, Keyring(password=b"x"))})["r"].resolved
+    assert not decide([legacy], secrets={"s": Secret("1", None, Keyring({"1": ""}))})["r"].resolved
 
 
 def test_an_outside_holder_is_named():

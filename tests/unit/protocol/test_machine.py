@@ -2,7 +2,7 @@ import pytest
 
 from tests.unit.protocol.builders import A, B, C, config
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.machine import LINGER, Action, Machine, State
+from vrrp_speaker.protocol.machine import CLOUD_PATIENCE, LINGER, Action, Machine, State
 
 HOLD, ANNOUNCE, ADVERTISE, RESIGN, RELEASE = Action
 SKEW = 0.1 * (256 - 150) / 256
@@ -195,3 +195,22 @@ def test_a_backup_that_stops_says_nothing():
     machine = backup()
     machine.stop(0.1)
     assert (machine.state, run(machine, 60)) == ("Stopped", [])
+
+
+def test_a_loser_serves_for_as_long_as_the_cloud_sends_the_packets_here():
+    machine = active()
+    machine.keep(True, 10)
+    machine.receive(advert(200, 4000), A, 10.01)
+    assert times(run(machine, 60), RELEASE) == []
+    machine.keep(False, 60)
+    assert run(machine, 61) == [(60, RELEASE)]
+
+
+@pytest.mark.parametrize(("successor", "wait"), [(True, CLOUD_PATIENCE), (False, 1)])
+def test_a_leavers_wait_for_the_cloud_is_bounded(successor, wait):
+    machine = active()
+    machine.keep(True, 10)
+    machine.stop(10.01)
+    if successor:
+        machine.receive(advert(100), C, 10.1)
+    assert times(run(machine, 600), RELEASE) == pytest.approx([10.01 + wait])

@@ -1,0 +1,9 @@
+# An Elastic IP that you have allocated. The speakers need an IAM role: see docs/cloud-aws.md.
+apiVersion: kube-vrrp.io/v1alpha1
+kind: VirtualRouter
+metadata:
+  name: public
+spec:
+  addresses: [203.0.113.10]
+  cloud:
+    aws: {mode: ElasticIP}

@@ -1,0 +1,131 @@
+"""Makes the calls that are due for the routers that share a provider. No call blocks the loop."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from math import inf
+from typing import TypeVar
+
+from vrrp_speaker.cloud.provider import (
+    Access,
+    Batch,
+    CloudError,
+    Job,
+    Outlook,
+    Provider,
+    Sighting,
+    connect,
+)
+from vrrp_speaker.cloud.tracker import Tracker
+
+T = TypeVar("T")
+
+# Each request has its own time-out. This one is for an answer that trickles, and for long queues.
+_PATIENCE = 60
+_LEAST_GAP = 0.25
+
+
+@dataclass(eq=False)
+class Entry:
+    access: Access
+    job: Job
+    tracker: Tracker
+    attempt: object = None
+    """The move that is under way."""
+
+
+class Account:
+    def __init__(self, access: Access, changed: Callable[[], None]) -> None:
+        self._access, self._changed = access, changed
+        self._provider: Provider | None = None
+        self._next_look = -inf
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    def start_what_is_due(self, entries: list[Entry], now: float) -> float:
+        """Return when the next is."""
+        due = inf
+        for entry in entries:
+            if entry.attempt is None and entry.tracker.move_at <= now:
+                entry.attempt = object()
+                entry.tracker.moving()
+                self._keep(asyncio.create_task(self._move(entry)))
+            elif entry.attempt is None:
+                due = min(due, entry.tracker.move_at)
+        look_at = max(self._next_look, min(entry.tracker.look_at for entry in entries))
+        if look_at > now:
+            return min(due, look_at)
+        self._next_look = inf
+        self._keep(asyncio.create_task(self._look(entries, now)))
+        return due
+
+    def _keep(self, task: asyncio.Task[None]) -> None:
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _look(self, entries: list[Entry], started: float) -> None:
+        batch = Batch([entry.job for entry in entries])
+
+        def look() -> list[Sighting | CloudError]:
+            provider = self._provider = self._provider or connect(self._access)
+            return [_outcome(provider.look, job, batch) for job in batch.jobs]
+
+        outcomes = await _on_a_thread(look)
+        now = time.monotonic()
+        for at, entry in enumerate(entries):
+            if entry.job is batch.jobs[at]:
+                outcome = outcomes if isinstance(outcomes, CloudError) else outcomes[at]
+                entry.tracker.looked(outcome, started, now)
+        self._next_look = now + _LEAST_GAP
+        self._changed()
+
+    async def _move(self, entry: Entry) -> None:
+        provider, job, attempt = self._provider, entry.job, entry.attempt
+        assert provider
+
+        def permit() -> None:
+            def check() -> None:
+                if not entry.tracker.active or entry.attempt is not attempt or entry.job is not job:
+                    raise CloudError("Abandoned", "the move was called off", Outlook.BUSY)
+
+            check()
+            provider.changes.wait()
+            check()
+
+        error = await _on_a_thread(lambda: provider.take(job, permit))
+        entry.attempt = None
+        entry.tracker.moved(error, time.monotonic())
+        self._changed()
+
+
+def _outcome(call: Callable[..., T], *arguments: object) -> T | CloudError:
+    try:
+        return call(*arguments)
+    except CloudError as error:
+        return error
+    except Exception as error:
+        # An SDK's own words may quote a request, with its credentials.
+        return CloudError("CallFailed", f"the call raised {type(error).__name__}", Outlook.PASSING)
+
+
+async def _on_a_thread(call: Callable[[], T]) -> T | CloudError:
+    """A thread of its own: a pool could be full of hung calls, and would hold up the exit."""
+    loop = asyncio.get_running_loop()
+    future: asyncio.Future[T | CloudError] = loop.create_future()
+
+    def deliver(outcome: T | CloudError) -> None:
+        if not future.done():
+            future.set_result(outcome)
+
+    def run() -> None:
+        # The loop may have closed meanwhile.
+        with suppress(RuntimeError):
+            loop.call_soon_threadsafe(deliver, _outcome(call))
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        return await asyncio.wait_for(future, _PATIENCE)
+    except TimeoutError:
+        return CloudError("Unreachable", f"a call took over {_PATIENCE} s", Outlook.PASSING)

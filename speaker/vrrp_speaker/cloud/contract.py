@@ -1,0 +1,48 @@
+"""The two questions that a webhook or a program answers, in JSON."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from ipaddress import ip_address
+
+from vrrp_speaker.cloud.provider import Batch, CloudError, Job, Provider, Sighting
+
+MOST_BYTES = 1 << 20
+
+
+class Contract(Provider):
+    @abstractmethod
+    def ask(self, verb: str, request: bytes) -> bytes:
+        """Return at most `MOST_BYTES`. Raises `CloudError`."""
+
+    def look(self, job: Job, batch: Batch) -> Sighting:
+        holders = batch.once(self._holders)
+        if missing := [ip for ip in job.addresses if ip not in holders]:
+            raise CloudError("AddressMissing", f"the answer to `holders` lacks {missing[0]}")
+        return Sighting([holders[ip] for ip in job.addresses])
+
+    def take(self, job: Job, permit: Callable[[], None]) -> None:
+        who = {"node": job.node, "providerID": job.own_id, "address": job.own_address}
+        permit()
+        self.ask(
+            "take", json.dumps({"router": job.router, "addresses": job.addresses} | who).encode()
+        )
+
+    def explanation(self, text: bytes) -> str:
+        """The last line that the other side wrote, made safe to show."""
+        words = text.decode(errors="replace").strip()
+        for secret in self.credentials.values():
+            words = words.replace(secret, "…")
+        return f": {words.splitlines()[-1][:200]!r}" if words else ""
+
+    def _holders(self, batch: Batch) -> dict[str, set[str]]:
+        self.reads.wait()
+        addresses = [ip for job in batch.jobs for ip in job.addresses]
+        answer = self.ask("holders", json.dumps({"addresses": addresses}).encode())
+        with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            holders = json.loads(answer)["holders"].items()
+            if all(holder is None or type(holder) in (str, int) for _, holder in holders):
+                return {str(ip_address(ip)): {str(h)} if h else set() for ip, h in holders}
+        shape = '{"holders": {"<address>": "<providerID>" or null}}'
+        raise CloudError("BadAnswer", f"the answer to `holders` must be {shape}, in at most 1 MiB")

@@ -1,0 +1,205 @@
+"""When one router looks at the cloud, and when it moves its addresses. It has no clock or thread.
+
+Events change the state; `look_at` and `move_at` say what is due.
+"""
+
+from collections.abc import Callable
+from math import inf
+
+from vrrp_speaker.cloud.provider import CloudError, Outlook, Sighting
+
+SETTLE = 5.0
+"""How long reads may go on showing the old holder after a move."""
+LINGER = 1.0
+"""How long packets may go on arriving after a read has shown the new one."""
+WARINESS = 5.0
+"""The further wait of a node that has heard nobody, before it takes from another member."""
+VERIFY_PERIOD, STANDBY_PERIOD = 15.0, 30.0
+_FIRST_LOOK, _FIRST_RETRY, _LONGEST_RETRY = 0.25, 0.25, 10.0
+_GIVE_WAY_AFTER = 5.0
+_FIRST_REST, _LONGEST_REST = 30.0, 900.0
+# One loss may be a late call. The second shows that somebody is taking the addresses on purpose.
+_STRIKES, _PEACE = 2, 120.0
+FIRST_TRUCE, _LONGEST_TRUCE = 300.0, 3600.0
+
+
+class Tracker:
+    def __init__(self, dice: Callable[[], float], held_before: bool) -> None:
+        """`dice` returns a number from 0 to 1."""
+        self._dice = dice
+        self.active = False
+        self.here: bool | None = None
+        """Whether the cloud has all the addresses on this node; None until it has said."""
+        self.look_at = self.move_at = inf
+        self._keep_until = inf if held_before else -inf
+        self._heard: str | None = None
+        self._others: set[str] = set()
+        self._obstacle: CloudError | None = None
+        self._look_error: CloudError | None = None
+        self._move_error: CloudError | None = None
+        self._ever_looked = self._moving = self._claimed = self._confirmed = False
+        self._moved_at = self._claimed_at = self._not_before = -inf
+        self._look_delay, self._rivals_heard = _FIRST_LOOK, 0
+        self._forgive()
+        self._make_peace()
+
+    def _forgive(self) -> None:
+        self._move_error = None
+        self._gave_way, self._failing_since, self._rest_until = False, inf, -inf
+        self._retry, self._rest = _FIRST_RETRY, _FIRST_REST
+
+    def _make_peace(self) -> None:
+        self._strikes, self._rival = 0, ""
+        self._truce, self._truce_until = FIRST_TRUCE, -inf
+
+    def retarget(self, me: str, members: list[str], now: float) -> None:
+        """The spec or the credentials are new. `members` are ranked, best first."""
+        self._me, self._members, self._betters = me, set(members), set(members[: members.index(me)])
+        self.here, self.move_at, self._claimed = None, inf, False
+        self._look_error = self._obstacle = None
+        self._forgive()
+        self._make_peace()
+        self._look_soon(now)
+
+    def keeps(self, now: float) -> bool:
+        """Whether the cloud may send the addresses' packets here."""
+        return now < self._keep_until
+
+    def is_able(self, now: float) -> bool:
+        """Whether this node should stand for election."""
+        if self._obstacle or not self._ever_looked:
+            return False
+        is_blind = self._look_error is not None and self._look_error.outlook is Outlook.LASTING
+        has_failed = self._gave_way and (self.active or now < self._rest_until)
+        return bool(self.here) or not (is_blind or has_failed)
+
+    def problem(self, now: float) -> CloudError | None:
+        if (
+            self._strikes >= _STRIKES and now < self._claimed_at + _PEACE
+        ) or self._truce_until > now:
+            return CloudError(
+                "Contested",
+                f"{self._rival} takes the addresses and is not heard; most likely a security group"
+                " or firewall drops the adverts between the members",
+            )
+        move_error = self._move_error if self.active or now < self._rest_until else None
+        return self._obstacle or self._look_error or move_error
+
+    def next_change(self, now: float) -> float:
+        """Of the three answers above."""
+        return min((t for t in (self._keep_until, self._rest_until) if t > now), default=inf)
+
+    def follow(self, active: bool, heard_nobody: bool, rivals_heard: int, now: float) -> None:
+        """What the election says."""
+        if active and not self.active:
+            self._not_before = now + WARINESS * heard_nobody
+            self._claimed = False
+            if now >= self._rest_until:
+                self._gave_way, self._failing_since, self._move_error = False, inf, None
+            if self.here is None or self._obstacle or (self.here and not self._others):
+                self._look_soon(now)
+            else:
+                self._move_soon(now)
+        elif self.active and not active:
+            self.move_at = inf
+            self._make_peace()
+            self._look_soon(now)
+        elif active and rivals_heard != self._rivals_heard:
+            # It is heard, so the election will deal with it.
+            self._claimed = False
+            self._look_soon(now)
+        self.active, self._rivals_heard = active, rivals_heard
+
+    def hear(self, active: str | None, now: float) -> None:
+        """A new Active is about to move the addresses, and a failover must know from where."""
+        if active and active != self._heard:
+            self._look_soon(now + 1)
+        self._heard = active
+
+    def looked(self, outcome: Sighting | CloudError, started: float, now: float) -> None:
+        period = VERIFY_PERIOD if self.active or self.keeps(now) else STANDBY_PERIOD
+        if self.look_at <= started or self._look_delay >= period:
+            self.look_at = now + min(self._look_delay, period) * (1 - self._dice() / 5)
+            self._look_delay = min(self._look_delay * 1.5, STANDBY_PERIOD)
+        if isinstance(outcome, CloudError):
+            if not self._look_error:
+                self.look_at, self._look_delay = min(self.look_at, now + 1), 2
+            self._look_error = outcome
+        elif not self._moving and started >= self._moved_at:
+            self._see(outcome, now)
+
+    def moving(self) -> None:
+        self._moving, self.move_at, self._keep_until = True, inf, inf
+
+    def moved(self, error: CloudError | None, now: float) -> None:
+        self._moving = False
+        if self.here is None:
+            # It was for the spec before this one.
+            return
+        if error:
+            self._fail(error, now)
+            # The call may land even so, and what we know may be the cause.
+            if error.outlook is not Outlook.BUSY:
+                self.look_at = min(self.look_at, max(now + _FIRST_LOOK, min(self.move_at, now + 2)))
+        else:
+            self._moved_at = self._claimed_at = now
+            self._claimed, self._confirmed, self.move_at = True, False, inf
+            self._look_soon(now + _FIRST_LOOK)
+
+    def _see(self, sighting: Sighting, now: float) -> None:
+        self._ever_looked, self._look_error, self._obstacle = True, None, sighting.obstacle
+        self.here = all(self._me in holders for holders in sighting.holders)
+        self._others = set().union(*sighting.holders) - {self._me}
+        if {self._me} in sighting.holders:
+            self._keep_until = inf
+        elif self._keep_until == inf:
+            self._keep_until = max(now + LINGER, self._moved_at + SETTLE)
+        if self.here:
+            self._forgive()
+            if not self._claimed:
+                self._claimed, self._claimed_at = True, now
+            self._confirmed, self._truce_until, self.move_at = True, -inf, inf
+        elif not self.active or self._obstacle:
+            self.move_at = inf
+        elif now < self._moved_at + SETTLE:
+            self.look_at = min(self.look_at, self._moved_at + SETTLE)
+        elif self._claimed:
+            self._answer_loss(now)
+        elif self.move_at == inf or (self._truce_until > now and not self._others & self._members):
+            self._move_soon(now)
+
+    def _answer_loss(self, now: float) -> None:
+        self._claimed = False
+        if rivals := self._others & self._members:
+            if now - self._claimed_at > _PEACE:
+                self._make_peace()
+            self._strikes, self._rival = self._strikes + 1, min(rivals)
+        if self._strikes >= _STRIKES and rivals & self._betters:
+            # We cannot tell when it dies, so we try again, ever more rarely.
+            self.move_at = self._truce_until = now + self._truce
+            self._truce = min(self._truce * 2, _LONGEST_TRUCE)
+        elif self._confirmed:
+            self.move_at = now
+        else:
+            message = "the provider accepted the move, and does not show it"
+            self._fail(CloudError("NotMoved", message, Outlook.PASSING), now)
+
+    def _move_soon(self, now: float) -> None:
+        self._truce_until = -inf
+        self.move_at = max(now, self._not_before) if self._others & self._members else now
+
+    def _fail(self, error: CloudError, now: float) -> None:
+        self._move_error = error
+        if not self.active:
+            return
+        self._failing_since = min(self._failing_since, now)
+        self.move_at = now + self._retry * (1 - self._dice() / 2)
+        self._retry = min(self._retry * 2, _LONGEST_RETRY)
+        persists = error.outlook is Outlook.PASSING and now - self._failing_since >= _GIVE_WAY_AFTER
+        if error.outlook is Outlook.LASTING or persists:
+            if now >= self._rest_until:
+                self._rest_until, self._rest = now + self._rest, min(self._rest * 2, _LONGEST_REST)
+            self._gave_way = True
+
+    def _look_soon(self, when: float) -> None:
+        self.look_at, self._look_delay = min(self.look_at, when), _FIRST_LOOK

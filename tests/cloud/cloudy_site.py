@@ -1,0 +1,82 @@
+"""The three machines of a site, as instances of a cloud."""
+
+import os
+
+from tests.cloud.fake.hetzner import server_id
+from vrrp_cli.lab.speakers import secret_document
+from vrrp_cli.lab.waiting import wait_for
+
+# Not in the LAN's subnet, so that ARP moves nothing.
+VIP, VIP6 = "198.18.0.100", "2001:db8:c::100"
+SECRET = "sEcReT"
+
+
+def environment(url):
+    """No SDK may find real credentials, a real endpoint or a metadata service."""
+    return {
+        "PATH": os.environ["PATH"],
+        "AWS_ENDPOINT_URL": url,
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "HCLOUD_ENDPOINT": f"{url}/v1",
+    }
+
+
+def credentials(name):
+    """Each node has its own, so that the fake can tell who calls."""
+    aws = {"access-key-id": f"key-of-{name}", "secret-access-key": SECRET, "session-token": SECRET}
+    return aws | {"token": f"token-of-{name}"}
+
+
+def aws(mode, **more):
+    return {"aws": {"mode": mode, **more}}
+
+
+class CloudySite:
+    def __init__(self, site, cloud):
+        self.site, self.cloud = site, cloud
+        self.a, self.b, self.c = site.a, site.b, site.c
+
+    def router(self, provider, name="r", addresses=(VIP,), nodes="ab", **more):
+        members = self.site.router(nodes=nodes, addresses=addresses)["spec"]["members"]
+        for member in members:
+            if "aws" in provider:
+                member["providerID"] = f"aws:///eu-west-1a/i-{member['node']}"
+                self.cloud.ec2.mode = provider["aws"]["mode"]
+            elif "hetzner" in provider:
+                member["providerID"] = f"hcloud://{server_id(member['node'])}"
+        self.cloud.addresses += [ip for ip in addresses if ip not in self.cloud.addresses]
+        spec = {"cloud": provider | {"secretName": "cloud"}, "advertInterval": "200ms"} | more
+        return self.site.router(name, addresses=list(addresses), members=members, **spec)
+
+    def write(self, *routers):
+        for name in "abc":
+            self.site.write(*routers, secret_document("cloud", credentials(name)), on=name)
+
+    def start(self, names, *flags):
+        for name in names:
+            self.site.speakers[name].start("--hold-off=1", *flags, env=environment(self.cloud.url))
+
+    def run(self, provider, *flags, **more):
+        """Until a has the address, and b stands by."""
+        self.write(self.router(provider, **more))
+        self.start("a", *flags)
+        wait_until(self.a, holds=True)
+        self.start("b", *flags)
+        wait_until(self.b, holds=False)
+        self.site.wait_for_backups_of("a")
+
+
+def seen_by(speaker, router="r"):
+    return speaker.status.get("clouds", {}).get(router, {})
+
+
+def wait_until(speaker, router="r", **fields):
+    """Until the speaker's view of its cloud has these values."""
+
+    def view():
+        seen = seen_by(speaker, router)
+        return all(seen.get(name) == value for name, value in fields.items()) and seen
+
+    return wait_for(view, f"{speaker.host.name} to see {fields} for {router}", timeout=60)

@@ -1,0 +1,18 @@
+from contextlib import closing
+
+import pytest
+
+from tests.cloud.cloudy_site import SECRET, CloudySite
+from tests.cloud.fake.server import FakeCloud
+from tests.netns.conftest import site  # noqa: F401
+
+
+@pytest.fixture
+def sky(site):  # noqa: F811
+    hosts = {name: speaker.host for name, speaker in site.speakers.items()}
+    api = site.lan.add_host("api", "192.0.2.30/24")
+    with closing(FakeCloud(api, hosts, site.client)) as cloud:
+        yield CloudySite(site, cloud)
+    shown = [*site.folder.glob("*.log"), *site.folder.glob("*/status.json")]
+    text = "".join(file.read_text() for file in shown)
+    assert not any(secret in text for secret in (SECRET, "key-of-", "token-of-"))

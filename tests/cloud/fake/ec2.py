@@ -1,0 +1,151 @@
+"""EC2's query API. Answers are written by botocore's own model, two items to a page."""
+
+import re
+from functools import cache
+from ipaddress import ip_interface
+from urllib.parse import parse_qsl
+from xml.sax.saxutils import escape
+
+import botocore.session
+
+from tests.cloud.fake.state import Refusal
+from tests.netns.site import ipv6
+
+PAGE = 2
+TABLES = ("rtb-1", "rtb-2")
+
+
+@cache
+def _model():
+    return botocore.session.get_session().get_service_model("ec2")
+
+
+def _xml(shape, value):
+    if shape.type_name == "list":
+        return "".join(f"<item>{_xml(shape.member, item)}</item>" for item in value)
+    if shape.type_name != "structure":
+        return str(value).lower() if isinstance(value, bool) else escape(value)
+    members = ((shape.members[name], item) for name, item in value.items() if item is not None)
+    return "".join("<{0}>{1}</{0}>".format(m.serialization["name"], _xml(m, v)) for m, v in members)
+
+
+def _listed(query, prefix):
+    return [value for name, value in query.items() if name.startswith(f"{prefix}.")]
+
+
+class Ec2:
+    """Host x is instance i-x. Its address is on its second interface, eni-x."""
+
+    def __init__(self, state):
+        _model()
+        self._state = state
+        self.mode = "SecondaryIP"
+        self.checks_source, self.elsewhere = set(), set()
+        """The hosts whose source/destination check is on, and those in another subnet."""
+
+    def answer(self, headers, body):
+        query = dict(parse_qsl(body.decode()))
+        action, signature = query["Action"], headers["Authorization"]
+        try:
+            self._state.enter(re.search("Credential=key-of-([^/]+)", signature)[1], action)
+            result = getattr(self, action)(query) or {}
+        except Refusal as refusal:
+            # As the real one does for a wrong signature, it quotes the request.
+            error = f"<Code>{refusal}</Code><Message>{escape(str(headers))}</Message>"
+            return 400, f"<Response><Errors><Error>{error}</Error></Errors></Response>"
+        shape = _model().operation_model(action).output_shape
+        return 200, f"<Response>{_xml(shape, result) if shape else ''}</Response>"
+
+    def _held(self, name, mode):
+        state = self._state
+        return [ip for ip in state.addresses if state.holder(ip) == name and self.mode == mode]
+
+    def _interfaces(self, name):
+        state, held = self._state, self._held(name, "SecondaryIP")
+        own = {"PrivateIpAddress": state.hosts[name].address if name in state.hosts else "10.9.0.1"}
+        for public in self._held(name, "ElasticIP"):
+            own["Association"] = {"PublicIp": public, "AllocationId": f"eipalloc-{public}"}
+        own6 = [ipv6(state.hosts[name])] if name in state.hosts else []
+        shared = {"Attachment": {"InstanceId": f"i-{name}"}, "VpcId": "vpc-1"}
+        first = {"NetworkInterfaceId": f"eni-first-{name}", "SubnetId": "subnet-2"}
+        yield shared | first | {"PrivateIpAddresses": [{"PrivateIpAddress": "10.8.0.1"}]}
+        yield shared | {
+            "NetworkInterfaceId": f"eni-{name}",
+            "SubnetId": "subnet-2" if name in self.elsewhere else "subnet-1",
+            "SourceDestCheck": name in self.checks_source,
+            "PrivateIpAddress": own["PrivateIpAddress"],
+            "PrivateIpAddresses": [own] + [{"PrivateIpAddress": ip} for ip in held if "." in ip],
+            "Ipv6Addresses": [{"Ipv6Address": ip} for ip in held + own6 if ":" in ip],
+        }
+
+    def _page(self, query, name, items):
+        start = int(query.get("NextToken", 0))
+        more = str(start + PAGE) if start + PAGE < len(items) else None
+        return {name: items[start : start + PAGE], "NextToken": more}
+
+    def DescribeNetworkInterfaces(self, query):
+        values = _listed(query, "Filter.1.Value")
+        names = {
+            "attachment.instance-id": [value.removeprefix("i-") for value in values],
+            "ipv6-addresses.ipv6-address": filter(None, map(self._state.holder, values)),
+        }[query["Filter.1.Name"]]
+        found = [eni for name in names for eni in self._interfaces(name)]
+        return self._page(query, "NetworkInterfaces", found)
+
+    def DescribeSubnets(self, query):
+        if _listed(query, "Filter.1.Value") != ["subnet-1"]:
+            return {"Subnets": [{"CidrBlock": "10.8.0.0/24"}]}
+        ipv6 = [{"Ipv6CidrBlock": "2001:db8:c::/64"}]
+        return {"Subnets": [{"CidrBlock": "198.18.0.0/24", "Ipv6CidrBlockAssociationSet": ipv6}]}
+
+    def _target(self, holder):
+        return (
+            {"NetworkInterfaceId": f"eni-{holder}", "InstanceId": f"i-{holder}"} if holder else {}
+        )
+
+    def DescribeAddresses(self, query):
+        state = self._state
+        known = (ip for ip in _listed(query, "Filter.1.Value") if ip in state.addresses)
+        named = ({"PublicIp": ip, "AllocationId": f"eipalloc-{ip}"} for ip in known)
+        return {"Addresses": [e | self._target(state.holder(e["PublicIp"])) for e in named]}
+
+    def DescribeRouteTables(self, query):
+        def route(ip, table):
+            field = "DestinationIpv6CidrBlock" if ":" in ip else "DestinationCidrBlock"
+            return {field: str(ip_interface(ip))} | self._target(self._state.holder(ip, table))
+
+        tables = [{"RouteTableId": "rtb-0", "Routes": []}] + [
+            {"RouteTableId": table, "Routes": [route(ip, table) for ip in self._state.addresses]}
+            for table in TABLES
+        ]
+        return self._page(query, "RouteTables", tables)
+
+    def _take(self, query, ip, may_reassign, table=None):
+        name = query["NetworkInterfaceId"].removeprefix("eni-")
+        if name not in self._state.hosts or ip not in self._state.addresses:
+            raise Refusal("InvalidParameterValue")
+        if not may_reassign and self._state.actual.get((ip, table)):
+            raise Refusal("InvalidParameterValue")
+        self._state.move(ip, name, table)
+
+    def AssociateAddress(self, query):
+        public = query["AllocationId"].removeprefix("eipalloc-")
+        self._take(query, public, query.get("AllowReassociation") == "true")
+
+    def AssignPrivateIpAddresses(self, query):
+        for ip in _listed(query, "PrivateIpAddress"):
+            self._take(query, ip, query.get("AllowReassignment") == "true")
+
+    def AssignIpv6Addresses(self, query):
+        for ip in _listed(query, "Ipv6Addresses"):
+            self._take(query, ip, may_reassign=False)
+
+    def UnassignIpv6Addresses(self, query):
+        for ip in _listed(query, "Ipv6Addresses"):
+            if f"eni-{self._state.actual.get((ip, None))}" != query["NetworkInterfaceId"]:
+                raise Refusal("InvalidParameterValue")
+            self._state.move(ip, None)
+
+    def ReplaceRoute(self, query):
+        host = query.get("DestinationCidrBlock") or query["DestinationIpv6CidrBlock"]
+        self._take(query, host.partition("/")[0], True, query["RouteTableId"])

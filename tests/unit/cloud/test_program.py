@@ -1,0 +1,58 @@
+import subprocess
+import sys
+
+import pytest
+
+from vrrp_speaker.cloud import program
+from vrrp_speaker.cloud.provider import Access, Batch, CloudError, Job, connect
+
+JOB = Job("r", ["2001:db8::1"], {}, "a", "a", "192.0.2.1", ["a"])
+
+
+@pytest.fixture
+def look(tmp_path):
+    def run(script):
+        (tmp_path / "mover").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "mover").chmod(0o755)
+        return connect(Access("exec", "mover", (), tmp_path)).look(JOB, Batch([JOB]))
+
+    return run
+
+
+def test_addresses_and_ids_are_read_however_they_are_written(look):
+    assert look("""echo '{"holders": {"2001:DB8:0::1": 42}}'""").holders == [{"42"}]
+
+
+@pytest.mark.parametrize(
+    ("script", "reason", "outlook"),
+    [
+        ("echo hello", "BadAnswer", "LASTING"),
+        ("""echo '{"holders": {"2001:db8::1": []}}'""", "BadAnswer", "LASTING"),
+        ("""echo '{"holders": {}}'""", "AddressMissing", "LASTING"),
+        ("head -c 9000000 /dev/zero", "BadAnswer", "LASTING"),
+        ("exit 75", "CallFailed", "PASSING"),
+        ("exit 1", "CallFailed", "LASTING"),
+    ],
+)
+def test_a_wrong_answer_is_named(look, script, reason, outlook):
+    with pytest.raises(CloudError) as error:
+        look(script)
+    assert (error.value.reason, error.value.outlook.name) == (reason, outlook)
+
+
+def test_a_hung_program_is_killed(look, monkeypatch):
+    monkeypatch.setattr(program, "TIMEOUT", 0.1)
+    with pytest.raises(CloudError) as error:
+        look("sleep 600")
+    assert "was killed" in error.value.message
+
+
+def test_no_program_runs_without_the_administrators_folder():
+    with pytest.raises(CloudError) as error:
+        connect(Access("exec", "sh", (), None))
+    assert error.value.reason == "NoProgram"
+
+
+def test_the_agent_imports_no_sdk_by_itself():
+    code = "import sys, vrrp_speaker.agent.main; print({'boto3', 'hcloud'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-P", "-c", code], text=True) == "set()\n"

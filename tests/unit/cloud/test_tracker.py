@@ -1,0 +1,179 @@
+"""Real trackers and a cloud that is one variable, on virtual time."""
+
+import random
+from itertools import pairwise
+
+import pytest
+
+from vrrp_speaker.cloud.hetzner import Hetzner
+from vrrp_speaker.cloud.pace import Pace
+from vrrp_speaker.cloud.provider import CloudError, Outlook, Sighting
+from vrrp_speaker.cloud.tracker import FIRST_TRUCE, LINGER, WARINESS, Tracker
+
+
+class World:
+    def __init__(self, holder="a", seed=0):
+        self.now, self.staleness = 0, 0
+        self.history, self.looks, self.attempts, self.errors = [(-99, holder)], [], [], {}
+        dice = random.Random(seed).random
+        self.trackers = {name: Tracker(dice, held_before=False) for name in "abc"}
+        self.a, self.b, self.c = self.trackers.values()
+        for name, tracker in self.trackers.items():
+            tracker.retarget(name, list("abc"), 0)
+        self.run(100)
+
+    @property
+    def holder(self):
+        return self.history[-1][1]
+
+    def give(self, holder):
+        self.history.append((self.now, holder))
+
+    def elect(self, name, active=True, heard_nobody=False, rivals=0):
+        self.trackers[name].follow(active, heard_nobody, rivals, self.now)
+
+    def run(self, duration):
+        end = self.now + duration
+        while (due := min(min(t.look_at, t.move_at) for t in self.trackers.values())) <= end:
+            self.now = max(self.now, due)
+            for name, tracker in self.trackers.items():
+                if tracker.move_at <= self.now:
+                    self._move(name, tracker)
+                elif tracker.look_at <= self.now:
+                    shown = [h for at, h in self.history if at + self.staleness <= self.now][-1]
+                    self.looks.append((self.now, name))
+                    tracker.looked(Sighting([{shown} - {None}]), self.now, self.now)
+        self.now = end
+
+    def _move(self, name, tracker):
+        self.attempts.append((self.now, name))
+        tracker.moving()
+        if name not in self.errors:
+            self.give(name)
+        tracker.moved(self.errors.get(name), self.now)
+
+
+def failure(outlook):
+    return CloudError("Test", "test", outlook)
+
+
+def test_a_failover_is_one_call_with_no_look_before_it_however_stale_the_reads():
+    world = World()
+    world.staleness = 4
+    world.elect("b")
+    world.run(600)
+    assert world.attempts == [(100, "b")]
+
+
+def test_the_holder_makes_no_call_and_verifies_within_thirty_seconds():
+    world = World()
+    world.elect("a")
+    world.run(3600)
+    assert world.attempts == []
+    assert max(b - a for a, b in pairwise(at for at, name in world.looks if name == "a")) <= 30
+    hourly = sum(at > 100 for at, _ in world.looks)
+    assert hourly < 3600 / 5
+
+
+def test_a_rival_makes_it_look_at_once():
+    world = World()
+    world.elect("a")
+    world.run(100)
+    world.give("b")
+    world.elect("a", rivals=1)
+    world.run(0)
+    assert world.holder == "a"
+
+
+@pytest.mark.parametrize(("holder", "wait"), [("a", WARINESS), (None, 0)])
+def test_a_node_that_has_heard_nobody_is_slow_to_take_from_a_member(holder, wait):
+    world = World(holder)
+    world.elect("b", heard_nobody=True)
+    world.run(60)
+    assert world.attempts == [(100 + wait, "b")]
+
+
+def test_retries_back_off_with_jitter_and_end_with_the_role():
+    world = World()
+    world.errors["b"] = failure(Outlook.BUSY)
+    world.elect("b")
+    world.run(100)
+    gaps = [b - a for (a, _), (b, _) in pairwise(world.attempts)]
+    assert gaps[0] <= 0.25
+    assert all(5 <= gap <= 10 for gap in gaps[6:])
+    assert len(set(gaps)) == len(gaps) > 10
+    assert world.b.is_able(world.now)
+    world.elect("b", active=False)
+    world.run(1000)
+    assert len(world.attempts) == len(gaps) + 1
+
+
+@pytest.mark.parametrize(
+    ("outlook", "at_first"), [(Outlook.LASTING, False), (Outlook.PASSING, True)]
+)
+def test_a_node_gives_way_and_stands_again_ever_later(outlook, at_first):
+    world, rests = World(), []
+    world.errors["b"] = failure(outlook)
+    for _ in range(3):
+        world.elect("b")
+        world.run(1)
+        assert world.b.is_able(world.now) == at_first
+        world.run(20)
+        assert not world.b.is_able(world.now)
+        world.elect("b", active=False)
+        rests.append(0)
+        while not world.b.is_able(world.now):
+            world.run(1)
+            rests[-1] += 1
+    assert 0 < rests[0] < rests[1] < rests[2]
+
+
+def test_the_old_holder_serves_until_it_sees_the_move():
+    world = World()
+    world.elect("a")
+    world.run(60)
+    world.elect("a", active=False)
+    world.run(60)
+    assert world.a.keeps(world.now)
+    world.give("b")
+    assert world.a.keeps(world.now + LINGER)
+    world.run(20)
+    assert not world.a.keeps(world.now)
+
+
+@pytest.mark.parametrize("staleness", [0, 2])
+@pytest.mark.parametrize("seed", range(20))
+def test_three_deaf_actives_settle_on_the_best_and_outlive_it(seed, staleness):
+    world = World(seed=seed)
+    world.staleness = staleness
+    for name in "abc":
+        world.elect(name)
+    world.run(90)
+    moves = len(world.attempts)
+    world.run(FIRST_TRUCE - 90)
+    assert (world.holder, len(world.attempts)) == ("a", moves)
+    assert moves <= 10
+    assert world.b.problem(world.now).reason == "Contested"
+    world.elect("a", active=False)
+    world.run(2 * FIRST_TRUCE)
+    assert world.holder != "a"
+
+
+def test_late_calls_that_are_far_apart_are_each_put_right():
+    world = World()
+    world.elect("b")
+    for _ in range(3):
+        world.run(200)
+        world.give("a")
+        world.run(30)
+        assert world.holder == "b"
+        assert world.b.problem(world.now) is None
+
+
+def test_three_nodes_at_full_pace_stay_inside_hetzners_limit():
+    paces, sent = [Pace(Hetzner.READS), Pace(Hetzner.CHANGES)], 0
+    for second in range(10_000, 13_600):
+        for pace in paces:
+            while not pace.try_now(second):
+                sent += 1
+    assert 1000 < sent <= 3600 / 3
