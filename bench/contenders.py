@@ -1,5 +1,7 @@
 """Three members of one router, run by kube-vrrp or by keepalived."""
 
+import gc
+import sys
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -7,6 +9,10 @@ from pathlib import Path
 from tests.netns.keepalived import Keepalived
 from tests.netns.site import VIP, Site
 from vrrp_cli.lab.lan import Lan
+
+# A pause of the prober's thread would be counted as outage.
+gc.disable()
+sys.setswitchinterval(0.0002)
 
 PRIORITIES = (200, 150, 100)
 
