@@ -600,6 +600,171 @@ spec:
                   rule: duration(self.lifetime) == duration('0s') || duration(self.lifetime)
                     >= duration(self.interval)
                 description: Makes the Active advertise itself as an IPv6 router.
+              allowedPorts:
+                items:
+                  properties:
+                    address:
+                      description: One of the router's.
+                      maxLength: 45
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a unicast IP address
+                        rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
+                    protocol:
+                      default: TCP
+                      description: The port's protocol.
+                      enum:
+                      - TCP
+                      - UDP
+                      - SCTP
+                      type: string
+                    port:
+                      description: The port's number.
+                      maximum: 65535
+                      minimum: 1
+                      type: integer
+                  required:
+                  - address
+                  - port
+                  type: object
+                maxItems: 8192
+                type: array
+                description: With this, only these ports and ICMP can be reached at
+                  the addresses, also through NAT.
+              checks:
+                items:
+                  properties:
+                    httpGet:
+                      properties:
+                        port:
+                          description: The port to connect to.
+                          maximum: 65535
+                          minimum: 1
+                          type: integer
+                        host:
+                          maxLength: 45
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IP address
+                            rule: isIP(self)
+                          description: An IP address; by default the member's own.
+                        path:
+                          default: /
+                          description: The path to get. A status from 200 to 399 passes.
+                          maxLength: 1000
+                          pattern: ^/[!-~]*$
+                          type: string
+                        scheme:
+                          default: HTTP
+                          description: As in a pod's probe, a certificate is not verified.
+                          enum:
+                          - HTTP
+                          - HTTPS
+                          type: string
+                      required:
+                      - port
+                      type: object
+                      description: An HTTP request.
+                    tcpSocket:
+                      properties:
+                        port:
+                          description: The port to connect to.
+                          maximum: 65535
+                          minimum: 1
+                          type: integer
+                        host:
+                          maxLength: 45
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an IP address
+                            rule: isIP(self)
+                          description: An IP address; by default the member's own.
+                      required:
+                      - port
+                      type: object
+                      description: A TCP connection.
+                    link:
+                      properties:
+                        name:
+                          description: It must be up, with a carrier.
+                          maxLength: 15
+                          pattern: ^[!-.0-9;-~]+$
+                          type: string
+                      required:
+                      - name
+                      type: object
+                      description: A link's state.
+                    exec:
+                      properties:
+                        program:
+                          description: A file in the speakers' folder of programs.
+                            Exit 0 passes.
+                          maxLength: 100
+                          pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                          type: string
+                        args:
+                          items:
+                            maxLength: 1000
+                            pattern: ^[^\x00]*$
+                            type: string
+                          maxItems: 32
+                          type: array
+                          description: Its arguments, which no shell sees.
+                      required:
+                      - program
+                      type: object
+                      description: A program.
+                    period:
+                      default: 1s
+                      description: How often it runs.
+                      maxLength: 20
+                      pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be from 100ms to 1h, in steps of 10ms
+                        rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                          || duration(self) >= duration(''100ms'') && duration(self)
+                          <= duration(''1h'') && duration(self).getMilliseconds()
+                          % 10 == 0'
+                    timeout:
+                      default: 1s
+                      description: How long it may take.
+                      maxLength: 20
+                      pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be from 100ms to 1m, in steps of 10ms
+                        rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                          || duration(self) >= duration(''100ms'') && duration(self)
+                          <= duration(''1m'') && duration(self).getMilliseconds()
+                          % 10 == 0'
+                    failureThreshold:
+                      default: 3
+                      description: Failures in a row that make it fail.
+                      maximum: 100
+                      minimum: 1
+                      type: integer
+                    successThreshold:
+                      default: 1
+                      description: Successes in a row that make it pass.
+                      maximum: 100
+                      minimum: 1
+                      type: integer
+                    weight:
+                      maximum: 253
+                      minimum: 1
+                      type: integer
+                      description: With this, failing lowers the priority by so much,
+                        instead of taking the member out.
+                  type: object
+                  x-kubernetes-validations:
+                  - message: must have exactly one of httpGet, tcpSocket, link, exec
+                    rule: '[has(self.httpGet), has(self.tcpSocket), has(self.link),
+                      has(self.exec)].exists_one(given, given)'
+                maxItems: 16
+                type: array
+                description: A member stands for election only while all pass. One
+                  with a weight lowers its priority.
               cloud:
                 properties:
                   aws:
@@ -1020,6 +1185,386 @@ spec:
             type: object
 
 ---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: addresspools.kube-vrrp.io
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: kube-vrrp.io
+  scope: Cluster
+  names:
+    kind: AddressPool
+    plural: addresspools
+    singular: addresspool
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Addresses
+      type: string
+      jsonPath: .spec.addresses
+    - name: Assigned
+      type: integer
+      jsonPath: .status.assigned
+    - name: Available
+      type: integer
+      jsonPath: .status.available
+    - name: Spec
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Accepted")].reason
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: Addresses for LoadBalancer Services.
+        required:
+        - spec
+        properties:
+          spec:
+            description: The addresses, and who may have them.
+            properties:
+              addresses:
+                description: CIDRs and ranges such as 192.0.2.100-192.0.2.150, IPv4
+                  and IPv6.
+                items:
+                  maxLength: 100
+                  type: string
+                  x-kubernetes-validations:
+                  - message: must be a CIDR, or a range as first-last
+                    rule: isCIDR(self) || isIP(self) || self.split('-').size() ==
+                      2 && self.split('-').all(end, isIP(end.trim()))
+                maxItems: 256
+                minItems: 1
+                type: array
+              autoAssign:
+                default: true
+                description: With false, only a Service that asks for this pool or
+                  one of its addresses gets one.
+                type: boolean
+              namespaceSelector:
+                properties:
+                  matchLabels:
+                    additionalProperties:
+                      type: string
+                    type: object
+                    description: Labels that must all be there, with these values.
+                  matchExpressions:
+                    items:
+                      properties:
+                        key:
+                          description: The label's name.
+                          type: string
+                        operator:
+                          description: How the label is tested.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          items:
+                            type: string
+                          type: array
+                          description: For In and NotIn.
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist
+                          take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 64
+                    type: array
+                    description: Requirements that must all hold.
+                type: object
+                description: The namespaces to which it is open; all by default.
+              serviceSelector:
+                properties:
+                  matchLabels:
+                    additionalProperties:
+                      type: string
+                    type: object
+                    description: Labels that must all be there, with these values.
+                  matchExpressions:
+                    items:
+                      properties:
+                        key:
+                          description: The label's name.
+                          type: string
+                        operator:
+                          description: How the label is tested.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          items:
+                            type: string
+                          type: array
+                          description: For In and NotIn.
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist
+                          take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 64
+                    type: array
+                    description: Requirements that must all hold.
+                type: object
+                description: The Services to which it is open; all by default. A Service's
+                  author chooses its labels.
+              template:
+                properties:
+                  nodeSelector:
+                    properties:
+                      matchLabels:
+                        additionalProperties:
+                          type: string
+                        type: object
+                        description: Labels that must all be there, with these values.
+                      matchExpressions:
+                        items:
+                          properties:
+                            key:
+                              description: The label's name.
+                              type: string
+                            operator:
+                              description: How the label is tested.
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                              type: string
+                            values:
+                              items:
+                                type: string
+                              type: array
+                              description: For In and NotIn.
+                          required:
+                          - key
+                          - operator
+                          type: object
+                          x-kubernetes-validations:
+                          - message: In and NotIn need values; Exists and DoesNotExist
+                              take none
+                            rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                              && size(self.values) > 0)
+                        maxItems: 64
+                        type: array
+                        description: Requirements that must all hold.
+                    type: object
+                    description: As in a VirtualRouter.
+                  replicas:
+                    maximum: 16
+                    minimum: 1
+                    type: integer
+                    description: As in a VirtualRouter.
+                  transport:
+                    default: Unicast
+                    description: As in a VirtualRouter.
+                    enum:
+                    - Unicast
+                    - Multicast
+                    - UDP
+                    type: string
+                  udpPort:
+                    maximum: 65535
+                    minimum: 1
+                    type: integer
+                    description: As in a VirtualRouter.
+                  interface:
+                    maxLength: 15
+                    pattern: ^[!-.0-9;-~]+$
+                    type: string
+                    description: As in a VirtualRouter.
+                  advertInterval:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 10ms to 255s, in steps of 10ms
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''10ms'') && duration(self)
+                        <= duration(''255s'') && duration(self).getMilliseconds()
+                        % 10 == 0'
+                    description: As in a VirtualRouter.
+                  cloud:
+                    properties:
+                      aws:
+                        properties:
+                          mode:
+                            description: ElasticIP moves one public address. SecondaryIP
+                              moves private IPv4 or IPv6 addresses within their subnet.
+                              Route repoints each address's host route, and works
+                              across zones.
+                            enum:
+                            - ElasticIP
+                            - SecondaryIP
+                            - Route
+                            type: string
+                          routeTables:
+                            items:
+                              maxLength: 40
+                              pattern: ^rtb-[0-9a-f]+$
+                              type: string
+                            maxItems: 32
+                            minItems: 1
+                            type: array
+                            description: By default, every table of the VPC that has
+                              a route to the address.
+                          region:
+                            maxLength: 40
+                            pattern: ^[a-z]+(-[a-z]+)+-[0-9]+$
+                            type: string
+                            description: By default, that of the zone in the member's
+                              providerID.
+                        required:
+                        - mode
+                        type: object
+                        x-kubernetes-validations:
+                        - message: routeTables need the mode Route
+                          rule: self.mode == 'Route' || !has(self.routeTables)
+                        description: Amazon EC2.
+                      hetzner:
+                        properties:
+                          mode:
+                            description: FloatingIP moves public addresses, and AliasIP
+                              those of a private network.
+                            enum:
+                            - FloatingIP
+                            - AliasIP
+                            type: string
+                        required:
+                        - mode
+                        type: object
+                        description: Hetzner Cloud.
+                      webhook:
+                        properties:
+                          url:
+                            description: It gets POST requests at /holders and /take
+                              under this.
+                            maxLength: 500
+                            pattern: ^https?://[-.:\[\]A-Za-z0-9]+(/[-._~%/A-Za-z0-9]*)?$
+                            type: string
+                        required:
+                        - url
+                        type: object
+                        description: Any other cloud, through an HTTP service.
+                      exec:
+                        properties:
+                          program:
+                            description: A file in the speakers' folder of programs.
+                              It is run with `holders` or `take`.
+                            maxLength: 100
+                            pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                            type: string
+                        required:
+                        - program
+                        type: object
+                        description: Any other cloud, through a program.
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: 'A Secret in the operator''s namespace: `access-key-id`
+                          and `secret-access-key` for AWS, and `token` for the others.
+                          Without it AWS uses the SDK''s usual chain.'
+                    type: object
+                    x-kubernetes-validations:
+                    - message: must have exactly one of aws, hetzner, webhook, exec
+                      rule: '[has(self.aws), has(self.hetzner), has(self.webhook),
+                        has(self.exec)].exists_one(given, given)'
+                    description: As in a VirtualRouter.
+                  acceptMode:
+                    default: false
+                    description: Must be true where kube-proxy uses IPVS, which takes
+                      a Service's packets as the node's.
+                    type: boolean
+                type: object
+                x-kubernetes-validations:
+                - message: cloud cannot be an Elastic IP, whose packets arrive for
+                    the node and not for the Service
+                  rule: '!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode
+                    != ''ElasticIP'''
+                description: For the VirtualRouters that serve its addresses.
+            required:
+            - addresses
+            type: object
+          status:
+            description: What the operator sees.
+            properties:
+              observedGeneration:
+                type: integer
+                description: The generation of the spec that this status is about.
+              assigned:
+                type: integer
+                description: The addresses that Services have.
+              available:
+                format: int64
+                type: integer
+                description: Those that are left, counted up to 2^53.
+              conditions:
+                items:
+                  properties:
+                    type:
+                      description: 'Accepted: the spec is in force. Ready: exactly
+                        one node serves the addresses. Redundant: a Backup stands
+                        by. PeersAgree: no router on this VRID is heard to differ.
+                        CloudReady: no member has trouble with the cloud.'
+                      type: string
+                    status:
+                      description: Whether the condition holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                      type: string
+                    reason:
+                      description: The cause, in one word.
+                      type: string
+                    message:
+                      description: The cause, for people.
+                      type: string
+                    lastTransitionTime:
+                      description: When `status` last changed.
+                      format: date-time
+                      type: string
+                    observedGeneration:
+                      description: The generation of the spec that was judged.
+                      type: integer
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - message
+                  - lastTransitionTime
+                  - observedGeneration
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+                description: 'Accepted: it gives out addresses.'
+            type: object
+
+---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -1028,8 +1573,12 @@ metadata:
     app.kubernetes.io/name: kube-vrrp
     app.kubernetes.io/component: operator
 rules:
-  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters], verbs: [list, watch]}
-  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters/status], verbs: [patch]}
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [kube-vrrp.io], resources: [addresspools], verbs: [list, watch]}
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters/status, addresspools/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [services, namespaces], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [services/status], verbs: [patch]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
 

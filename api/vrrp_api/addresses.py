@@ -18,7 +18,7 @@ def is_link_local(address: str) -> bool:
     return family(address) == 6 and ip_interface(address).is_link_local
 
 
-def _check_host(text: str) -> str:
+def canonical_host(text: str) -> str:
     """Returns the one way to write it, so that equal addresses are equal text."""
     try:
         ip = ip_address(text)
@@ -32,9 +32,20 @@ def _check_host(text: str) -> str:
     return str(ip)
 
 
+def is_host(text: str) -> bool:
+    try:
+        return bool(canonical_host(text))
+    except ValueError:
+        return False
+
+
+def _check_any(text: str) -> str:
+    return text if text in ("127.0.0.1", "::1") else canonical_host(text)
+
+
 def _check_vip(text: str) -> str:
     host, slash, length = text.partition("/")
-    host = _check_host(host)
+    host = canonical_host(host)
     bits = ip_address(host).max_prefixlen
     if slash and length not in map(str, range(1, bits + 1)):
         raise ValueError(f"the prefix length of {quoted(text)} must be from 1 to {bits}")
@@ -64,8 +75,14 @@ def _cel_host(text: str) -> tuple[str, str]:
 
 
 HostAddress = Annotated[
-    str, AfterValidator(_check_host), schema(maxLength=45, **cel(_cel_host("self")))
+    str, AfterValidator(canonical_host), schema(maxLength=45, **cel(_cel_host("self")))
 ]
+AnyAddress = Annotated[
+    str,
+    AfterValidator(_check_any),
+    schema(maxLength=45, **cel(("isIP(self)", "must be an IP address"))),
+]
+"""A host's, or loopback."""
 VirtualAddress = Annotated[
     str,
     AfterValidator(_check_vip),

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from vrrp_api.fields import Model, Name, Rule, cel_for, enforce, text_matching
+from vrrp_api.fields import Model, Name, ProgramName, Rule, cel_for, enforce, text_matching
 
 ProviderID = Annotated[str, *text_matching(r"^[!-~]+$", 253, "is not a providerID")]
 Region = Annotated[str, *text_matching(r"^[a-z]+(-[a-z]+)+-[0-9]+$", 40, "is not an AWS region")]
@@ -19,10 +19,6 @@ Url = Annotated[
         "must be an http or https URL with no user, query or fragment",
         shown=False,
     ),
-]
-ProgramName = Annotated[
-    str,
-    *text_matching(r"^[A-Za-z0-9][-._A-Za-z0-9]*$", 100, "must be a file's name, with no path"),
 ]
 
 _IDS = {"aws": r"(?:aws:///[^/]*/)?(i-[0-9a-z]+)", "hetzner": r"(?:hcloud://)?([0-9]+)"}

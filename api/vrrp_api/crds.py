@@ -7,6 +7,7 @@ import yaml
 from pydantic import BaseModel
 
 from vrrp_api.names import GROUP, VERSION
+from vrrp_api.pool import PoolSpec, PoolStatus
 from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_api.status import RouterStatus
@@ -47,7 +48,21 @@ def definitions() -> list[Schema]:
             _AGE,
         ],
     )
-    return [router, speaker]
+    pool = _definition(
+        "AddressPool",
+        "Addresses for LoadBalancer Services.",
+        scope="Cluster",
+        names={},
+        schema={"spec": _schema(PoolSpec), "status": _schema(PoolStatus)},
+        columns=[
+            _column("Addresses", ".spec.addresses"),
+            _column("Assigned", ".status.assigned", type="integer"),
+            _column("Available", ".status.available", type="integer"),
+            _column("Spec", '.status.conditions[?(@.type=="Accepted")].reason'),
+            _AGE,
+        ],
+    )
+    return [router, speaker, pool]
 
 
 def _column(name: str, path: str, **more: object) -> Schema:

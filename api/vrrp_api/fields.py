@@ -87,6 +87,12 @@ Interface = Annotated[
     str, *text_matching(r"^[!-.0-9;-~]+$", 15, "is not an interface name of at most 15 characters")
 ]
 
+ProgramName = Annotated[
+    str,
+    *text_matching(r"^[A-Za-z0-9][-._A-Za-z0-9]*$", 100, "must be a file's name, with no path"),
+]
+Port = Annotated[int, Field(ge=1, le=65535)]
+
 _MILLISECONDS_IN = {"ms": 1, "s": 1000, "m": 60_000, "h": 3_600_000}
 _DURATION_PART = r"([0-9]+(?:\.[0-9]+)?)(ms|s|m|h)"
 _DURATION = f"^(?:{_DURATION_PART})+$"

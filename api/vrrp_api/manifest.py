@@ -12,6 +12,7 @@ from vrrp_api.cloud import ID_FORMS
 from vrrp_api.fields import check_name
 from vrrp_api.keys import Keyring
 from vrrp_api.names import API_VERSION, GROUP
+from vrrp_api.pool import PoolSpec
 from vrrp_api.problems import Problem, Refused, parse, quoted
 from vrrp_api.router import RouterSpec, SecretNeed
 
@@ -105,6 +106,11 @@ class _Reader:
         if not isinstance(document, dict):
             raise Refused(Problem("", "must be a mapping with apiVersion, kind and metadata"))
         kind, api_version = document.get("kind"), document.get("apiVersion")
+        if (kind, api_version) == ("AddressPool", API_VERSION):
+            self._places["AddressPool", _name(document)] = place
+            parse(PoolSpec, document.get("spec") or {}, "spec")
+            self._strangers.append(place)
+            return
         if kind not in ("VirtualRouter", "Secret"):
             if not isinstance(kind, str) or str(api_version).startswith(GROUP):
                 raise Refused(

@@ -10,3 +10,11 @@ SPEAKER_POD_LABELS = {
     "app.kubernetes.io/name": "kube-vrrp",
     "app.kubernetes.io/component": "speaker",
 }
+
+LOAD_BALANCER_CLASS = f"{GROUP}/vrrp"
+ADDRESSES_ANNOTATION = f"{GROUP}/addresses"
+POOL_ANNOTATION = f"{GROUP}/pool"
+SHARE_ANNOTATION = f"{GROUP}/share"
+SERVICES_LABEL = f"{GROUP}/for-services"
+
+CONTROL_PLANE_VRID = 255

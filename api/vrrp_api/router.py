@@ -9,13 +9,15 @@ from pydantic import ConfigDict, Field, model_validator
 from vrrp_api import router_rules
 from vrrp_api.addresses import HostAddress, VirtualAddress, family
 from vrrp_api.authentication import Authentication
+from vrrp_api.checks import Check
 from vrrp_api.cloud import Cloud, ProviderID
-from vrrp_api.fields import Interface, Model, Name, Rule, cel_for, duration, enforce, seconds
+from vrrp_api.fields import Interface, Model, Name, Port, Rule, cel_for, duration, enforce, seconds
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.selector import Selector
 
 MAX_MEMBERS = 16
 MAX_ADDRESSES = 255
+MAX_ALLOWED_PORTS = 8192
 DEFAULT_REPLICAS = 3
 DEFAULT_UDP_PORT = 9112
 
@@ -60,6 +62,15 @@ class Member(Model):
         return self
 
 
+class AllowedPort(Model):
+    address: HostAddress
+    """One of the router's."""
+    protocol: Literal["TCP", "UDP", "SCTP"] = "TCP"
+    """The port's protocol."""
+    port: Port
+    """The port's number."""
+
+
 class SecretNeed(NamedTuple):
     field: str
     name: str
@@ -91,7 +102,7 @@ class RouterSpec(Model):
     transport: Literal["Unicast", "Multicast", "UDP"] = "Unicast"
     """Unicast sends IP protocol 112 to each member, and Multicast to the whole link. UDP is for
     networks that drop that protocol, and only kube-vrrp speaks it."""
-    udp_port: Annotated[int, Field(ge=1, le=65535)] | None = None
+    udp_port: Port | None = None
     """The port for the transport UDP; 9112 by default."""
     interface: Interface | None = None
     """Where the addresses go. By default each goes on the interface that faces its subnet, or else
@@ -121,6 +132,10 @@ class RouterSpec(Model):
     addresses, unless it is their owner."""
     router_advertisements: RouterAdvertisements | None = None
     """Makes the Active advertise itself as an IPv6 router."""
+    allowed_ports: Annotated[list[AllowedPort], Field(max_length=MAX_ALLOWED_PORTS)] | None = None
+    """With this, only these ports and ICMP can be reached at the addresses, also through NAT."""
+    checks: Annotated[list[Check], Field(max_length=16)] | None = None
+    """A member stands for election only while all pass. One with a weight lowers its priority."""
     cloud: Cloud | None = None
     """The provider that the Active calls, to have the addresses sent to it."""
 

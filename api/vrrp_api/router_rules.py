@@ -194,6 +194,11 @@ def check_lists(spec: "RouterSpec") -> None:
         if address and spec.transport != "Multicast" and family(address) != spec.family:
             cause = f"must be IPv{spec.family}, as the first address is, to carry the adverts"
             raise Inconsistent(field, cause)
+    for at, allowed in enumerate(spec.allowed_ports or ()):
+        if allowed.address not in ips:
+            raise Inconsistent(f"allowedPorts[{at}].address", "must be one of the addresses")
+    if spec.allowed_ports is not None and any(member.priority == OWNER for member in members):
+        raise Inconsistent("allowedPorts", "would shut the owner's own address")
     if spec.cloud:
         provider, field = spec.cloud.provider, "members[{}].providerID"
         ids = [m.provider_id and instance_id(provider, m.provider_id) for m in members]

@@ -24,6 +24,12 @@ class Condition(Model):
     """The generation of the spec that was judged."""
 
 
+Conditions = Annotated[
+    list[Condition],
+    schema(**{"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}),
+]
+
+
 class MemberStatus(Model):
     node: str | None = None
     """The node's name; none for an outside member."""
@@ -58,11 +64,5 @@ class RouterStatus(Model):
     """The members in use, highest priority first."""
     outside_subnet: list[str] | None = None
     """Nodes that were picked, and found that the cloud cannot give them the addresses."""
-    conditions: (
-        Annotated[
-            list[Condition],
-            schema(**{"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}),
-        ]
-        | None
-    ) = None
+    conditions: Conditions | None = None
     """Accepted, Ready, Redundant, PeersAgree and, with a cloud, CloudReady."""

@@ -6,6 +6,9 @@ image:
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
+# Also serve LoadBalancer Services that name no loadBalancerClass.
+defaultLoadBalancer: false
+
 operator:
   # With one replica the status freezes when that replica's node dies. The VIPs fail over regardless.
   replicas: 2

@@ -9,12 +9,15 @@ from typing import Annotated, NoReturn
 import typer
 from typer import Argument, Option
 
+from vrrp_cli import control_plane
+
 app = typer.Typer(
     help="Highly available virtual IPs for Kubernetes, elected with authenticated VRRP.",
     no_args_is_help=True,
     # They show local variables, and a key may be among them.
     pretty_exceptions_enable=False,
 )
+app.add_typer(control_plane.app, name="control-plane", no_args_is_help=True)
 
 _OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 
@@ -124,6 +127,9 @@ def operator(
     ] = 2,
     health_port: Annotated[int | None, Option(min=1, max=65535, help="Serve /healthz.")] = None,
     health_address: Annotated[str, Option(help="Where to serve it.")] = "127.0.0.1",
+    default_load_balancer: Annotated[
+        bool, Option(help="Also serve LoadBalancer Services that name no class.")
+    ] = False,
 ) -> None:
     """Run the operator."""
     from vrrp_api.client import ApiError
@@ -135,7 +141,13 @@ def operator(
     host = f"[{health_address}]" if ":" in health_address else health_address
     health_url = f"http://{host}:{health_port}/healthz" if health_port else None
     try:
-        main.run(_namespace(namespace), speaker_template, lease_seconds, health_url)
+        main.run(
+            _namespace(namespace),
+            speaker_template,
+            lease_seconds,
+            health_url,
+            default_load_balancer,
+        )
     except ApiError as error:
         _fail(error)
 

@@ -1,15 +1,19 @@
-"""Events for what changed in a router's status."""
+"""Events, and which ones a change of a router's status calls for."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 from typing import NamedTuple
 
-from vrrp_api.client import Kind, Object
-from vrrp_api.names import API_VERSION
+from vrrp_api.client import Api, Kind
 from vrrp_api.status import RouterStatus
-from vrrp_operator.planning.inputs import Router
 
-# Kubernetes keeps the Events of cluster-scoped objects in the default namespace.
-PATH = Kind("v1", "events").path("default")
+
+class Subject(NamedTuple):
+    apiVersion: str
+    kind: str
+    name: str
+    uid: str
+    namespace: str | None = None
 
 
 class Event(NamedTuple):
@@ -17,18 +21,20 @@ class Event(NamedTuple):
     reason: str
     message: str
 
-    def body(self, router: Router, now: str) -> Object:
-        subject = {"apiVersion": API_VERSION, "kind": "VirtualRouter"}
-        return self._asdict() | {
+    def post(self, api: Api, subject: Subject) -> None:
+        now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        body = self._asdict() | {
             "apiVersion": "v1",
             "kind": "Event",
-            "metadata": {"generateName": router.name[:40].rstrip(".-") + "-"},
-            "involvedObject": subject | {"name": router.name, "uid": router.uid},
+            "metadata": {"generateName": subject.name[:40].rstrip(".-") + "-"},
+            "involvedObject": {field: value for field, value in subject._asdict().items() if value},
             "source": {"component": "kube-vrrp"},
             "firstTimestamp": now,
             "lastTimestamp": now,
             "count": 1,
         }
+        # Kubernetes keeps the Events of cluster-scoped objects in the default namespace.
+        api.create(Kind("v1", "events").path(subject.namespace or "default"), body)
 
 
 def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:

@@ -15,10 +15,12 @@ from typing import Any, cast
 
 import kopf
 
-from vrrp_api.client import Api, ApiError
+from vrrp_api.client import Api, ApiError, Object
 from vrrp_operator.leadership import Leadership, NotLeading
 from vrrp_operator.observed import Observed
 from vrrp_operator.reconciler import Reconciler
+from vrrp_operator.services import watch
+from vrrp_operator.services.observed import ObservedServices, service_of
 from vrrp_operator.store import Store
 
 log = logging.getLogger(__name__)
@@ -28,9 +30,15 @@ _BACK_OFF = 1.0
 _LEASE = "kube-vrrp"
 
 
-def run(namespace: str, template: str, lease_seconds: int, health_url: str | None) -> None:
+def run(
+    namespace: str,
+    template: str,
+    lease_seconds: int,
+    health_url: str | None,
+    is_default: bool = False,
+) -> None:
     """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials."""
-    observed, wake = Observed(namespace, template, _LEASE), threading.Event()
+    observed, wake = Observed(namespace, template, _LEASE, is_default), threading.Event()
     me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
     leadership = Leadership(Api(), observed.leases, _LEASE, me, lease_seconds)
     api = Api(before_write=leadership.check)
@@ -40,6 +48,7 @@ def run(namespace: str, template: str, lease_seconds: int, health_url: str | Non
     for store in observed.stores:
         _watch(store, wake, registry, settings)
     _watch(observed.leases, threading.Event(), registry, settings)
+    _watch_load_balancers(observed.load_balancers, wake)
     for job in (
         lambda: leadership.campaign(on_elected=wake.set),
         lambda: _reconcile_for_ever(api, observed, leadership, wake),
@@ -98,6 +107,19 @@ def _watch(
         settings.watching.field_selectors[resource] = fields
 
 
+def _watch_load_balancers(seen: ObservedServices, wake: threading.Event) -> None:
+    def wake_if_local(body: Object | None) -> None:
+        """Pods come and go all the time, and few are behind one of our Local Services."""
+        service = body and seen.services.get(service_of(body))
+        if not body or (service and service.input.health_port):
+            wake.set()
+
+    api = Api()
+    for store in seen.stores:
+        changed = wake_if_local if store is seen.slices else lambda _: wake.set()
+        threading.Thread(target=watch.follow, args=(api, store, changed), daemon=True).start()
+
+
 def _reconcile_for_ever(
     api: Api, observed: Observed, leadership: Leadership, wake: threading.Event
 ) -> None:
@@ -109,7 +131,7 @@ def _reconcile_for_ever(
                 resync_at = time.monotonic() + _RESYNC
                 for store in observed.stores:
                     store.stale = True
-            for store in observed.stores:
+            for store in (*observed.stores, *observed.load_balancers.stores):
                 store.refresh(api)
             again = min(reconciler.run(), resync_at) if leadership.leading else resync_at
         except NotLeading:

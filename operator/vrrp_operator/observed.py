@@ -6,10 +6,11 @@ from typing import Any
 
 from vrrp_api import client, keys
 from vrrp_api.client import Kind, Object
-from vrrp_api.names import GENERATED_KEY_LABEL, SPEAKER_POD_LABELS
+from vrrp_api.names import GENERATED_KEY_LABEL, POOL_ANNOTATION, SERVICES_LABEL, SPEAKER_POD_LABELS
 from vrrp_api.problems import Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_operator.planning import inputs
+from vrrp_operator.services.observed import ObservedServices
 from vrrp_operator.store import Store
 
 
@@ -19,6 +20,8 @@ class Router:
     generation: int
     status: Object
     deleting: bool
+    pool: str | None = None
+    """Of one that the operator has made for Services."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Template:
 
 
 class Observed:
-    def __init__(self, namespace: str, template: str, lease: str) -> None:
+    def __init__(self, namespace: str, template: str, lease: str, is_default: bool) -> None:
         pods = ",".join(f"{key}={value}" for key, value in SPEAKER_POD_LABELS.items())
         named = {"fieldSelector": f"metadata.name={template}"}
         self.routers = Store(client.ROUTERS, None, _router)
@@ -67,6 +70,7 @@ class Observed:
         self.daemon_sets = Store(daemon_sets, namespace, _uid_and_generation, **named)
         self.stores: list[Store[Any]] = list(vars(self).values())
         """Those on which the plan depends."""
+        self.load_balancers = ObservedServices(is_default)
         leases, ours = Kind("coordination.k8s.io/v1", "leases"), f"metadata.name={lease}"
         self.leases: Store[Object] = Store(leases, namespace, dict, fieldSelector=ours)
 
@@ -87,7 +91,9 @@ def _router(body: Object) -> Router:
     router = inputs.Router(
         meta["name"], body["spec"], meta["uid"], meta["creationTimestamp"], *memory
     )
-    return Router(router, meta["generation"], status, "deletionTimestamp" in meta)
+    is_ours = SERVICES_LABEL in meta.get("labels", {})
+    pool = meta.get("annotations", {}).get(POOL_ANNOTATION) if is_ours else None
+    return Router(router, meta["generation"], status, "deletionTimestamp" in meta, pool)
 
 
 def _node(body: Object) -> inputs.Node:

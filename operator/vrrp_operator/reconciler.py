@@ -21,6 +21,7 @@ from vrrp_operator.planning.resolve import Decision, plan
 from vrrp_operator.planning.speakers import Liveness, Word, speaker_specs
 from vrrp_operator.planning.status import router_status
 from vrrp_operator.roll_call import RollCall
+from vrrp_operator.services.reconciler import ServiceReconciler
 from vrrp_operator.store import Store
 
 log = logging.getLogger(__name__)
@@ -33,12 +34,14 @@ class Reconciler:
         self._api, self._observed = api, observed
         self._keys = KeySecrets(api, observed.secrets)
         self._roll_call = RollCall()
+        self._services = ServiceReconciler(api, observed, self._attempt)
         self._daemon_set_applied: object = None
         self._failed = False
 
     def run(self) -> float:
         """Return when to run again at the latest, on the monotonic clock. Raises `ApiError`."""
         self._failed = False
+        has_more = self._services.run()
         routers = self._observed.routers.items()
         living = {name: router for name, router in routers.items() if not router.deleting}
         self._apply_daemon_set()
@@ -52,7 +55,7 @@ class Reconciler:
         for name, router in living.items():
             with self._attempt():
                 self._write_status(router, decisions[name], words)
-        again = self._roll_call.next_deadline(after=started)
+        again = now if has_more else self._roll_call.next_deadline(after=started)
         return min(again, now + _RETRY) if self._failed else again
 
     @contextmanager
@@ -174,7 +177,9 @@ class Reconciler:
         )
         for event in events.changes(before, status):
             log.info("%s: %s: %s", name, event.reason, event.message)
-            self._api.create(events.PATH, event.body(router.input, now))
+            event.post(
+                self._api, events.Subject(API_VERSION, "VirtualRouter", name, router.input.uid)
+            )
 
 
 def _running(speakers: dict[str, Speaker]) -> dict[str, Resolved]:

@@ -13,19 +13,29 @@ def _version(body: Object) -> int:
     return int(body["metadata"]["resourceVersion"])
 
 
+def _key(body: Object, across_namespaces: bool) -> str:
+    meta = body["metadata"]
+    namespace = meta.get("namespace") if across_namespaces else None
+    return f"{namespace}/{meta['name']}" if namespace else str(meta["name"])
+
+
 class Store(Generic[T]):
     """Keeps only what `digest` makes of each object, and never steps back to an older version."""
 
     def __init__(
-        self, kind: Kind, namespace: str | None, digest: Callable[[Object], T], **query: str
+        self, kind: Kind, namespace: str | None, digest: Callable[[Object], T | None], **query: str
     ) -> None:
         self.kind, self.path, self.query = kind, kind.path(namespace), query
         self.stale = True
         """Whether it has to be listed. A watch that starts over does not tell what was deleted."""
-        self._digest = digest
+        self._digest, self._is_global = digest, namespace is None
         self._entries: dict[str, tuple[int, T | None]] = {}
         self._listed_at = 0
         self._lock = threading.Lock()
+
+    def get(self, name: str) -> T | None:
+        with self._lock:
+            return self._entries.get(name, (0, None))[1]
 
     def items(self) -> dict[str, T]:
         with self._lock:
@@ -33,7 +43,7 @@ class Store(Generic[T]):
 
     def put(self, body: Object, *, deleted: bool = False) -> bool:
         """Return whether the digest changed."""
-        name, version = body["metadata"]["name"], _version(body)
+        name, version = _key(body, self._is_global), _version(body)
         item = None if deleted else self._digest(body)
         with self._lock:
             known_version, known = self._entries.get(name, (self._listed_at, None))
@@ -61,7 +71,7 @@ class Store(Generic[T]):
     def replace(self, listing: Object) -> None:
         listed_at = _version(listing)
         listed: dict[str, tuple[int, T | None]] = {
-            body["metadata"]["name"]: (_version(body), self._digest(body))
+            _key(body, self._is_global): (_version(body), self._digest(body))
             for body in listing["items"]
         }
         with self._lock:

@@ -45,10 +45,23 @@ class Standing(NamedTuple):
     """Whether the cloud may be sending their packets here."""
 
 
+class Health(NamedTuple):
+    """Of a router's checks."""
+
+    is_pending: bool = False
+    has_failed: bool = False
+    penalty: int = 0
+    message: str = ""
+
+
 @dataclass(frozen=True)
 class Advice:
-    standings: dict[str, Standing]
+    standings: dict[str, Standing] = field(default_factory=dict)
+    health: dict[str, Health] = field(default_factory=dict)
     stop: bool = False
+
+    def about(self, router: str) -> object:
+        return self.standings.get(router), self.health.get(router)
 
     def encode(self) -> bytes:
         return _line(self)
@@ -58,7 +71,8 @@ def decode_order(line: bytes) -> Plan | Advice:
     fields = json.loads(line)
     if "standings" in fields:
         standings = {name: Standing(*each) for name, each in fields["standings"].items()}
-        return Advice(standings, fields["stop"])
+        health = {name: Health(*each) for name, each in fields["health"].items()}
+        return Advice(standings, health, fields["stop"])
     return Plan(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
 
 

@@ -109,7 +109,8 @@ class Installation:
         selector = ("-l", "app.kubernetes.io/name=kube-vrrp", "--prefix", "--tail=40")
         logs = self.kubectl("logs", *selector, "--ignore-errors", check=False).stdout
         print(logs)
-        self.cluster.kubectl("delete", "virtualrouters", "--all")
+        self.kubectl("delete", "services,deployments", "-l", "test=yes")
+        self.cluster.kubectl("delete", "addresspools,virtualrouters", "--all")
         self.kubectl("delete", "secrets", "--field-selector=type=Opaque")
         until(lambda: not self.leftovers() and not self.pods("speaker"), "a clean cluster")
         self.kubectl("rollout", "status", "deployment/kube-vrrp-operator")

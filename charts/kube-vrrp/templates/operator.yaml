@@ -32,6 +32,9 @@ spec:
           args:
             - operator
             - --lease-seconds={{ .Values.operator.leaseSeconds }}
+            {{- if .Values.defaultLoadBalancer }}
+            - --default-load-balancer
+            {{- end }}
             - --health-port=8080
             - --health-address=$(POD_IP)
           env:

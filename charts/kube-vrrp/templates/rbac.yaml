@@ -50,8 +50,12 @@ metadata:
   name: kube-vrrp-operator
   labels: {{- include "kube-vrrp.labels" "operator" | nindent 4 }}
 rules:
-  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters], verbs: [list, watch]}
-  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters/status], verbs: [patch]}
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [kube-vrrp.io], resources: [addresspools], verbs: [list, watch]}
+  - {apiGroups: [kube-vrrp.io], resources: [virtualrouters/status, addresspools/status], verbs: [patch]}
+  - {apiGroups: [""], resources: [services, namespaces], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [services/status], verbs: [patch]}
+  - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
 ---

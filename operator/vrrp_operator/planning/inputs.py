@@ -21,6 +21,10 @@ class Node:
     provider_id: str = ""
 
     @property
+    def is_linux(self) -> bool:
+        return self.labels.get("kubernetes.io/os", "linux") == "linux"
+
+    @property
     def zone(self) -> str | None:
         return self.labels.get("topology.kubernetes.io/zone")
 

@@ -95,8 +95,7 @@ def choose(
 
 
 def _matches(spec: RouterSpec, node: Node) -> bool:
-    is_linux = node.labels.get("kubernetes.io/os", "linux") == "linux"
-    return is_linux and (spec.node_selector is None or spec.node_selector.matches(node.labels))
+    return node.is_linux and (spec.node_selector is None or spec.node_selector.matches(node.labels))
 
 
 def _pick(

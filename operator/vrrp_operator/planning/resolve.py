@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from vrrp_api.claims import Claims
+from vrrp_api.names import CONTROL_PLANE_VRID
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import Member, RouterSpec
 from vrrp_api.router_rules import OWNER
@@ -119,7 +120,7 @@ class _Planner:
             raise Refused(Problem("spec.vrid", "all 255 are in use on its nodes", "NoFreeVRID"))
         # One that is unused everywhere stays good when the members change.
         used = {vrid for _, vrid in self._claims.vrids} | self._asked_vrids
-        return next((vrid for vrid in free if vrid not in used), free[0])
+        return min(free, key=lambda vrid: (vrid == CONTROL_PLANE_VRID, vrid in used))
 
     def _with_secret(self, router: Router, spec: RouterSpec, running: Resolved | None) -> Decision:
         versions = []

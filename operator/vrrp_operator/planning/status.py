@@ -105,7 +105,12 @@ def _ready(decision: Decision, seats: list[Seat], holder: Holder | None) -> _Ver
     if holder:
         who = f"node {holder.node}" if holder.node else f"the outside router {holder.address}"
         return _Verdict(True, "Serving", f"{who} holds the addresses")
-    starting = all(seat.state in ("Pending", "Backup", "Outside") for seat in seats)
+    reasons = {seat.said.reason if seat.said else None for seat in seats if seat.state != "Outside"}
+    if "CheckFailed" in reasons and reasons <= {"CheckFailed", "ChecksPending"}:
+        return _Verdict(False, "ChecksFailing", f"no member passes its checks; {_roll(seats)}")
+    starting = "ChecksPending" in reasons or all(
+        seat.state in ("Pending", "Backup", "Outside") for seat in seats
+    )
     return _Verdict(False, "Starting" if starting else "NoActive", _roll(seats))
 
 

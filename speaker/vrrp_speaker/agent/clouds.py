@@ -86,7 +86,7 @@ class Clouds:
     def _publish(self, now: float) -> None:
         supervisor, trackers = self._supervisor, {n: e.tracker for n, e in self._entries.items()}
         standings = {name: Standing(t.is_able(now), t.keeps(now)) for name, t in trackers.items()}
-        supervisor.advise(standings)
+        supervisor.advise(standings=standings)
         if supervisor.in_force:
             self._state.save_held([name for name, standing in standings.items() if standing.keeps])
         states: dict[str, CloudState] = {}

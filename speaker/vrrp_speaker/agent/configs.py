@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from ipaddress import IPv6Address, ip_interface
 from math import ceil
+from typing import Any
 
 from vrrp_api.addresses import is_link_local
+from vrrp_api.checks import Check
 from vrrp_api.fields import seconds
 from vrrp_api.keys import Keyring
 from vrrp_api.manifest import unresolved
@@ -16,6 +18,7 @@ from vrrp_speaker.protocol.config import PrefixConfig, RouterAdvertConfig, Route
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
+_PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 
 
 def config_for(
@@ -61,7 +64,25 @@ def config_for(
         accept=spec.accept_mode,
         router_adverts=_router_adverts(adverts) if adverts else None,
         cloud=cloud_config(spec, member, secrets),
+        checks=[_check(check, str(member.address)) for check in spec.checks or ()],
+        allowed_ports=None
+        if spec.allowed_ports is None
+        else [f"{p.address} {_PROTOCOLS[p.protocol]} {p.port}" for p in spec.allowed_ports],
     )
+
+
+def _check(check: Check, own_address: str) -> dict[str, Any]:
+    ((kind, target),) = ((k, v) for k, v in check.to_json().items() if isinstance(v, dict))
+    return {
+        "kind": kind,
+        "host": own_address,
+        **target,
+        "period": float(seconds(check.period)),
+        "timeout": float(seconds(check.timeout)),
+        "failures": check.failure_threshold,
+        "successes": check.success_threshold,
+        "weight": check.weight or 0,
+    }
 
 
 def _addresses(spec: RouterSpec, vrid: int) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
 from vrrp_speaker.agent import health
+from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.journal import Journal
@@ -52,7 +53,8 @@ async def run(options: Options) -> None:
         if supervisor.in_force:
             state.save_plan(supervisor.plan.routers)
 
-    supervisor.adviser = Clouds(supervisor, state, options.program_dir).step
+    supervisor.advisers.append(Clouds(supervisor, state, options.program_dir).step)
+    supervisor.advisers.append(Checks(supervisor, options.program_dir).step)
     supervisor.listeners.append(record)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, source.reload)

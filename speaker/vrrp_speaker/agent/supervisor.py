@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from vrrp_api.speaker import CloudState
 from vrrp_speaker.kernel.sweep import sweep
@@ -18,7 +19,6 @@ from vrrp_speaker.messages import (
     Plan,
     Report,
     RouterReport,
-    Standing,
 )
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -42,9 +42,9 @@ class Supervisor:
         self.routers: dict[str, RouterReport] = {}
         self.drops: dict[str, int] = {}
         self.clouds: dict[str, CloudState] = {}
-        self.adviser: Callable[[], None] = lambda: None
-        """Told of each plan and report first, since a failover waits on it."""
-        self._advice = Advice({})
+        self.advisers: list[Callable[[], None]] = []
+        """Told of each plan and report first, since a failover waits on them."""
+        self._advice = Advice()
         self.listeners: list[Callable[[], None]] = []
         self._settings, self._lock = settings, lock
         self._writer: asyncio.StreamWriter | None = None
@@ -58,12 +58,12 @@ class Supervisor:
 
     def apply(self, routers: list[RouterConfig]) -> None:
         self.plan = Plan(self.plan.revision + 1, routers)
-        self.adviser()
+        self._consult()
         if self._writer and not self._stopping.is_set():
             self._writer.write(self.plan.encode())
 
-    def advise(self, standings: dict[str, Standing]) -> None:
-        advice = Advice(standings, self._stopping.is_set())
+    def advise(self, **changes: Any) -> None:
+        advice = replace(self._advice, **changes)
         if advice != self._advice:
             self._advice = advice
             if self._writer and not self._writer.is_closing():
@@ -72,7 +72,7 @@ class Supervisor:
     def stop(self) -> None:
         """`run` returns once the engine has handed over."""
         self._stopping.set()
-        self.advise(self._advice.standings)
+        self.advise(stop=True)
 
     async def run(self) -> None:
         while not self._stopping.is_set():
@@ -107,7 +107,7 @@ class Supervisor:
             code = await process.wait()
             sweep(settings.mark)
             self.running_revision, self.routers = None, {}
-            self.adviser()
+            self._consult()
             self.notify()
         return code
 
@@ -134,8 +134,12 @@ class Supervisor:
         if report.routers or (report.revision, report.drops) != (self.running_revision, self.drops):
             self.running_revision, self.drops = report.revision, report.drops
             self.routers = {name: r for name, r in (self.routers | report.routers).items() if r}
-            self.adviser()
+            self._consult()
             self.notify()
+
+    def _consult(self) -> None:
+        for adviser in self.advisers:
+            adviser()
 
     def notify(self) -> None:
         for listener in self.listeners:

@@ -81,19 +81,20 @@ class Engine:
 
     def _obey(self, now: float) -> None:
         plan, advice = self._uplink.receive()
-        before = self._node.standings
+        before = self._node.advice
         if self._uplink.closed:
             # Nobody is left to tell us when a cloud has moved an address.
-            advice = Advice({n: s._replace(keeps=False) for n, s in before.items()}, stop=True)
+            standings = {name: s._replace(keeps=False) for name, s in before.standings.items()}
+            advice = Advice(standings, before.health, stop=True)
         if advice:
-            self._node.standings = advice.standings
+            self._node.advice = advice
         if plan and not self._stopping:
             self._revision = plan.revision
             self._apply(plan.routers, now)
         if advice:
             for name, runner in self._runners.items():
-                if before.get(name) != advice.standings.get(name):
-                    runner.follow_standing(now)
+                if before.about(name) != advice.about(name):
+                    runner.follow_advice(now)
                     self._touched.add(runner)
             if advice.stop:
                 self._stop(now)

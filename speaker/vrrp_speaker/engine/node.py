@@ -10,7 +10,7 @@ from vrrp_speaker.kernel.macvlans import Bin
 from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
-from vrrp_speaker.messages import EngineSettings, Standing
+from vrrp_speaker.messages import Advice, EngineSettings
 
 
 class Node:
@@ -24,6 +24,6 @@ class Node:
         self.bin = Bin(netlink, self.mark)
         self.vips = Vips(netlink, self.mark, settings.address_lifetime)
         self.guard = Guard(self.mark)
-        self.standings: dict[str, Standing] = {}
+        self.advice = Advice()
         self.pool = Pool()
         self.started = time.monotonic()

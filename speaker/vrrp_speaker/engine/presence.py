@@ -1,6 +1,6 @@
 """One router's addresses on this node, with the links and filters that go with them."""
 
-from ipaddress import ip_interface
+from ipaddress import ip_address, ip_interface
 
 from vrrp_speaker.engine import sysctls
 from vrrp_speaker.engine.node import Node
@@ -31,7 +31,7 @@ class Presence:
     def prepare(self, config: RouterConfig, placement: Placement) -> None:
         """Make all that is slow to make, so that a failover need not. Raises `Unfit`."""
         sysctls.check(config, placement.links)
-        setting = "virtualMAC" if config.virtual_mac else "acceptMode: false"
+        setting = "virtualMAC" if config.virtual_mac else "acceptMode or allowedPorts"
         with unfit_if_refused("NoPacketFilter", f"set up nftables for {setting}"):
             self._node.guard.wish(self, self._wishes(config, placement))
         if config.virtual_mac:
@@ -110,7 +110,7 @@ class Presence:
 
     def _wishes(self, config: RouterConfig, placement: Placement) -> Wishes | None:
         accepts = config.accept or config.priority == OWNER
-        if accepts and not config.virtual_mac:
+        if accepts and not config.virtual_mac and config.allowed_ports is None:
             return None
         own_by_vip = {
             cidr.packed: own.packed if (own := own_ipv4(link, self._node.view)) else bytes(4)
@@ -118,7 +118,12 @@ class Presence:
             if cidr.version == 4 and cidr not in placement.owned
         }
         refused = frozenset(() if accepts else (cidr.packed for cidr in placement.links))
-        return Wishes(refused, own_by_vip if config.virtual_mac else None)
+        wishes = Wishes(refused, own_by_vip if config.virtual_mac else None)
+        if config.allowed_ports is None:
+            return wishes
+        words = map(str.split, config.allowed_ports)
+        ports = frozenset((ip_address(ip).packed, int(kind), int(port)) for ip, kind, port in words)
+        return wishes._replace(screened=frozenset(c.packed for c in placement.links), ports=ports)
 
     def _release(self, addresses: set[Address]) -> None:
         for address in addresses:

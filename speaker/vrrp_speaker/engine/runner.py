@@ -11,10 +11,10 @@ from vrrp_speaker.engine.presence import Presence
 from vrrp_speaker.engine.sockets import Packet
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import RouterReport, Standing
+from vrrp_speaker.messages import Health, RouterReport, Standing
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.config import UNABLE, RouterConfig
+from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
 from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
 
@@ -32,6 +32,9 @@ class Runner:
         self._placement: Placement | None = None
         self._router_adverts = Schedule(random.random)
         self._fault = self._send_error = self._held_back = ""
+        self._is_out = False
+        """Whether its checks keep it from the election."""
+        self._ready_since = node.started
         self._state, self._since = self.machine.state, time.time()
 
     @property
@@ -46,7 +49,14 @@ class Runner:
     def summary(self) -> object:
         """Differs when there is something to report at once."""
         machine = self.machine
-        return machine.state, machine.reason, machine.hears, machine.rivals, self._message
+        return (
+            machine.state,
+            machine.reason,
+            machine.hears,
+            machine.rivals,
+            self._is_out,
+            self._message,
+        )
 
     @property
     def is_serving(self) -> bool:
@@ -58,7 +68,7 @@ class Runner:
 
     @property
     def _message(self) -> str:
-        return self._fault or self._send_error or self._held_back
+        return self._fault or self._send_error or self._held_back or self._health.message
 
     def configure(self, config: RouterConfig, now: float) -> None:
         if config != self.config:
@@ -73,21 +83,41 @@ class Runner:
         self.wanted = False
         self.machine.stop(now)
 
-    def follow_standing(self, now: float) -> None:
-        """Take up what the agent says of the cloud."""
-        if self.machine.config.priority != self._priority:
-            self.machine.configure(replace(self.machine.config, priority=self._priority), now)
-        self.machine.keep(self._standing.keeps, now)
+    def follow_advice(self, now: float) -> None:
+        """Take up what the agent says of the cloud and the checks."""
+        machine, health = self.machine, self._health
+        if machine.config.priority != self._priority:
+            machine.configure(replace(machine.config, priority=self._priority), now)
+        if self.wanted and not self._fault:
+            # A check that is new to an Active has not failed yet.
+            self._is_out = health.has_failed or (health.is_pending and not self.is_serving)
+            if self._is_out:
+                machine.stop(now)
+            else:
+                machine.start(now, not_before=self._ready_since + self._node.hold_off)
+        machine.keep(self._standing.keeps, now)
 
     @property
     def _priority(self) -> int:
-        return self.config.priority if self._standing.is_able else UNABLE
+        planned = self.config.priority
+        if not self._standing.is_able:
+            return UNABLE
+        least = planned if planned == OWNER else UNABLE + bool(self.config.cloud)
+        return max(planned - self._health.penalty, least)
+
+    @property
+    def _health(self) -> Health:
+        if not self.config.checks:
+            return Health()
+        return self._node.advice.health.get(self.config.name, Health(is_pending=True))
 
     @property
     def _standing(self) -> Standing:
         if not self.config.cloud:
             return Standing(is_able=True, keeps=False)
-        return self._node.standings.get(self.config.name, Standing(is_able=False, keeps=False))
+        return self._node.advice.standings.get(
+            self.config.name, Standing(is_able=False, keeps=False)
+        )
 
     def close(self) -> None:
         self.presence.close()
@@ -110,10 +140,9 @@ class Runner:
             self._fail(now, unfit)
         else:
             if self.wanted:
-                ready_since = now if self._fault else node.started
+                self._ready_since = now if self._fault else self._ready_since
                 self._fault = ""
-                self.machine.start(now, not_before=ready_since + node.hold_off)
-        self.machine.keep(self._standing.keeps, now)
+        self.follow_advice(now)
         presence.tidy()
 
     def receive(self, packet: Packet, now: float, wall: float) -> None:
@@ -145,10 +174,14 @@ class Runner:
         machine = self.machine
         if machine.state is not self._state:
             self._state, self._since = machine.state, time.time()
+        state, reason = machine.state, machine.reason
+        if self._is_out and self.wanted and not self._fault:
+            state = State.LEAVING if state is State.LEAVING else State.FAULT
+            reason = "CheckFailed" if self._health.has_failed else "ChecksPending"
         links = self._placement.links.values() if self._placement else ()
         return RouterReport(
-            state=machine.state,
-            reason=machine.reason,
+            state=state,
+            reason=reason,
             message=self._message,
             since=self._since,
             interface=",".join(sorted({link.name for link in links})) or None,

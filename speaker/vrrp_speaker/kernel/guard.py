@@ -1,4 +1,4 @@
-"""The packet filter behind `acceptMode: false` and virtual MACs.
+"""The packet filter behind `acceptMode: false`, `allowedPorts` and virtual MACs.
 
 Its rules bite only where an address is on the node. So they follow the plan and not the election,
 a failover never waits on them, and those of a killed speaker go on keeping its links quiet. With
@@ -16,7 +16,7 @@ from vrrp_speaker.kernel import nftables as nft
 from vrrp_speaker.kernel.marks import DISCARDED
 from vrrp_speaker.kernel.netlink import Netlink, Request
 
-_ARP_OUTPUT, _INPUT, _OUTPUT = 1, 1, 3
+_ARP_OUTPUT, _PREROUTING, _INPUT, _OUTPUT = 1, 0, 1, 3
 _ARP_OPERATION, _ARP_SENDER = (nft.NETWORK_HEADER, 6, 2), (nft.NETWORK_HEADER, 14, 4)
 _IPV4, _IPV6 = (nft.meta(nft.META_FAMILY) + nft.equals(bytes([number])) for number in (2, 10))
 _ICMPV6 = nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([socket.IPPROTO_ICMPV6]))
@@ -33,6 +33,10 @@ class Wishes(NamedTuple):
     """No packet for these is taken."""
     behind_virtual_mac: Mapping[bytes, bytes] | None
     """None without a virtual MAC. Else its IPv4 VIPs, each with the node's own address there."""
+    screened: frozenset[bytes] = frozenset()
+    """These take only ICMP and `ports`."""
+    ports: frozenset[tuple[bytes, int, int]] = frozenset()
+    """Each as address, protocol and number."""
 
 
 class Guard:
@@ -129,7 +133,32 @@ class Guard:
             outgoing.append(leaves + nft.load(nft.NETWORK_HEADER, 8, 16) + nft.equals(bytes(16)))
         for name, hook, matches in (("input", _INPUT, incoming), ("output", _OUTPUT, outgoing)):
             sets += table.chain(name, hook, [m + nft.DROP for m in matches]) if matches else []
-        return sets
+        return sets + self._screen()
+
+    def _screen(self) -> list[Request]:
+        """Ahead of NAT, or node ports and host ports would be open at the addresses too."""
+        table, requests, rules = self._inet, [], []
+        for size, is_family, offset, icmp in ((4, _IPV4, 16, 1), (16, _IPV6, 24, 58)):
+            wishes = self._wishes.values()
+            if not (
+                screened := dict.fromkeys(
+                    ip for w in wishes for ip in w.screened if len(ip) == size
+                )
+            ):
+                continue
+            # Each part of a key fills whole registers of four bytes.
+            ports = (each for w in wishes for each in w.ports if len(each[0]) == size)
+            keys = dict.fromkeys(ip + struct.pack("!B3xH2x", *rest) for ip, *rest in ports)
+            address = is_family + nft.load(nft.NETWORK_HEADER, offset, size)
+            if keys:
+                requests += table.addresses(f"ports{size}", keys)
+                rules.append(
+                    address + nft.append_port(size) + nft.is_in(f"ports{size}") + nft.ACCEPT
+                )
+            requests += table.addresses(f"screened{size}", screened)
+            not_icmp = nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([icmp]), negated=True)
+            rules.append(address + nft.is_in(f"screened{size}") + not_icmp + nft.DROP)
+        return requests + (table.chain("prerouting", _PREROUTING, rules) if rules else [])
 
     def _arp_contents(self) -> list[Request]:
         """No other link may answer for a VIP, or ask in its name, with the physical MAC."""

@@ -21,11 +21,13 @@ _NEW_RULE, _NEW_SET, _NEW_ELEMENTS = 6, 9, 12
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _VERDICT, _LOADED, _FOUND = 0, 1, 2
 _SET_IS_MAP = 8
-# nft's own numbers for the two kinds of address, so that it can list our sets.
-_ADDRESS_TYPES = {4: 7, 16: 8}
+# nft's own numbers for the two kinds of address, alone and with protocol and port, by their size.
+# The kernel only keeps them, so that nft can list our sets.
+_ADDRESS_TYPES = {4: 7, 16: 8, 12: 7 << 12 | 12 << 6 | 13, 24: 8 << 12 | 12 << 6 | 13}
+_FIRST_SMALL_REGISTER = 8
 _ELEMENTS_PER_MESSAGE = 1000
-# Ahead of other tables' filter chains.
-_PRIORITY = -10
+# After defragmentation, and ahead of other tables' NAT and filter chains.
+_PRIORITY = -140
 
 
 def _number(kind: int, value: int) -> bytes:
@@ -60,6 +62,15 @@ def load(header: int, offset: int, length: int) -> bytes:
     return _expression("payload", _number(1, _LOADED), _place(header, offset, length))
 
 
+def append_port(loaded: int) -> bytes:
+    """Put the protocol and the destination port after the `loaded` bytes, to make one key."""
+    register = _FIRST_SMALL_REGISTER + loaded // 4
+    protocol = _expression("meta", _number(1, register), _number(2, META_PROTOCOL))
+    return protocol + _expression(
+        "payload", _number(1, register + 1), _place(TRANSPORT_HEADER, 2, 2)
+    )
+
+
 def equals(value: bytes, *, negated: bool = False) -> bytes:
     return _expression("cmp", _number(1, _LOADED), _number(2, negated), _data(3, value))
 
@@ -80,7 +91,10 @@ def store_found(header: int, offset: int, length: int) -> bytes:
     return _expression("payload", _number(5, _FOUND), _place(header, offset, length))
 
 
-DROP = _expression("immediate", _number(1, _VERDICT), _nested(2, _nested(2, _number(1, 0))))
+DROP, ACCEPT = (
+    _expression("immediate", _number(1, _VERDICT), _nested(2, _nested(2, _number(1, verdict))))
+    for verdict in (0, 1)
+)
 
 
 def transaction(requests: Iterable[Request]) -> bytes:

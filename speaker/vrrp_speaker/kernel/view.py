@@ -97,6 +97,8 @@ class View:
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         with suppress(PermissionError):
             self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
+        self._routed: dict[IP, int | None] = {}
+        self._state_of_subnets: list[tuple[Address, Link]] = []
         self._read_all()
 
     def fileno(self) -> int:
@@ -124,6 +126,13 @@ class View:
 
     def link_routed_to(self, address: IP) -> int | None:
         """The link of a route that has `address` on-link. A default route does not count."""
+        # Asking anew for a thousand addresses, each time a pod comes, would stall the adverts.
+        known = self._routed.get(address)
+        if address not in self._routed or (known and known not in self.links):
+            self._routed[address] = self._look_up_route(address)
+        return self._routed[address]
+
+    def _look_up_route(self, address: IP) -> int | None:
         route = route_to(self._netlink, address)
         if not route or route["type"] != _RTN_UNICAST or not route["dst_len"]:
             return None
@@ -140,6 +149,7 @@ class View:
         self._index()
 
     def _index(self) -> None:
+        before = self._state_of_subnets
         self.by_ip: dict[IP, list[Address]] = defaultdict(list)
         """Also those of other speakers."""
         self.own: dict[int, list[Address]] = defaultdict(list)
@@ -155,6 +165,9 @@ class View:
                     on_every_link = cidr.version == 6 and cidr.is_link_local
                     if cidr.network.prefixlen < cidr.max_prefixlen and not on_every_link:
                         self.subnets.append(address)
+        self._state_of_subnets = [(address, self.links[address.link]) for address in self.subnets]
+        if self._state_of_subnets != before:
+            self._routed.clear()
 
     def _follow_address(self, message: Message, lost: Losses) -> bool:
         if message.kind == rtnl.RTM_NEWADDR and self._our_address in message.data:

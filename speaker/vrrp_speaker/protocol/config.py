@@ -73,6 +73,9 @@ class RouterConfig:
     accept: bool = True
     router_adverts: RouterAdvertConfig | None = None
     cloud: CloudConfig | None = field(default=None, repr=False)
+    checks: list[dict[str, Any]] = field(default_factory=list)
+    allowed_ports: list[str] | None = None
+    """Each as "address protocol port", the protocol by its number."""
 
     @property
     def is_translated(self) -> bool:

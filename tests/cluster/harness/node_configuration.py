@@ -49,6 +49,7 @@ def _kubelet(authority):
         "kind": "KubeletConfiguration",
         "authentication": {"x509": {"clientCAFile": str(authority.certificate)}},
         "resolvConf": "",
+        "staticPodPath": "/var/lib/manifests",
         "volumePluginDir": "/var/lib/kubelet/volume-plugins",
         "makeIPTablesUtilChains": False,
         # The machine is not this kubelet's to judge or to manage.

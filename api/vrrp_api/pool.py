@@ -1,0 +1,122 @@
+"""The AddressPool. The docstrings become the CRD's descriptions."""
+
+from ipaddress import ip_address, ip_network
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from vrrp_api.cloud import Cloud
+from vrrp_api.fields import Interface, Model, Port, Rule, cel, cel_for, enforce, schema
+from vrrp_api.problems import quoted
+from vrrp_api.router import MAX_MEMBERS, AdvertInterval
+from vrrp_api.selector import Selector
+from vrrp_api.status import Conditions
+
+
+class Span(NamedTuple):
+    family: int
+    first: int
+    last: int
+    is_block: bool
+    """Written as a CIDR, and so perhaps with a subnet's own or broadcast address in it."""
+
+
+def span(text: str) -> Span:
+    """Raises `ValueError`."""
+    try:
+        if "-" in text:
+            first, last = (ip_address(end.strip()) for end in text.split("-"))
+        else:
+            network = ip_network(text)
+            first, last = network[0], network[-1]
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a CIDR, or a range as first-last") from None
+    if first.version != last.version or int(first) > int(last):
+        raise ValueError(f"{quoted(text)} must go upwards, in one family")
+    return Span(
+        first.version, int(first), int(last), "-" not in text and int(last) - int(first) > 1
+    )
+
+
+def _check_span(text: str) -> str:
+    span(text)
+    return text
+
+
+_IS_RANGE = "self.split('-').size() == 2 && self.split('-').all(end, isIP(end.trim()))"
+Addresses = Annotated[
+    str,
+    AfterValidator(_check_span),
+    schema(
+        maxLength=100,
+        **cel(
+            (
+                f"isCIDR(self) || isIP(self) || {_IS_RANGE}",
+                "must be a CIDR, or a range as first-last",
+            )
+        ),
+    ),
+]
+
+_TEMPLATE_RULES: list[Rule["Template"]] = [
+    Rule(
+        "cloud",
+        "cannot be an Elastic IP, whose packets arrive for the node and not for the Service",
+        "!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode != 'ElasticIP'",
+        lambda template: not template.cloud or template.cloud.mode != "ElasticIP",
+    )
+]
+
+
+class Template(Model):
+    model_config = ConfigDict(json_schema_extra=cel_for(_TEMPLATE_RULES))
+
+    node_selector: Selector | None = None
+    """As in a VirtualRouter."""
+    replicas: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] | None = None
+    """As in a VirtualRouter."""
+    transport: Literal["Unicast", "Multicast", "UDP"] = "Unicast"
+    """As in a VirtualRouter."""
+    udp_port: Port | None = None
+    """As in a VirtualRouter."""
+    interface: Interface | None = None
+    """As in a VirtualRouter."""
+    advert_interval: AdvertInterval | None = None
+    """As in a VirtualRouter."""
+    cloud: Cloud | None = None
+    """As in a VirtualRouter."""
+    accept_mode: bool = False
+    """Must be true where kube-proxy uses IPVS, which takes a Service's packets as the node's."""
+
+    @model_validator(mode="after")
+    def _check_across_fields(self) -> Self:
+        enforce(_TEMPLATE_RULES, self)
+        return self
+
+
+class PoolSpec(Model):
+    """The addresses, and who may have them."""
+
+    addresses: Annotated[list[Addresses], Field(min_length=1, max_length=256)]
+    """CIDRs and ranges such as 192.0.2.100-192.0.2.150, IPv4 and IPv6."""
+    auto_assign: bool = True
+    """With false, only a Service that asks for this pool or one of its addresses gets one."""
+    namespace_selector: Selector | None = None
+    """The namespaces to which it is open; all by default."""
+    service_selector: Selector | None = None
+    """The Services to which it is open; all by default. A Service's author chooses its labels."""
+    template: Template | None = None
+    """For the VirtualRouters that serve its addresses."""
+
+
+class PoolStatus(Model):
+    """What the operator sees."""
+
+    observed_generation: int | None = None
+    """The generation of the spec that this status is about."""
+    assigned: int | None = None
+    """The addresses that Services have."""
+    available: Annotated[int, schema(format="int64")] | None = None
+    """Those that are left, counted up to 2^53."""
+    conditions: Conditions | None = None
+    """Accepted: it gives out addresses."""

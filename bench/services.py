@@ -1,0 +1,90 @@
+"""Many Services in the test cluster. Run as root: python -m bench.services"""
+
+import json
+import tempfile
+import time
+from contextlib import ExitStack
+
+from bench import table
+from bench.cluster import pod_memory
+from tests.cluster import services
+from tests.cluster.harness import Cluster, build_image
+from tests.cluster.installation import NAMESPACE, Installation, until
+from tests.netns.site import ip
+from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.waiting import wait_for
+
+
+def addresses(kube):
+    path = f"/api/v1/namespaces/{NAMESPACE}/services"
+    found = (
+        each["status"]["loadBalancer"].get("ingress") for each in kube.cluster.get(path)["items"]
+    )
+    return [ingress[0]["ip"] for ingress in found if ingress]
+
+
+def create(kube, names):
+    items = [services.service(name, allocateLoadBalancerNodePorts=False) for name in names]
+    kube.kubectl(
+        "create", "-f", "-", stdin=json.dumps({"apiVersion": "v1", "kind": "List", "items": items})
+    )
+
+
+def one_more(kube, name):
+    """Milliseconds from the Service's creation to its first answer."""
+    time.sleep(2)
+    create(kube, [name])
+    start = time.monotonic()
+    address = services.wait_for_address(kube, name)
+    wait_for(lambda: services.fetch(kube, address, timeout=0.05), "an answer", period=0.01)
+    return (time.monotonic() - start) * 1000
+
+
+def crowd(kube, count):
+    start = time.monotonic()
+    create(kube, [f"s{n}" for n in range(count)])
+    wait_for(lambda: len(addresses(kube)) == count, "the addresses", timeout=300, period=1)
+    for address in addresses(kube):
+        until(lambda: services.fetch(kube, address, timeout=0.2), address)  # noqa: B023
+    all_answer = time.monotonic() - start
+    time.sleep(10)
+    memory = [pod_memory(kube, part) for part in ("speaker", "operator")]
+    held = sorted(kube.nodes["a"].host.addresses() & set(addresses(kube)))
+    sample = held[:: max(1, len(held) // 4)] + held[-1:]
+    with ExitStack() as stack:
+        probers = [stack.enter_context(Prober(kube.cluster.client, [], each)) for each in sample]
+        marks = [prober.wait_for_holder("c", streak=50) and prober.mark() for prober in probers]
+        kube.nodes["a"].host.cut_off()
+        time.sleep(3)
+        outages = [p.outcome(mark).outage * 1000 for p, mark in zip(probers, marks, strict=True)]
+    kube.nodes["a"].host.reconnect()
+    time.sleep(15)
+    later = [one_more(kube, f"late{n}") for n in range(3)]
+    kube.kubectl("delete", "--raw", f"/api/v1/namespaces/{NAMESPACE}/services")
+    until(lambda: not kube.items("speakers"), "the speakers to go")
+    return {
+        "All answer after, s": [all_answer],
+        "One more answers after, ms": later,
+        "A node is cut off: outage, ms": outages,
+        "Resident memory of a speaker's pod, MiB": memory[:1],
+        "Resident memory of an operator's pod, MiB": memory[1:],
+    }
+
+
+def main():
+    image = build_image()
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+        cluster.load_image(image)
+        kube = Installation(cluster)
+        kube.install()
+        ip(cluster.client, "route add 198.18.0.0/16 dev eth0")
+        services.deploy(kube, "c")
+        kube.apply_document(services.pool(addresses=["198.18.0.0/16"]))
+        few, many = (crowd(kube, count) for count in (100, 1000))
+    print("| Trial (median / worst) | 100 Services | 1,000 Services |\n|---|---|---|")
+    for trial in few:
+        print(f"| {trial} | {table.spread(few[trial])} | {table.spread(many[trial])} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""LoadBalancer Services: addresses from pools, and the VirtualRouters that serve them."""

@@ -1,0 +1,28 @@
+"""Watches across all namespaces. kopf has one scope for all kinds, and ours is one namespace."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from vrrp_api.client import Api, ApiError
+from vrrp_operator.store import Store
+
+_BACK_OFF = 1.0
+
+
+def follow(api: Api, store: Store[Any], changed: Callable[[Any], None]) -> None:
+    """Never returns. `changed` gets each object that changed, or None after a new list."""
+    while True:
+        # The reconciler lists too, and it logs the cause.
+        with suppress(ApiError, ValueError):
+            listing = api.get(store.path, **store.query)
+            store.replace(listing)
+            changed(None)
+            version = listing["metadata"]["resourceVersion"]
+            for event in api.watch(store.path, resourceVersion=version, **store.query):
+                if event["type"] == "ERROR":
+                    break
+                if store.put(event["object"], deleted=event["type"] == "DELETED"):
+                    changed(event["object"])
+        time.sleep(_BACK_OFF)

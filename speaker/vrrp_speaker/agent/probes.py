@@ -1,0 +1,97 @@
+"""One try of a health check. It raises `Failed` or `OSError`, and can be cancelled at any point."""
+
+import asyncio
+import fcntl
+import os
+import re
+import signal
+import socket
+import ssl
+import struct
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_SIOCGIFFLAGS, _UP_AND_RUNNING = 0x8913, 0x41
+
+
+class Failed(Exception):
+    pass
+
+
+def describe(check: dict[str, Any]) -> str:
+    subject = check.get("name") or check.get("program") or f"port {check['port']}"
+    return f"{check['kind']} {subject}"
+
+
+async def run(check: dict[str, Any], program_dir: Path | None) -> None:
+    match check["kind"]:
+        case "link":
+            _link(check["name"])
+        case "exec":
+            await _program(check, program_dir)
+        case _:
+            await _connect(check)
+
+
+def _link(name: str) -> None:
+    with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
+        answer = fcntl.ioctl(any_socket, _SIOCGIFFLAGS, struct.pack("16s24x", name.encode()))
+    if struct.unpack_from("H", answer, 16)[0] & _UP_AND_RUNNING != _UP_AND_RUNNING:
+        raise Failed("it is down")
+
+
+@cache
+def _trusting() -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    return context
+
+
+async def _connect(check: dict[str, Any]) -> None:
+    host, port = check["host"], check["port"]
+    tls = _trusting() if check.get("scheme") == "HTTPS" else None
+    reader, writer = await asyncio.open_connection(host, port, ssl=tls)
+    try:
+        if check["kind"] == "httpGet":
+            authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+            headers = f"Host: {authority}\r\nUser-Agent: kube-vrrp\r\nConnection: close\r\n"
+            writer.write(f"GET {check.get('path', '/')} HTTP/1.1\r\n{headers}\r\n".encode())
+            if not (status := re.match(rb"HTTP/1\.\d (\d{3})", await _first_bytes(reader))):
+                raise Failed("the answer is not HTTP")
+            if not 200 <= int(status[1]) < 400:
+                raise Failed(f"status {int(status[1])}")
+            # Hanging up on the rest would fill the server's log with resets.
+            with suppress(OSError):
+                await asyncio.wait_for(reader.read(1 << 16), 0.05)
+    finally:
+        writer.close()
+
+
+async def _first_bytes(reader: asyncio.StreamReader) -> bytes:
+    try:
+        return await reader.readexactly(len("HTTP/1.1 200"))
+    except asyncio.IncompleteReadError:
+        return b""
+
+
+async def _program(check: dict[str, Any], program_dir: Path | None) -> None:
+    if not program_dir:
+        raise Failed("no folder of programs is given; set speaker.programs, or --program-dir")
+    silent = asyncio.subprocess.DEVNULL
+    process = await asyncio.create_subprocess_exec(
+        program_dir.absolute() / check["program"],
+        *check.get("args", ()),
+        stdin=silent,
+        stdout=silent,
+        stderr=silent,
+        start_new_session=True,
+    )
+    try:
+        if status := await process.wait():
+            raise Failed(f"exit status {status}")
+    finally:
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)

@@ -1,0 +1,104 @@
+"""Pools, Services and their pods, as a user writes them."""
+
+import http.client
+from contextlib import closing, suppress
+
+from tests.cluster.harness import IMAGE
+from tests.cluster.installation import NAMESPACE, until
+
+# HTTP on 8080 and the prober's UDP, both answering with the node's name. Process 1 ignores
+# SIGTERM, so it serves to the end of its grace period.
+_SERVER = """
+import os, socket, threading
+name = os.environ["NODE"].encode()
+def web(server=socket.create_server(("", 8080))):
+    while True:
+        with server.accept()[0] as client:
+            if client.recv(4096):
+                client.sendall(b"HTTP/1.0 200 OK\\r\\n\\r\\n" + name)
+threading.Thread(target=web).start()
+udp = socket.socket(type=socket.SOCK_DGRAM)
+udp.bind(("", 7112))
+while True:
+    data, sender = udp.recvfrom(100)
+    udp.sendto(data + b" " + name, sender)
+"""
+
+
+def _document(api_version, kind, name, spec, **metadata):
+    return {
+        "apiVersion": api_version,
+        "kind": kind,
+        "metadata": {"name": name, **metadata},
+        "spec": spec,
+    }
+
+
+def pool(name="lan", addresses=("192.0.2.100-192.0.2.110",), **spec):
+    return _document("kube-vrrp.io/v1alpha1", "AddressPool", name, {"addresses": addresses, **spec})
+
+
+def service(name="web", annotations=None, **spec):
+    ports = [
+        {"name": "web", "port": 80, "targetPort": 8080},
+        {"name": "probe", "port": 7112, "protocol": "UDP"},
+    ]
+    base = {"type": "LoadBalancer", "loadBalancerClass": "kube-vrrp.io/vrrp", "ports": ports}
+    named = {f"kube-vrrp.io/{key}": value for key, value in (annotations or {}).items()}
+    spec = base | {"selector": {"app": "web"}} | spec
+    return _document("v1", "Service", name, spec, annotations=named, labels={"test": "yes"})
+
+
+def backend(nodes):
+    """One pod on each of `nodes`."""
+    labels = {"app": "web"}
+    container = {
+        "name": "web",
+        "image": IMAGE,
+        "command": ["python3", "-c", _SERVER],
+        "env": [{"name": "NODE", "valueFrom": {"fieldRef": {"fieldPath": "spec.nodeName"}}}],
+        "readinessProbe": {"tcpSocket": {"port": 8080}, "periodSeconds": 1},
+    }
+    host = "kubernetes.io/hostname"
+    among = {"matchExpressions": [{"key": host, "operator": "In", "values": list(nodes)}]}
+    apart = {"topologyKey": host, "labelSelector": {"matchLabels": labels}}
+    required = "requiredDuringSchedulingIgnoredDuringExecution"
+    affinity = {
+        "nodeAffinity": {required: {"nodeSelectorTerms": [among]}},
+        "podAntiAffinity": {required: [apart]},
+    }
+    pod = {"containers": [container], "affinity": affinity, "terminationGracePeriodSeconds": 6}
+    spec = {
+        "replicas": len(nodes),
+        "selector": {"matchLabels": labels},
+        "template": {"metadata": {"labels": labels}, "spec": pod},
+    }
+    return _document("apps/v1", "Deployment", "web", spec, labels={"test": "yes"})
+
+
+def deploy(kube, nodes):
+    kube.apply_document(backend(nodes))
+    kube.kubectl("rollout", "status", "deployment/web")
+
+
+def address_of(kube, name="web"):
+    status = kube.cluster.get(f"/api/v1/namespaces/{NAMESPACE}/services/{name}")["status"]
+    return next((each["ip"] for each in status["loadBalancer"].get("ingress", ())), None)
+
+
+def wait_for_address(kube, name="web"):
+    return until(lambda: address_of(kube, name), f"an address for {name}")
+
+
+def fetch(kube, address, port=80, timeout=1):
+    """The node of the pod that answers, or None."""
+    connection = http.client.HTTPConnection(address, port, timeout=timeout)
+    with kube.cluster.client.entered(), closing(connection), suppress(OSError):
+        connection.request("GET", "/")
+        return connection.getresponse().read().decode()
+    return None
+
+
+def router_of(kube, address):
+    routers = kube.cluster.get("/apis/kube-vrrp.io/v1alpha1/virtualrouters")["items"]
+    return next((r["metadata"]["name"] for r in routers if address in r["spec"]["addresses"]), None)

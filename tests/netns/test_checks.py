@@ -1,0 +1,130 @@
+import socket
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from tests.netns.site import VIP, VIP6, ip, ipv6, run
+from vrrp_cli.lab.waiting import wait_for
+
+QUICK = {"period": "100ms", "failureThreshold": 2}
+
+
+@contextmanager
+def listening(host, port=80, reply=None):
+    """It answers with `reply[0]`. Without one it accepts nothing, so a request hangs."""
+    with host.entered():
+        server = socket.create_server(
+            ("", port), family=socket.AF_INET6, dualstack_ipv6=True, backlog=4096
+        )
+
+    def serve():
+        while True:
+            try:
+                connection, _ = server.accept()
+                with connection:
+                    connection.recv(4096)
+                    connection.sendall(reply[0])
+            except ConnectionError:
+                pass
+            except OSError:
+                return
+
+    if reply:
+        threading.Thread(target=serve, daemon=True).start()
+    with server:
+        yield
+        server.shutdown(socket.SHUT_RDWR)
+
+
+def test_a_failed_check_hands_over_without_loss_even_without_preemption(site):
+    reply = [b"HTTP/1.1 200 OK\r\n\r\n"]
+    site.write(site.router(preempt=False, checks=[QUICK | {"httpGet": {"port": 80}}]))
+    with listening(site.a.host, reply=reply), listening(site.c.host, reply=list(reply)):
+        site.start("a")
+        site.probe().wait_for_holder("a")
+        site.start("bc")
+        site.b.wait_until("r", state="Fault", message="check httpGet port 80: Connection refused")
+        site.c.wait_until("r", state="Backup", hears=site.a.host.address)
+        mark = site.prober.mark()
+        reply[0] = b"HTTP/1.1 503 No\r\n\r\n"
+        site.prober.wait_for_holder("c")
+        site.a.wait_until("r", state="Fault", reason="CheckFailed")
+        outcome = site.prober.outcome(mark)
+        assert (outcome.lost, outcome.holders) == (0, ["a", "c"])
+    # Now they fail on every member.
+    site.wait_for_holders("")
+    with listening(site.b.host, reply=[b"HTTP/1.0 302 Moved\r\n\r\n"]):
+        site.prober.wait_for_holder("b")
+
+
+def test_a_weight_lowers_the_priority(site):
+    for speaker in (site.a, site.b):
+        ip(speaker.host, "link add uplink up type veth peer name far")
+        ip(speaker.host, "link set far up")
+    site.write(site.router(checks=[QUICK | {"link": {"name": "uplink"}, "weight": 60}]))
+    site.start("ab")
+    site.wait_for_backups_of("a")
+    ip(site.a.host, "link set far down")
+    site.wait_for_backups_of("b")
+    assert site.a.report("r")["message"] == "check link uplink: it is down"
+    ip(site.b.host, "link set far down")
+    site.wait_for_backups_of("a")
+
+
+def test_nothing_is_claimed_before_a_first_pass_and_a_hung_check_delays_nothing_else(site):
+    hung = {"httpGet": {"port": 80}, "timeout": "1m"}
+    other = {"addresses": ["192.0.2.101"], "checks": [QUICK | {"tcpSocket": {"port": 81}}]}
+    site.write(site.router(checks=[hung]), site.router("other", vrid=52, **other))
+    with listening(site.a.host):
+        site.start("a")
+        with listening(site.a.host, 81):
+            site.wait_for_holders("a", "192.0.2.101")
+        site.wait_for_holders("", "192.0.2.101")
+        assert (site.a.report("r")["reason"], site.holders()) == ("ChecksPending", "")
+
+
+def test_a_program_gets_its_arguments_as_text_and_a_new_check_moves_nothing(running):
+    site, programs = running, running.folder / "programs"
+    programs.mkdir()
+    (programs / "probe").write_text(f'#!/bin/sh\necho "$1" > {programs}/said\n')
+    (programs / "probe").chmod(0o755)
+    site.a.process.terminate()
+    site.a.process.wait(20)
+    site.start("a", f"--program-dir={programs}")
+    site.prober.wait_for_holder("a")
+    mark = site.prober.mark()
+    check = QUICK | {"exec": {"program": "probe", "args": ["$(id); x"]}, "successThreshold": 5}
+    site.write(site.router(checks=[check]))
+    site.wait_for_log(site.b, "no folder of programs is given")
+    wait_for(lambda: (programs / "said").read_text() == "$(id); x\n", "the program")
+    site.prober.wait_for_holder("a", streak=1000)
+    assert site.prober.outcome(mark).holders == ["a"]
+
+
+@pytest.mark.parametrize("vip", [VIP, VIP6])
+def test_allowed_ports_shut_the_others_even_where_nat_would_open_them(site, vip):
+    host = site.a.host
+    rule = "type nat hook prerouting priority -100; tcp dport 82 redirect to :81"
+    run(
+        host,
+        "nft",
+        f"table inet n {{ chain in {{ {rule}; }}; }}",
+    )
+    allowed = [{"address": vip, "port": 80}, {"address": vip, "port": 81, "protocol": "UDP"}]
+    site.write(site.router(nodes="a", addresses=[VIP, VIP6], allowedPorts=allowed))
+    site.start("a")
+    site.wait_for_holders("a", vip)
+    own = ipv6(host) if ":" in vip else host.address
+    with listening(host, 80), listening(host, 81), site.client.entered():
+        shut = [socket.socket(socket.AF_INET6 if ":" in vip else socket.AF_INET) for _ in range(2)]
+        for each, port in zip(shut, (81, 82), strict=True):
+            each.setblocking(False)
+            each.connect_ex((vip, port))
+        # These come later, so the first two have been answered by then, or never will be.
+        for target in ((vip, 80), (own, 81), (own, 82)):
+            socket.create_connection(target, timeout=10).close()
+        for each in shut:
+            with each, pytest.raises(OSError, match="not connected"):
+                each.getpeername()
+    assert f"{vip} . tcp . 80" in run(host, "nft", "list", "ruleset")
