@@ -24,6 +24,8 @@ def cut_the_holder_off(kube, with_leader):
         delay, outage = time.monotonic() - start, prober.outcome(mark).outage
     kube.nodes[first].host.reconnect()
     kube.settled()
+    # A router on which a node keeps falling would pass it over.
+    kube.kubectl("delete", "virtualrouter", "r")
     # Both replicas have to be watching again before the next round.
     time.sleep(15)
     return outage * 1000, delay
@@ -44,6 +46,8 @@ def main():
         plain, with_leader = (
             [cut_the_holder_off(kube, leader) for _ in range(ROUNDS)] for leader in (False, True)
         )
+        kube.apply()
+        kube.settled()
         results = {
             "The holder is cut off: outage, ms": [outage for outage, _ in plain + with_leader],
             "The status names the new holder, s": [delay for _, delay in plain],

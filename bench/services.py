@@ -1,6 +1,10 @@
-"""Many Services in the test cluster. Run as root: python -m bench.services"""
+"""Many Services in the test cluster. Run as root: python -m bench.services [MIN_SYNC_PERIOD]
+
+The argument is kube-proxy's least time between two updates of its rules, which is 1s by default.
+"""
 
 import json
+import sys
 import tempfile
 import time
 from contextlib import ExitStack
@@ -31,13 +35,16 @@ def create(kube, names):
 
 
 def one_more(kube, name):
-    """Milliseconds from the Service's creation to its first answer."""
+    """Milliseconds from the Service's creation until a node holds its address, and it answers."""
     time.sleep(2)
     create(kube, [name])
     start = time.monotonic()
     address = services.wait_for_address(kube, name)
+    hosts = [node.host for node in kube.nodes.values()]
+    wait_for(lambda: any(ip(host, f"address show to {address}") for host in hosts), "a holder")
+    held = time.monotonic() - start
     wait_for(lambda: services.fetch(kube, address, timeout=0.05), "an answer", period=0.01)
-    return (time.monotonic() - start) * 1000
+    return held * 1000, (time.monotonic() - start) * 1000
 
 
 def crowd(kube, count):
@@ -49,8 +56,8 @@ def crowd(kube, count):
     all_answer = time.monotonic() - start
     time.sleep(10)
     memory = [pod_memory(kube, part) for part in ("speaker", "operator")]
-    held = sorted(kube.nodes["a"].host.addresses() & set(addresses(kube)))
-    sample = held[:: max(1, len(held) // 4)] + held[-1:]
+    on_a = sorted(kube.nodes["a"].host.addresses() & set(addresses(kube)))
+    sample = on_a[:: max(1, len(on_a) // 4)] + on_a[-1:]
     with ExitStack() as stack:
         probers = [stack.enter_context(Prober(kube.cluster.client, [], each)) for each in sample]
         marks = [prober.wait_for_holder("c", streak=50) and prober.mark() for prober in probers]
@@ -59,12 +66,13 @@ def crowd(kube, count):
         outages = [p.outcome(mark).outage * 1000 for p, mark in zip(probers, marks, strict=True)]
     kube.nodes["a"].host.reconnect()
     time.sleep(15)
-    later = [one_more(kube, f"late{n}") for n in range(3)]
+    held, answered = zip(*(one_more(kube, f"late{n}") for n in range(5)), strict=True)
     kube.kubectl("delete", "--raw", f"/api/v1/namespaces/{NAMESPACE}/services")
     until(lambda: not kube.items("speakers"), "the speakers to go")
     return {
         "All answer after, s": [all_answer],
-        "One more answers after, ms": later,
+        "One more is on a node after, ms": held,
+        "It answers after, ms": answered,
         "A node is cut off: outage, ms": outages,
         "Resident memory of a speaker's pod, MiB": memory[:1],
         "Resident memory of an operator's pod, MiB": memory[1:],
@@ -73,7 +81,7 @@ def crowd(kube, count):
 
 def main():
     image = build_image()
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder, *sys.argv[1:]) as cluster:
         cluster.load_image(image)
         kube = Installation(cluster)
         kube.install()

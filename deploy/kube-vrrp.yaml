@@ -48,7 +48,7 @@ data:
         "name": "kube-vrrp-speaker"
       },
       "spec": {
-        "minReadySeconds": 3,
+        "minReadySeconds": 1,
         "selector": {
           "matchLabels": {
             "app.kubernetes.io/component": "speaker",
@@ -101,7 +101,7 @@ data:
                     "path": "/readyz",
                     "port": 9112
                   },
-                  "periodSeconds": 2,
+                  "periodSeconds": 1,
                   "timeoutSeconds": 2
                 },
                 "resources": {
@@ -163,6 +163,13 @@ data:
               }
             ]
           }
+        },
+        "updateStrategy": {
+          "rollingUpdate": {
+            "maxSurge": 0,
+            "maxUnavailable": 1
+          },
+          "type": "RollingUpdate"
         }
       }
     }
@@ -352,6 +359,47 @@ spec:
                 type: object
                 description: The nodes from which the operator picks members; all
                   Linux nodes by default.
+              preferredNodes:
+                properties:
+                  matchLabels:
+                    additionalProperties:
+                      type: string
+                    type: object
+                    description: Labels that must all be there, with these values.
+                  matchExpressions:
+                    items:
+                      properties:
+                        key:
+                          description: The label's name.
+                          type: string
+                        operator:
+                          description: How the label is tested.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          items:
+                            type: string
+                          type: array
+                          description: For In and NotIn.
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist
+                          take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 64
+                    type: array
+                    description: Requirements that must all hold.
+                type: object
+                description: Among those, the nodes that are to hold the addresses
+                  while one of them can.
               replicas:
                 maximum: 16
                 minimum: 1
@@ -424,6 +472,18 @@ spec:
                     description: The Secret, in the operator's namespace, with `key-<id>`
                       and `active-key`, or with `password` for SimpleText and AH.
                       For HMAC in a cluster the default is a generated one.
+                  rotateEvery:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 87600h, in steps of 1s
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''87600h'') && duration(self).getMilliseconds() %
+                        1000 == 0'
+                    description: 'How often the operator replaces a generated key:
+                      720h by default, and 0s for never.'
                   mode:
                     default: Enforce
                     description: Enforce drops unsigned adverts. To bring a Multicast
@@ -472,6 +532,9 @@ spec:
                     == 'Time' && !has(self.window) && self.input == 'Current'
                 - message: window has no use with Monotonic replay protection
                   rule: self.replay == 'Time' || !has(self.window)
+                - message: rotateEvery is only for a generated HMAC key; a Secret
+                    of your own is followed when you edit it
+                  rule: '!has(self.rotateEvery) || self.type == ''HMAC'' && !has(self.secretName)'
                 - message: secretName must name a Secret with the password for SimpleText
                     or AH
                   rule: self.type in ['HMAC', 'None'] || has(self.secretName)
@@ -859,6 +922,9 @@ spec:
             x-kubernetes-validations:
             - message: members cannot be combined with nodeSelector or replicas
               rule: '!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)'
+            - message: preferredNodes cannot be combined with members, whose order
+                is the preference
+              rule: '!has(self.members) || !has(self.preferredNodes)'
             - message: members must include a node
               rule: '!has(self.members) || self.members.exists(m, has(m.node))'
             - message: members can have only one owner, with priority 255
@@ -945,6 +1011,27 @@ spec:
               secretName:
                 type: string
                 description: The Secret in use.
+              key:
+                properties:
+                  id:
+                    description: Of the key that signs.
+                    type: integer
+                  since:
+                    format: date-time
+                    type: string
+                    description: When it came into use.
+                  rotating:
+                    default: false
+                    description: Whether a rotation is under way.
+                    type: boolean
+                  request:
+                    type: string
+                    description: The last value of the annotation kube-vrrp.io/rotate-key
+                      that was acted on.
+                required:
+                - id
+                type: object
+                description: The HMAC key in use.
               members:
                 items:
                   properties:
@@ -973,6 +1060,10 @@ spec:
                     interface:
                       type: string
                       description: Where it puts the addresses.
+                    standing:
+                      type: string
+                      description: 'Joining or Departing; or why it is a last resort:
+                        Cordoned, NotReady or Flapping.'
                   required:
                   - address
                   - state
@@ -992,7 +1083,8 @@ spec:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud.'
+                        CloudReady: no member has trouble with the cloud. Settled:
+                        no change is under way.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -1026,8 +1118,8 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: Accepted, Ready, Redundant, PeersAgree and, with a cloud,
-                  CloudReady.
+                description: Accepted, Ready, Redundant, PeersAgree, Settled and,
+                  with a cloud, CloudReady.
             type: object
 
 ---
@@ -1090,6 +1182,78 @@ spec:
                       description: The Secrets' resourceVersions. The speaker reads
                         them again when this changes.
                       type: string
+                    rollout:
+                      description: The step that the router is at.
+                      properties:
+                        revision:
+                          default: 0
+                          description: Grows with each change that the members have
+                            to acknowledge.
+                          type: integer
+                        joining:
+                          description: Nodes that some members do not know yet.
+                          items:
+                            type: string
+                          type: array
+                        departing:
+                          description: Former members, which serve on until a present
+                            one can.
+                          items:
+                            properties:
+                              node:
+                                description: The node's name.
+                                type: string
+                              address:
+                                description: From which it advertised.
+                                type: string
+                              priority:
+                                description: The one that it had.
+                                type: integer
+                              interface:
+                                type: string
+                                description: As in a member.
+                              providerID:
+                                type: string
+                                description: As in a member.
+                              serves:
+                                default: true
+                                description: With false the node is to stop, or has
+                                  another address now, and is only still heard.
+                                type: boolean
+                            required:
+                            - node
+                            - address
+                            - priority
+                            type: object
+                          type: array
+                        changing:
+                          default: false
+                          description: Whether some members may still speak as before
+                            an edit.
+                          type: boolean
+                        avoided:
+                          description: Nodes that are to hold the addresses only if
+                            no other can, best first.
+                          items:
+                            properties:
+                              node:
+                                description: The node's name.
+                                type: string
+                              reason:
+                                description: Cordoned, NotReady or Flapping.
+                                type: string
+                            required:
+                            - node
+                            - reason
+                            type: object
+                          type: array
+                      type: object
+                      default:
+                        revision: 0
+                        joining: []
+                        departing: []
+                        changing: false
+                        avoided: []
                   required:
                   - name
                   - uid
@@ -1115,6 +1279,9 @@ spec:
                     name:
                       description: The VirtualRouter's name.
                       type: string
+                    revision:
+                      type: integer
+                      description: Of the rollout that it runs.
                     state:
                       description: Active, Backup, Leaving, Fault or Stopped.
                       type: string
@@ -1527,7 +1694,8 @@ spec:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud.'
+                        CloudReady: no member has trouble with the cloud. Settled:
+                        no change is under way.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -1619,7 +1787,7 @@ metadata:
     app.kubernetes.io/component: operator
 rules:
   - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch, create, patch, delete]}
-  - {apiGroups: [""], resources: [secrets], verbs: [list, watch, create, delete]}
+  - {apiGroups: [""], resources: [secrets], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [configmaps, pods], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list, watch, create, patch]}
@@ -1691,14 +1859,6 @@ spec:
         - name: operator
           image: "kube-vrrp:0.1.0"
           imagePullPolicy: IfNotPresent
-          args:
-            - operator
-            - --lease-seconds=2
-            - --health-port=8080
-            - --health-address=$(POD_IP)
-          env:
-            - name: POD_IP
-              valueFrom: {fieldRef: {fieldPath: status.podIP}}
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532
@@ -1708,6 +1868,17 @@ spec:
             seccompProfile: {type: RuntimeDefault}
             capabilities:
               drop: [ALL]
+          resources: {"limits":{"memory":"512Mi"},"requests":{"cpu":"10m","memory":"96Mi"}}
+          terminationMessagePolicy: FallbackToLogsOnError
+          args:
+            - operator
+            - --lease-seconds=2
+            - --replace-after=300
+            - --health-port=8080
+            - --health-address=$(POD_IP)
+          env:
+            - name: POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
           readinessProbe:
             httpGet: {port: 8080, path: /healthz}
             periodSeconds: 2
@@ -1716,5 +1887,77 @@ spec:
             httpGet: {port: 8080, path: /healthz}
             timeoutSeconds: 5
             failureThreshold: 6
-          resources: {"limits":{"memory":"512Mi"},"requests":{"cpu":"10m","memory":"96Mi"}}
-          terminationMessagePolicy: FallbackToLogsOnError
+
+---
+# RBAC cannot tell one node's speaker from another's, or one field of a Node from the rest.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: kube-vrrp-speaker
+  labels:
+    app.kubernetes.io/name: kube-vrrp
+    app.kubernetes.io/component: speaker
+spec:
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [kube-vrrp.io], apiVersions: [v1alpha1], operations: [UPDATE], resources: [speakers/status]}
+  matchConditions:
+    - name: speaker
+      expression: request.userInfo.username == 'system:serviceaccount:kube-vrrp:kube-vrrp-speaker'
+  validations:
+    - expression: request.userInfo.?extra[?'authentication.kubernetes.io/node-name'].orValue([]) == [object.metadata.name]
+      message: a speaker may write only its own node's status
+      reason: Forbidden
+
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: kube-vrrp-operator
+  labels:
+    app.kubernetes.io/name: kube-vrrp
+    app.kubernetes.io/component: operator
+spec:
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [""], apiVersions: [v1], operations: [UPDATE], resources: [nodes]}
+  matchConditions:
+    - name: operator
+      expression: request.userInfo.username == 'system:serviceaccount:kube-vrrp:kube-vrrp-operator'
+  variables:
+    - {name: before, expression: "oldObject.metadata.?labels.orValue({})"}
+    - {name: after, expression: "object.metadata.?labels.orValue({})"}
+  validations:
+    - expression: >-
+        object.spec == oldObject.spec
+        && object.metadata.?annotations == oldObject.metadata.?annotations
+        && object.metadata.?finalizers == oldObject.metadata.?finalizers
+        && object.metadata.?ownerReferences == oldObject.metadata.?ownerReferences
+        && variables.before.all(k, k == 'kube-vrrp.io/speaker' || k in variables.after)
+        && variables.after.all(k, k == 'kube-vrrp.io/speaker' || k in variables.before && variables.before[k] == variables.after[k])
+      message: the operator may change only the label kube-vrrp.io/speaker of a node
+      reason: Forbidden
+
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: kube-vrrp-speaker
+  labels:
+    app.kubernetes.io/name: kube-vrrp
+    app.kubernetes.io/component: speaker
+spec:
+  policyName: kube-vrrp-speaker
+  validationActions: [Deny]
+
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: kube-vrrp-operator
+  labels:
+    app.kubernetes.io/name: kube-vrrp
+    app.kubernetes.io/component: operator
+spec:
+  policyName: kube-vrrp-operator
+  validationActions: [Deny]

@@ -1,5 +1,6 @@
 """The field types for IP addresses. Each check stands beside the CEL rule that mirrors it."""
 
+from functools import lru_cache
 from ipaddress import IPv6Address, IPv6Network, ip_address, ip_interface
 from typing import Annotated
 
@@ -18,6 +19,7 @@ def is_link_local(address: str) -> bool:
     return family(address) == 6 and ip_interface(address).is_link_local
 
 
+@lru_cache(maxsize=16384)
 def canonical_host(text: str) -> str:
     """Returns the one way to write it, so that equal addresses are equal text."""
     try:
@@ -43,11 +45,14 @@ def _check_any(text: str) -> str:
     return text if text in ("127.0.0.1", "::1") else canonical_host(text)
 
 
+@lru_cache(maxsize=16384)
 def _check_vip(text: str) -> str:
     host, slash, length = text.partition("/")
     host = canonical_host(host)
+    if not slash:
+        return host
     bits = ip_address(host).max_prefixlen
-    if slash and length not in map(str, range(1, bits + 1)):
+    if length not in map(str, range(1, bits + 1)):
         raise ValueError(f"the prefix length of {quoted(text)} must be from 1 to {bits}")
     cidr = ip_interface(host + slash + length)
     network = cidr.network

@@ -7,6 +7,9 @@ from pydantic import ConfigDict, model_validator
 from vrrp_api.fields import Model, Name, Rule, cel_for, duration, enforce
 
 Window = Annotated[str, *duration("1s", "300s", step="1s")]
+RotationPeriod = Annotated[str, *duration("0s", "87600h", step="1s")]
+
+DEFAULT_ROTATION = "720h"
 
 _RULES: list[Rule["Authentication"]] = [
     Rule(
@@ -26,6 +29,12 @@ _RULES: list[Rule["Authentication"]] = [
         lambda a: a.replay == "Time" or not a.window,
     ),
     Rule(
+        "rotateEvery",
+        "is only for a generated HMAC key; a Secret of your own is followed when you edit it",
+        "!has(self.rotateEvery) || self.type == 'HMAC' && !has(self.secretName)",
+        lambda a: not a.rotate_every or (a.type == "HMAC" and not a.secret_name),
+    ),
+    Rule(
         "secretName",
         "must name a Secret with the password for SimpleText or AH",
         "self.type in ['HMAC', 'None'] || has(self.secretName)",
@@ -43,6 +52,8 @@ class Authentication(Model):
     secret_name: Name | None = None
     """The Secret, in the operator's namespace, with `key-<id>` and `active-key`, or with `password`
     for SimpleText and AH. For HMAC in a cluster the default is a generated one."""
+    rotate_every: RotationPeriod | None = None
+    """How often the operator replaces a generated key: 720h by default, and 0s for never."""
     mode: Literal["Enforce", "Permissive", "ReceiveOnly"] = "Enforce"
     """Enforce drops unsigned adverts. To bring a Multicast group there without a gap, go by
     ReceiveOnly (accepts both, sends unsigned) and Permissive (accepts both, signs)."""

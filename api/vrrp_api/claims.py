@@ -17,11 +17,17 @@ class Claims:
         """Those of them that are their owner's own address."""
         self.vrids: dict[tuple[str, int], dict[str, RouterSpec]] = defaultdict(dict)
         """The routers, with their names, by node and VRID."""
+        self.vrid_users: Counter[int | None] = Counter()
         self._member_addresses: Counter[str] = Counter()
+
+    def __contains__(self, address: object) -> bool:
+        """Whether it is virtual, and no node's own."""
+        return address in self.virtual and address not in self.owned
 
     def add(self, name: str, spec: RouterSpec) -> None:
         self.virtual |= dict.fromkeys(_places(spec), name)
         self.owned |= _owned(spec)
+        self.vrid_users[spec.vrid] += 1
         for seat in _seats(spec):
             self.vrids[seat][name] = spec
         self._member_addresses.update(_member_addresses(spec))
@@ -30,6 +36,7 @@ class Claims:
         for place in _places(spec):
             self.virtual.pop(place, None)
         self.owned -= _owned(spec)
+        self.vrid_users[spec.vrid] -= 1
         for seat in _seats(spec):
             del self.vrids[seat][name]
             if not self.vrids[seat]:

@@ -51,18 +51,24 @@ class ApiError(Exception):
 class Api:
     """Every method raises `ApiError`. Safe to share between threads."""
 
-    def __init__(self, before_write: Callable[[], None] = lambda: None) -> None:
+    def __init__(
+        self,
+        before_write: Callable[[], None] = lambda: None,
+        kubeconfig: str | None = None,
+        context: str | None = None,
+    ) -> None:
         self._before_write = before_write
         configuration = client.Configuration()
         try:
-            if "KUBERNETES_SERVICE_HOST" in os.environ:
+            if "KUBERNETES_SERVICE_HOST" in os.environ and not (kubeconfig or context):
                 config.load_incluster_config(client_configuration=configuration)
             else:
-                config.load_kube_config(client_configuration=configuration)
+                config.load_kube_config(kubeconfig, context, client_configuration=configuration)
         except config.ConfigException as error:
             raise ApiError(f"no Kubernetes credentials: {error}") from None
         configuration.socket_options = _KEEP_ALIVE
         configuration.retries = False
+        configuration.connection_pool_maxsize = 16
         self._client = client.ApiClient(configuration)
 
     def get(self, path: str, **query: str) -> Object:
@@ -78,7 +84,9 @@ class Api:
         return self._call("PATCH", path, {}, patch, "application/merge-patch+json")
 
     def replace_field(self, path: str, field: str, value: Object) -> Object:
-        patch = [{"op": "add", "path": f"/{field}", "value": value}]
+        return self.patch(path, [{"op": "add", "path": f"/{field}", "value": value}])
+
+    def patch(self, path: str, patch: list[Object]) -> Object:
         return self._call("PATCH", path, {}, patch, "application/json-patch+json")
 
     def apply(self, path: str, body: Object) -> Object:

@@ -6,6 +6,9 @@ API_VERSION = f"{GROUP}/{VERSION}"
 
 SPEAKER_NODE_LABEL = f"{GROUP}/speaker"
 GENERATED_KEY_LABEL = f"{GROUP}/generated-key"
+KEY_STATE_ANNOTATION = f"{GROUP}/key-state"
+ROTATE_ANNOTATION = f"{GROUP}/rotate-key"
+LEASE = "kube-vrrp"
 SPEAKER_POD_LABELS = {
     "app.kubernetes.io/name": "kube-vrrp",
     "app.kubernetes.io/component": "speaker",

@@ -116,6 +116,8 @@ class RouterSpec(Model):
     """How long it waits before it does so. The failover from a dead Active is never delayed."""
     node_selector: Selector | None = None
     """The nodes from which the operator picks members; all Linux nodes by default."""
+    preferred_nodes: Selector | None = None
+    """Among those, the nodes that are to hold the addresses while one of them can."""
     replicas: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] | None = None
     """The most members that the operator picks; 3 by default."""
     members: Annotated[list[Member], Field(min_length=1, max_length=MAX_MEMBERS)] | None = None

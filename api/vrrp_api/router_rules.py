@@ -31,6 +31,12 @@ RULES: list[Rule["RouterSpec"]] = [
         lambda s: not s.members or (s.node_selector is None and not s.replicas),
     ),
     Rule(
+        "preferredNodes",
+        "cannot be combined with members, whose order is the preference",
+        "!has(self.members) || !has(self.preferredNodes)",
+        lambda s: not s.members or s.preferred_nodes is None,
+    ),
+    Rule(
         "members",
         "must include a node",
         "!has(self.members) || self.members.exists(m, has(m.node))",

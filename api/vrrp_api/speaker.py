@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field, WithJsonSchema
 
 from vrrp_api.fields import Model
+from vrrp_api.router import Member
 from vrrp_api.status import Time
 
 
@@ -12,6 +13,49 @@ class _Tolerant(Model):
     """During an upgrade the writer may be newer than the reader."""
 
     model_config = ConfigDict(extra="ignore")
+
+
+class Departing(_Tolerant):
+    node: str
+    """The node's name."""
+    address: str
+    """From which it advertised."""
+    priority: int
+    """The one that it had."""
+    interface: str | None = None
+    """As in a member."""
+    provider_id: Annotated[str | None, Field(alias="providerID")] = None
+    """As in a member."""
+    serves: bool = True
+    """With false the node is to stop, or has another address now, and is only still heard."""
+
+    @property
+    def member(self) -> Member:
+        if not self.serves:
+            return Member(address=self.address)
+        return Member(**self.model_dump(exclude={"serves"}))
+
+
+class Avoided(_Tolerant):
+    node: str
+    """The node's name."""
+    reason: str
+    """Cordoned, NotReady or Flapping."""
+
+
+class Rollout(_Tolerant):
+    """How far the members have come with a router's spec."""
+
+    revision: int = 0
+    """Grows with each change that the members have to acknowledge."""
+    joining: list[str] = Field(default_factory=list)
+    """Nodes that some members do not know yet."""
+    departing: list[Departing] = Field(default_factory=list)
+    """Former members, which serve on until a present one can."""
+    changing: bool = False
+    """Whether some members may still speak as before an edit."""
+    avoided: list[Avoided] = Field(default_factory=list)
+    """Nodes that are to hold the addresses only if no other can, best first."""
 
 
 class Assignment(_Tolerant):
@@ -27,6 +71,8 @@ class Assignment(_Tolerant):
     """The VirtualRouter's spec with its members, VRID and Secret filled in."""
     secret_version: str
     """The Secrets' resourceVersions. The speaker reads them again when this changes."""
+    rollout: Rollout = Rollout()
+    """The step that the router is at."""
 
 
 class SpeakerSpec(_Tolerant):
@@ -61,6 +107,8 @@ class CloudState(_Tolerant):
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
+    revision: int | None = None
+    """Of the rollout that it runs."""
     state: str
     """Active, Backup, Leaving, Fault or Stopped."""
     reason: str

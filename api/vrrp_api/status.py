@@ -11,7 +11,7 @@ class Condition(Model):
     type: str
     """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
     Backup stands by. PeersAgree: no router on this VRID is heard to differ.
-    CloudReady: no member has trouble with the cloud."""
+    CloudReady: no member has trouble with the cloud. Settled: no change is under way."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -47,6 +47,19 @@ class MemberStatus(Model):
     """What is wrong, if anything."""
     interface: str | None = None
     """Where it puts the addresses."""
+    standing: str | None = None
+    """Joining or Departing; or why it is a last resort: Cordoned, NotReady or Flapping."""
+
+
+class KeyStatus(Model):
+    id: int
+    """Of the key that signs."""
+    since: Time | None = None
+    """When it came into use."""
+    rotating: bool = False
+    """Whether a rotation is under way."""
+    request: str | None = None
+    """The last value of the annotation kube-vrrp.io/rotate-key that was acted on."""
 
 
 class RouterStatus(Model):
@@ -60,9 +73,11 @@ class RouterStatus(Model):
     """The VRID in use."""
     secret_name: str | None = None
     """The Secret in use."""
+    key: KeyStatus | None = None
+    """The HMAC key in use."""
     members: list[MemberStatus] | None = None
     """The members in use, highest priority first."""
     outside_subnet: list[str] | None = None
     """Nodes that were picked, and found that the cloud cannot give them the addresses."""
     conditions: Conditions | None = None
-    """Accepted, Ready, Redundant, PeersAgree and, with a cloud, CloudReady."""
+    """Accepted, Ready, Redundant, PeersAgree, Settled and, with a cloud, CloudReady."""

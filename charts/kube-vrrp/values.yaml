@@ -14,6 +14,8 @@ operator:
   replicas: 2
   # How soon another replica replaces a dead leader. The leader renews four times as often.
   leaseSeconds: 2
+  # Seconds for which a member must be dead before another node takes its place.
+  replaceAfter: 300
   resources:
     requests: {cpu: 10m, memory: 96Mi}
     limits: {memory: 512Mi}

@@ -25,6 +25,11 @@ Namespace = Annotated[
     str | None,
     Option(help="Where kube-vrrp is installed.", show_default="the pod's own, or kube-vrrp"),
 ]
+SpeakerTemplate = Annotated[
+    str, Option(help="The ConfigMap that describes the speakers' DaemonSet.")
+]
+Kubeconfig = Annotated[str | None, Option(help="As for kubectl.")]
+Context = Annotated[str | None, Option(help="As for kubectl.")]
 KeysDir = Annotated[
     Path | None,
     Option(help="Has a folder for each Secret that is not in the file, with a file for each key."),
@@ -119,9 +124,7 @@ def speaker(
 @app.command()
 def operator(
     namespace: Namespace = None,
-    speaker_template: Annotated[
-        str, Option(help="The ConfigMap that describes the speakers' DaemonSet.")
-    ] = "kube-vrrp-speaker",
+    speaker_template: SpeakerTemplate = "kube-vrrp-speaker",
     lease_seconds: Annotated[
         int, Option(min=1, help="How soon another replica replaces a dead leader.")
     ] = 2,
@@ -130,6 +133,9 @@ def operator(
     default_load_balancer: Annotated[
         bool, Option(help="Also serve LoadBalancer Services that name no class.")
     ] = False,
+    replace_after: Annotated[
+        int, Option(min=5, help="Seconds for which a member must be dead to be replaced.")
+    ] = 300,
 ) -> None:
     """Run the operator."""
     from vrrp_api.client import ApiError
@@ -147,7 +153,43 @@ def operator(
             lease_seconds,
             health_url,
             default_load_balancer,
+            replace_after,
         )
+    except ApiError as error:
+        _fail(error)
+
+
+@app.command()
+def rotate_key(
+    name: Annotated[str, Argument(help="The VirtualRouter.")],
+    timeout: Annotated[float, Option(min=0, help="Seconds to wait for it; 0 only asks.")] = 120,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Replace a router's generated key, without moving its addresses."""
+    from vrrp_api.client import Api, ApiError
+    from vrrp_cli.rotate import CannotRotate, rotate
+
+    try:
+        print(f"{name}: {rotate(Api(kubeconfig=kubeconfig, context=context), name, timeout)}")
+    except (ApiError, CannotRotate) as error:
+        _fail(error)
+
+
+@app.command()
+def remove_speakers(
+    namespace: Namespace = None,
+    speaker_template: SpeakerTemplate = "kube-vrrp-speaker",
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Take every VIP, speaker and label off the nodes. `helm uninstall` runs this."""
+    from vrrp_api.client import Api, ApiError
+    from vrrp_operator import removal
+
+    try:
+        api = Api(kubeconfig=kubeconfig, context=context)
+        removal.run(api, _namespace(namespace), speaker_template)
     except ApiError as error:
         _fail(error)
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from vrrp_api.client import Api, Kind
 from vrrp_api.status import RouterStatus
 
+_PASSING = ("Starting", "Moving")
+
 
 class Subject(NamedTuple):
     apiVersion: str
@@ -41,6 +43,15 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
     if after.active_node and after.active_node != before.active_node:
         origin = f", after {before.active_node}" if before.active_node else ""
         yield Event("Normal", "ActiveChanged", f"node {after.active_node} is Active{origin}")
+    if before.key and after.key and before.key.id != after.key.id:
+        yield Event("Normal", "KeyChanged", f"key {after.key.id} signs")
+    resting = {member.node for member in before.members or () if member.standing == "Flapping"}
+    for member in after.members or ():
+        if member.standing == "Flapping" and member.node not in resting:
+            message = (
+                f"node {member.node} keeps losing the addresses, and is passed over for a while"
+            )
+            yield Event("Warning", "Flapping", message)
     earlier = {condition.type: condition for condition in before.conditions or ()}
     told = set()
     for now in after.conditions or ():
@@ -52,5 +63,5 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
             yield Event(
                 "Normal" if now.reason == "Accepted" else "Warning", now.reason, now.message
             )
-        elif now.status == "False" and was and now.reason not in ("Starting", "Moving"):
+        elif now.status == "False" and was and now.type != "Settled" and now.reason not in _PASSING:
             yield Event("Warning", now.reason, now.message)

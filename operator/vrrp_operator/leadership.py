@@ -65,6 +65,8 @@ class Leadership:
         if expired or spec.get("holderIdentity") in (self._me, None):
             self._write(lease, self._me)
             self._leads_until = now + self._term
+        else:
+            self._leads_until = 0
 
     def resign(self) -> None:
         self._resigned.set()

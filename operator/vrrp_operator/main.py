@@ -16,6 +16,7 @@ from typing import Any, cast
 import kopf
 
 from vrrp_api.client import Api, ApiError, Object
+from vrrp_api.names import LEASE
 from vrrp_operator.leadership import Leadership, NotLeading
 from vrrp_operator.observed import Observed
 from vrrp_operator.reconciler import Reconciler
@@ -27,7 +28,6 @@ log = logging.getLogger(__name__)
 
 _RESYNC = 300.0
 _BACK_OFF = 1.0
-_LEASE = "kube-vrrp"
 
 
 def run(
@@ -35,12 +35,13 @@ def run(
     template: str,
     lease_seconds: int,
     health_url: str | None,
-    is_default: bool = False,
+    is_default: bool,
+    grace: float,
 ) -> None:
     """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials."""
-    observed, wake = Observed(namespace, template, _LEASE, is_default), threading.Event()
+    observed, wake = Observed(namespace, template, LEASE, is_default), threading.Event()
     me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
-    leadership = Leadership(Api(), observed.leases, _LEASE, me, lease_seconds)
+    leadership = Leadership(Api(), observed.leases, LEASE, me, lease_seconds)
     api = Api(before_write=leadership.check)
     registry, settings = kopf.OperatorRegistry(), _settings()
     # Unlike kopf's own log-in, the client's needs no cluster DNS.
@@ -51,7 +52,9 @@ def run(
     _watch_load_balancers(observed.load_balancers, wake)
     for job in (
         lambda: leadership.campaign(on_elected=wake.set),
-        lambda: _reconcile_for_ever(api, observed, leadership, wake),
+        lambda: _reconcile_for_ever(
+            Reconciler(api, observed, grace), api, observed, leadership, wake
+        ),
     ):
         threading.Thread(target=job, daemon=True).start()
     try:
@@ -71,12 +74,26 @@ def run(
 def _settings() -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.posting.enabled = False
+    settings.persistence.diffbase_storage = _NoMemory()
     # Scanning would need the right to watch every namespace and CRD.
     settings.scanning.disabled = True
     settings.watching.connect_timeout = 5
     # By default a watch that has failed for a minute is given up.
     settings.networking.error_backoffs = _Always(_BACK_OFF)
     return settings
+
+
+class _NoMemory(kopf.DiffBaseStorage):
+    """No handler looks at differences, for which kopf would copy each object several times."""
+
+    def build(self, **_: Any) -> Any:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        pass
 
 
 class _Always:
@@ -121,9 +138,13 @@ def _watch_load_balancers(seen: ObservedServices, wake: threading.Event) -> None
 
 
 def _reconcile_for_ever(
-    api: Api, observed: Observed, leadership: Leadership, wake: threading.Event
+    reconciler: Reconciler,
+    api: Api,
+    observed: Observed,
+    leadership: Leadership,
+    wake: threading.Event,
 ) -> None:
-    reconciler, resync_at, last_error = Reconciler(api, observed), 0.0, ""
+    resync_at, last_error = 0.0, ""
     while True:
         wake.clear()
         try:

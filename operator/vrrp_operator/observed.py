@@ -1,17 +1,30 @@
 """The objects that the operator watches, cut down to what it needs of them."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from vrrp_api import client, keys
 from vrrp_api.client import Kind, Object
-from vrrp_api.names import GENERATED_KEY_LABEL, POOL_ANNOTATION, SERVICES_LABEL, SPEAKER_POD_LABELS
+from vrrp_api.names import (
+    GENERATED_KEY_LABEL,
+    KEY_STATE_ANNOTATION,
+    POOL_ANNOTATION,
+    ROTATE_ANNOTATION,
+    SERVICES_LABEL,
+    SPEAKER_POD_LABELS,
+)
 from vrrp_api.problems import Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_operator.planning import inputs
+from vrrp_operator.planning.rotation import Keys, KeyState
 from vrrp_operator.services.observed import ObservedServices
 from vrrp_operator.store import Store
+
+# A new node is Ready a moment before it has all that it needs.
+_NOT_YET = ("node.kubernetes.io/not-ready", "node.cloudprovider.kubernetes.io/uninitialized")
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,12 @@ class Router:
     deleting: bool
     pool: str | None = None
     """Of one that the operator has made for Services."""
+    key_request: str | None = None
+
+    @property
+    def last_key(self) -> int:
+        """The id in the status, or 0."""
+        return int(self.status.get("key", {}).get("id", 0))
 
 
 @dataclass(frozen=True)
@@ -37,8 +56,9 @@ class Secret:
     input: inputs.Secret
     generated_for: str | None
     """The UID of the router for which the operator made it."""
-    data: Object = field(repr=False)
-    """Only of a generated one."""
+    keys: Keys | None = field(repr=False)
+    """If it has good HMAC keys."""
+    entries: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -61,9 +81,9 @@ class Observed:
         named = {"fieldSelector": f"metadata.name={template}"}
         self.routers = Store(client.ROUTERS, None, _router)
         self.nodes = Store(Kind("v1", "nodes"), None, _node)
-        self.speakers = Store(client.SPEAKERS, namespace, _speaker)
+        self.speakers: Store[Speaker] = Store(client.SPEAKERS, namespace, self._speaker)
         not_helms = "type!=helm.sh/release.v1"
-        self.secrets = Store(client.SECRETS, namespace, _secret, fieldSelector=not_helms)
+        self.secrets = Store(client.SECRETS, namespace, secret_of, fieldSelector=not_helms)
         self.pods = Store(Kind("v1", "pods"), namespace, _pod, labelSelector=pods)
         self.templates = Store(Kind("v1", "configmaps"), namespace, _template, **named)
         daemon_sets = Kind("apps/v1", "daemonsets")
@@ -73,6 +93,13 @@ class Observed:
         self.load_balancers = ObservedServices(is_default)
         leases, ours = Kind("coordination.k8s.io/v1", "leases"), f"metadata.name={lease}"
         self.leases: Store[Object] = Store(leases, namespace, dict, fieldSelector=ours)
+
+    def _speaker(self, body: Object) -> Speaker:
+        """Most changes are of the status, and a spec with many routers is slow to read."""
+        known, version = self.speakers.get(body["metadata"]["name"]), _uid_and_generation(body)
+        is_same = known and (known.uid, known.generation) == version
+        spec = known.spec if known and is_same else SpeakerSpec.model_validate(body["spec"])
+        return Speaker(*version, spec, SpeakerStatus.model_validate(body.get("status", {})))
 
 
 def _is_ready(body: Object) -> bool:
@@ -93,39 +120,46 @@ def _router(body: Object) -> Router:
     )
     is_ours = SERVICES_LABEL in meta.get("labels", {})
     pool = meta.get("annotations", {}).get(POOL_ANNOTATION) if is_ours else None
-    return Router(router, meta["generation"], status, "deletionTimestamp" in meta, pool)
+    request = meta.get("annotations", {}).get(ROTATE_ANNOTATION, "")[:100] or None
+    return Router(router, meta["generation"], status, "deletionTimestamp" in meta, pool, request)
 
 
 def _node(body: Object) -> inputs.Node:
     addresses = body.get("status", {}).get("addresses") or ()
     taints = body.get("spec", {}).get("taints") or ()
+    is_ready = _is_ready(body) and not any(taint["key"] in _NOT_YET for taint in taints)
+    conditions = body.get("status", {}).get("conditions") or ()
+    changes = (c.get("lastTransitionTime") for c in conditions if c["type"] == "Ready")
+    since = next(changes, None) or body["metadata"]["creationTimestamp"]
     return inputs.Node(
         name=body["metadata"]["name"],
         internal_ips=tuple(a["address"] for a in addresses if a["type"] == "InternalIP"),
         external_ips=tuple(a["address"] for a in addresses if a["type"] == "ExternalIP"),
         labels=body["metadata"].get("labels", {}),
-        ready=_is_ready(body),
+        ready=is_ready,
+        unready_since=None if is_ready else datetime.fromisoformat(since).timestamp(),
+        cordoned=body.get("spec", {}).get("unschedulable", False),
         tainted=any(taint["effect"] != "PreferNoSchedule" for taint in taints),
         provider_id=body.get("spec", {}).get("providerID", ""),
     )
 
 
-def _speaker(body: Object) -> Speaker:
-    spec = SpeakerSpec.model_validate(body["spec"])
-    status = SpeakerStatus.model_validate(body.get("status", {}))
-    return Speaker(*_uid_and_generation(body), spec, status)
-
-
-def _secret(body: Object) -> Secret:
-    meta = body["metadata"]
+def secret_of(body: Object) -> Secret:
+    meta, ring, problem, state = body["metadata"], None, None, KeyState()
     try:
-        seen = inputs.Secret(meta["resourceVersion"], None, keys.from_secret(body).without_values())
+        ring = keys.from_secret(body)
     except Refused as refused:
-        seen = inputs.Secret(meta["resourceVersion"], refused.problems[0])
+        problem = refused.problems[0]
     owners = [o["uid"] for o in meta.get("ownerReferences", ()) if o["kind"] == "VirtualRouter"]
     owner = owners[0] if owners and GENERATED_KEY_LABEL in meta.get("labels", {}) else None
-    data = body.get("data", {}) if owner else {}
-    return Secret(seen, owner, data)
+    with suppress(ValueError):
+        state = KeyState.model_validate_json(
+            meta.get("annotations", {}).get(KEY_STATE_ANNOTATION, "")
+        )
+    outline = ring and ring.without_values()
+    seen = inputs.Secret(meta["resourceVersion"], problem, outline, bool(owner))
+    held = Keys(keys.Keyring(ring.keys, ring.active), state) if ring and ring.keys else None
+    return Secret(seen, owner, held, tuple(body.get("data") or ()))
 
 
 def _pod(body: Object) -> Pod:

@@ -1,14 +1,17 @@
 """kube-vrrp in the test cluster, as a user sees it."""
 
 import json
+from contextlib import contextmanager
 from pathlib import Path
 
-from tests.cluster.harness import IMAGE
+from tests.cluster.harness import IMAGE, network
+from tests.cluster.harness.cluster import takes_pods
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import router_document
 from vrrp_cli.lab.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
+CHART = ROOT / "charts/kube-vrrp"
 VIP = "192.0.2.100"
 NAMESPACE = "kube-vrrp"
 _API = "/apis/kube-vrrp.io/v1alpha1"
@@ -22,10 +25,10 @@ class Installation:
     def __init__(self, cluster):
         self.cluster, self.nodes = cluster, cluster.nodes
 
-    def install(self, *settings, **trees):
+    def install(self, *settings, chart=CHART, **trees):
         repository, tag = IMAGE.split(":")
         values = (f"image.repository={repository}", f"image.tag={tag}", *settings)
-        where = ("kube-vrrp", ROOT / "charts/kube-vrrp", "-n", NAMESPACE, "--create-namespace")
+        where = ("kube-vrrp", chart, "-n", NAMESPACE, "--create-namespace")
         given = ("--set", ",".join(values), "--set-json", json.dumps(trees))
         self.cluster.helm("upgrade", "--install", *where, "--wait", *given)
 
@@ -67,8 +70,61 @@ class Installation:
 
         return until(members, f"{name} to settle")
 
-    def probe(self, vip=VIP):
-        return Prober(self.cluster.client, [node.host for node in self.nodes.values()], vip)
+    def at_rest(self, name="r", count=3):
+        """As `settled`, when no change is under way either."""
+        self.wait_for_condition("Settled", "UpToDate", name)
+        return self.settled(name, count)
+
+    def standings(self, name="r"):
+        members = self.status(name).get("members", ())
+        return {member["node"]: member["standing"] for member in members if "standing" in member}
+
+    def signal(self, node, container, number):
+        """To every process of the node's containers of that name."""
+        label = f'labels."io.kubernetes.container.name"=={container}'
+        ctr = ("ctr", "--namespace=k8s.io")
+        tasks = self.nodes[node].run(*ctr, "tasks", "ls")
+        for each in self.nodes[node].run(*ctr, "containers", "ls", "-q", label).split():
+            if each in tasks:
+                self.nodes[node].run(*ctr, "tasks", "kill", "--all", f"--signal={number}", each)
+
+    @contextmanager
+    def without_api(self, node):
+        """Its speaker and kubelet lose the API server, and nothing else."""
+        to_api = f"ip daddr {network.CONTROL_ADDRESS} tcp dport {network.API_PORT}"
+        chain = f"type filter hook output priority 0; {to_api} reject with tcp reset;"
+        replies = f"type filter hook input priority 0; tcp sport {network.API_PORT} drop;"
+        rules = f"table ip no_api {{ chain out {{ {chain} }}; chain in {{ {replies} }}; }}"
+        self.nodes[node].run("nft", rules)
+        try:
+            yield
+        finally:
+            self.nodes[node].run("nft", "delete table ip no_api")
+
+    def wait_for_lease_renewals(self, count):
+        """For showing that something does not happen while the operator is at work."""
+
+        def renewals():
+            return sum(
+                write["objectRef"]["resource"] == "leases" for write in self.cluster.writes()
+            )
+
+        enough = renewals() + count
+        wait_for(lambda: renewals() >= enough, "the Lease", timeout=120, period=0.5)
+
+    def routers(self):
+        return self.cluster.get(f"{_API}/virtualrouters")["items"]
+
+    def wait_for_nodes(self):
+        def are_ready():
+            nodes = self.cluster.get("/api/v1/nodes")["items"]
+            return len(nodes) == len(self.nodes) and all(map(takes_pods, nodes))
+
+        until(are_ready, "the nodes")
+
+    def probe(self, vip=VIP, **options):
+        hosts = [node.host for node in self.nodes.values()]
+        return Prober(self.cluster.client, hosts, vip, **options)
 
     def holders(self, vip=VIP):
         return [name for name, node in self.nodes.items() if vip in node.host.addresses()]
@@ -86,11 +142,15 @@ class Installation:
         events = self.cluster.get(f"/api/v1/events?fieldSelector=involvedObject.uid={uid}")
         return [event["reason"] for event in events["items"]]
 
+    def leader(self):
+        """The name of its pod."""
+        lease = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases/kube-vrrp"
+        holder = (self.cluster.get(lease) or {"spec": {}})["spec"].get("holderIdentity", "")
+        return holder.partition("_")[0]
+
     def leader_node(self):
         def node():
-            lease = f"/apis/coordination.k8s.io/v1/namespaces/{NAMESPACE}/leases/kube-vrrp"
-            holder = (self.cluster.get(lease) or {"spec": {}})["spec"].get("holderIdentity", "")
-            pod = self.pods("operator").get(holder.partition("_")[0])
+            pod = self.pods("operator").get(self.leader())
             return pod and pod["spec"]["nodeName"]
 
         return until(node, "a leader")
@@ -113,5 +173,7 @@ class Installation:
         self.cluster.kubectl("delete", "addresspools,virtualrouters", "--all")
         self.kubectl("delete", "secrets", "--field-selector=type=Opaque")
         until(lambda: not self.leftovers() and not self.pods("speaker"), "a clean cluster")
+        self.cluster.kubectl("uncordon", *self.nodes)
+        self.wait_for_nodes()
         self.kubectl("rollout", "status", "deployment/kube-vrrp-operator")
         assert "Traceback" not in logs

@@ -100,5 +100,5 @@ def fetch(kube, address, port=80, timeout=1):
 
 
 def router_of(kube, address):
-    routers = kube.cluster.get("/apis/kube-vrrp.io/v1alpha1/virtualrouters")["items"]
+    routers = kube.routers()
     return next((r["metadata"]["name"] for r in routers if address in r["spec"]["addresses"]), None)

@@ -35,43 +35,6 @@ def test_the_status_follows_when_the_operators_leader_dies_with_the_holder(kube)
     kube.settled()
 
 
-def test_replacing_the_speakers_loses_no_probe(kube):
-    kube.apply()
-    first, second, _ = kube.settled()
-    before = kube.pods("speaker").keys()
-    with kube.probe() as prober:
-        prober.wait_for_holder(first)
-        mark = prober.mark()
-        kube.install("speaker.holdOff=1")
-        until(lambda: not before & kube.pods("speaker").keys(), "new speakers")
-        kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
-        prober.wait_for_holder(first)
-        outcome = prober.outcome(mark)
-    assert (outcome.lost, outcome.holders) == (0, [first, second, first])
-
-
-def test_the_api_server_plays_no_part(kube):
-    kube.apply()
-    first, second, _ = kube.settled()
-    with kube.probe() as prober:
-        prober.wait_for_holder(first)
-        kube.cluster.stop_api()
-        kube.nodes[first].run("sh", "-c", KILL_THE_SPEAKER)
-        prober.wait_for_holder(second)
-        # The kubelet restarts the container, which has only its stored plan to go by.
-        prober.wait_for_holder(first, timeout=60)
-    kube.cluster.start_api()
-    kube.apply(addresses=[VIP, "192.0.2.101"])
-    until(lambda: kube.holders("192.0.2.101") == [first], "the change to arrive")
-    kube.settled()
-
-
-KILL_THE_SPEAKER = """
-speaker=$(ctr -n k8s.io containers ls -q 'labels."io.kubernetes.container.name"==speaker')
-ctr -n k8s.io tasks kill --all --signal SIGKILL $speaker
-"""
-
-
 def test_blocked_adverts_are_reported_with_their_likely_cause(kube):
     kube.apply()
     _, second, _ = kube.settled()

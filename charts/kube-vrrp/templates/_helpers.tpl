@@ -9,3 +9,26 @@ app.kubernetes.io/component: {{ . }}
 image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion | toString) | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 {{- end }}
+
+{{- define "kube-vrrp.operatorPod" -}}
+nodeSelector: {{ toJson (merge (dict) .Values.operator.nodeSelector (dict "kubernetes.io/os" "linux")) }}
+tolerations: {{ toJson .Values.operator.tolerations }}
+priorityClassName: {{ quote .Values.operator.priorityClassName }}
+imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
+serviceAccountName: kube-vrrp-operator
+{{- end }}
+
+{{- define "kube-vrrp.operatorContainer" -}}
+{{ include "kube-vrrp.image" . }}
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 65532
+  runAsGroup: 65532
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  seccompProfile: {type: RuntimeDefault}
+  capabilities:
+    drop: [ALL]
+resources: {{ toJson .Values.operator.resources }}
+terminationMessagePolicy: FallbackToLogsOnError
+{{- end }}

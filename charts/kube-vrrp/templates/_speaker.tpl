@@ -7,8 +7,9 @@ metadata:
 spec:
   selector:
     matchLabels: {{- include "kube-vrrp.labels" "speaker" | nindent 6 }}
-  # A new speaker has heard the Active, and can take over, before the next one is replaced.
-  minReadySeconds: {{ add1 (ceil .Values.speaker.holdOff) }}
+  # One at a time. A speaker is ready once it could take over, and then gets a moment to do so.
+  updateStrategy: {type: RollingUpdate, rollingUpdate: {maxUnavailable: 1, maxSurge: 0}}
+  minReadySeconds: 1
   template:
     metadata:
       labels: {{- include "kube-vrrp.labels" "speaker" | nindent 8 }}
@@ -56,7 +57,7 @@ spec:
               add: [NET_ADMIN, NET_RAW, SYS_NICE]
           readinessProbe:
             httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /readyz}
-            periodSeconds: 2
+            periodSeconds: 1
             timeoutSeconds: 2
           livenessProbe:
             httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /healthz}

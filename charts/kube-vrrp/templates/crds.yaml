@@ -182,6 +182,47 @@ spec:
                 type: object
                 description: The nodes from which the operator picks members; all
                   Linux nodes by default.
+              preferredNodes:
+                properties:
+                  matchLabels:
+                    additionalProperties:
+                      type: string
+                    type: object
+                    description: Labels that must all be there, with these values.
+                  matchExpressions:
+                    items:
+                      properties:
+                        key:
+                          description: The label's name.
+                          type: string
+                        operator:
+                          description: How the label is tested.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          items:
+                            type: string
+                          type: array
+                          description: For In and NotIn.
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values; Exists and DoesNotExist
+                          take none
+                        rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                          && size(self.values) > 0)
+                    maxItems: 64
+                    type: array
+                    description: Requirements that must all hold.
+                type: object
+                description: Among those, the nodes that are to hold the addresses
+                  while one of them can.
               replicas:
                 maximum: 16
                 minimum: 1
@@ -254,6 +295,18 @@ spec:
                     description: The Secret, in the operator's namespace, with `key-<id>`
                       and `active-key`, or with `password` for SimpleText and AH.
                       For HMAC in a cluster the default is a generated one.
+                  rotateEvery:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 87600h, in steps of 1s
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''87600h'') && duration(self).getMilliseconds() %
+                        1000 == 0'
+                    description: 'How often the operator replaces a generated key:
+                      720h by default, and 0s for never.'
                   mode:
                     default: Enforce
                     description: Enforce drops unsigned adverts. To bring a Multicast
@@ -302,6 +355,9 @@ spec:
                     == 'Time' && !has(self.window) && self.input == 'Current'
                 - message: window has no use with Monotonic replay protection
                   rule: self.replay == 'Time' || !has(self.window)
+                - message: rotateEvery is only for a generated HMAC key; a Secret
+                    of your own is followed when you edit it
+                  rule: '!has(self.rotateEvery) || self.type == ''HMAC'' && !has(self.secretName)'
                 - message: secretName must name a Secret with the password for SimpleText
                     or AH
                   rule: self.type in ['HMAC', 'None'] || has(self.secretName)
@@ -689,6 +745,9 @@ spec:
             x-kubernetes-validations:
             - message: members cannot be combined with nodeSelector or replicas
               rule: '!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)'
+            - message: preferredNodes cannot be combined with members, whose order
+                is the preference
+              rule: '!has(self.members) || !has(self.preferredNodes)'
             - message: members must include a node
               rule: '!has(self.members) || self.members.exists(m, has(m.node))'
             - message: members can have only one owner, with priority 255
@@ -775,6 +834,27 @@ spec:
               secretName:
                 type: string
                 description: The Secret in use.
+              key:
+                properties:
+                  id:
+                    description: Of the key that signs.
+                    type: integer
+                  since:
+                    format: date-time
+                    type: string
+                    description: When it came into use.
+                  rotating:
+                    default: false
+                    description: Whether a rotation is under way.
+                    type: boolean
+                  request:
+                    type: string
+                    description: The last value of the annotation kube-vrrp.io/rotate-key
+                      that was acted on.
+                required:
+                - id
+                type: object
+                description: The HMAC key in use.
               members:
                 items:
                   properties:
@@ -803,6 +883,10 @@ spec:
                     interface:
                       type: string
                       description: Where it puts the addresses.
+                    standing:
+                      type: string
+                      description: 'Joining or Departing; or why it is a last resort:
+                        Cordoned, NotReady or Flapping.'
                   required:
                   - address
                   - state
@@ -822,7 +906,8 @@ spec:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud.'
+                        CloudReady: no member has trouble with the cloud. Settled:
+                        no change is under way.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -856,8 +941,8 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
-                description: Accepted, Ready, Redundant, PeersAgree and, with a cloud,
-                  CloudReady.
+                description: Accepted, Ready, Redundant, PeersAgree, Settled and,
+                  with a cloud, CloudReady.
             type: object
 ---
 apiVersion: apiextensions.k8s.io/v1
@@ -919,6 +1004,78 @@ spec:
                       description: The Secrets' resourceVersions. The speaker reads
                         them again when this changes.
                       type: string
+                    rollout:
+                      description: The step that the router is at.
+                      properties:
+                        revision:
+                          default: 0
+                          description: Grows with each change that the members have
+                            to acknowledge.
+                          type: integer
+                        joining:
+                          description: Nodes that some members do not know yet.
+                          items:
+                            type: string
+                          type: array
+                        departing:
+                          description: Former members, which serve on until a present
+                            one can.
+                          items:
+                            properties:
+                              node:
+                                description: The node's name.
+                                type: string
+                              address:
+                                description: From which it advertised.
+                                type: string
+                              priority:
+                                description: The one that it had.
+                                type: integer
+                              interface:
+                                type: string
+                                description: As in a member.
+                              providerID:
+                                type: string
+                                description: As in a member.
+                              serves:
+                                default: true
+                                description: With false the node is to stop, or has
+                                  another address now, and is only still heard.
+                                type: boolean
+                            required:
+                            - node
+                            - address
+                            - priority
+                            type: object
+                          type: array
+                        changing:
+                          default: false
+                          description: Whether some members may still speak as before
+                            an edit.
+                          type: boolean
+                        avoided:
+                          description: Nodes that are to hold the addresses only if
+                            no other can, best first.
+                          items:
+                            properties:
+                              node:
+                                description: The node's name.
+                                type: string
+                              reason:
+                                description: Cordoned, NotReady or Flapping.
+                                type: string
+                            required:
+                            - node
+                            - reason
+                            type: object
+                          type: array
+                      type: object
+                      default:
+                        revision: 0
+                        joining: []
+                        departing: []
+                        changing: false
+                        avoided: []
                   required:
                   - name
                   - uid
@@ -944,6 +1101,9 @@ spec:
                     name:
                       description: The VirtualRouter's name.
                       type: string
+                    revision:
+                      type: integer
+                      description: Of the rollout that it runs.
                     state:
                       description: Active, Backup, Leaving, Fault or Stopped.
                       type: string
@@ -1355,7 +1515,8 @@ spec:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud.'
+                        CloudReady: no member has trouble with the cloud. Settled:
+                        no change is under way.'
                       type: string
                     status:
                       description: Whether the condition holds.

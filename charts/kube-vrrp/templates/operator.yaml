@@ -12,11 +12,7 @@ spec:
     metadata:
       labels: {{- include "kube-vrrp.labels" "operator" | nindent 8 }}
     spec:
-      nodeSelector: {{ toJson (merge (dict) .Values.operator.nodeSelector (dict "kubernetes.io/os" "linux")) }}
-      tolerations: {{ toJson .Values.operator.tolerations }}
-      priorityClassName: {{ quote .Values.operator.priorityClassName }}
-      imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
-      serviceAccountName: kube-vrrp-operator
+      {{- include "kube-vrrp.operatorPod" . | nindent 6 }}
       # On different nodes wherever there are two, so that one outlives any node.
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
@@ -28,10 +24,11 @@ spec:
             matchLabels: {{- include "kube-vrrp.labels" "operator" | nindent 14 }}
       containers:
         - name: operator
-          {{- include "kube-vrrp.image" . | nindent 10 }}
+          {{- include "kube-vrrp.operatorContainer" . | nindent 10 }}
           args:
             - operator
             - --lease-seconds={{ .Values.operator.leaseSeconds }}
+            - --replace-after={{ .Values.operator.replaceAfter }}
             {{- if .Values.defaultLoadBalancer }}
             - --default-load-balancer
             {{- end }}
@@ -40,15 +37,6 @@ spec:
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
-          securityContext:
-            runAsNonRoot: true
-            runAsUser: 65532
-            runAsGroup: 65532
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            seccompProfile: {type: RuntimeDefault}
-            capabilities:
-              drop: [ALL]
           readinessProbe:
             httpGet: {port: 8080, path: /healthz}
             periodSeconds: 2
@@ -57,5 +45,3 @@ spec:
             httpGet: {port: 8080, path: /healthz}
             timeoutSeconds: 5
             failureThreshold: 6
-          resources: {{ toJson .Values.operator.resources }}
-          terminationMessagePolicy: FallbackToLogsOnError

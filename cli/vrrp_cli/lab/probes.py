@@ -45,11 +45,11 @@ def _udp_socket(host: Host, family: socket.AddressFamily, port: int) -> socket.s
 class Prober:
     """Probes at 1 kHz while it is entered. One thread plays the client and all the servers."""
 
-    def __init__(self, client: Host, servers: Iterable[Host], vip: str) -> None:
+    def __init__(self, client: Host, servers: Iterable[Host], vip: str, port: int = _PORT) -> None:
         family = socket.AF_INET6 if ":" in vip else socket.AF_INET
-        self.vip = vip
+        self.vip, self._port = vip, port
         self._client = _udp_socket(client, family, 0)
-        self._servers = {_udp_socket(host, family, _PORT): host.name for host in servers}
+        self._servers = {_udp_socket(host, family, port): host.name for host in servers}
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
         self.probes: list[Probe] = []
@@ -103,7 +103,7 @@ class Prober:
                 due = max(due + _PERIOD, now + _PERIOD / 2)
                 self.probes.append(Probe(now))
                 with suppress(OSError):
-                    self._client.sendto(b"%d" % (len(self.probes) - 1), (self.vip, _PORT))
+                    self._client.sendto(b"%d" % (len(self.probes) - 1), (self.vip, self._port))
 
     def _receive(self, udp: socket.socket) -> None:
         while True:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from vrrp_api.keys import Keyring
-from vrrp_api.problems import Problem, Refused
+from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import RouterSpec, SecretNeed
 
 
@@ -19,12 +20,25 @@ class Node:
     tainted: bool = False
     """Cordoned, or kept from ordinary pods."""
     provider_id: str = ""
+    cordoned: bool = False
+    unready_since: float | None = None
+    """Unix time."""
+    is_dead: bool = False
+    """It has not been ready, or its speaker has not answered, for the whole grace period."""
+
+    @cached_property
+    def is_up(self) -> bool:
+        return self.ready and not self.is_dead
+
+    @property
+    def is_fit(self) -> bool:
+        return self.is_up and not self.cordoned
 
     @property
     def is_linux(self) -> bool:
         return self.labels.get("kubernetes.io/os", "linux") == "linux"
 
-    @property
+    @cached_property
     def zone(self) -> str | None:
         return self.labels.get("topology.kubernetes.io/zone")
 
@@ -41,6 +55,19 @@ class Router:
     outside_subnet: tuple[str, ...] = ()
     """From the status, while the spec is the same."""
 
+    def parsed(self) -> RouterSpec:
+        """Raises `Refused`."""
+        if isinstance(self._parsed, tuple):
+            raise Refused(*self._parsed)
+        return self._parsed
+
+    @cached_property
+    def _parsed(self) -> RouterSpec | tuple[Problem, ...]:
+        try:
+            return parse(RouterSpec, self.spec, "spec")
+        except Refused as refused:
+            return refused.problems
+
 
 @dataclass(frozen=True)
 class Secret:
@@ -49,6 +76,7 @@ class Secret:
     """That makes it useless for anything."""
     outline: Keyring | None = None
     """Which entries it has. Without this it is taken to have what is needed."""
+    is_generated: bool = False
 
     def problem_for(self, need: SecretNeed) -> Problem | None:
         try:
@@ -65,6 +93,10 @@ class Resolved:
 
     spec: RouterSpec
     secret_version: str
+
+    @cached_property
+    def json(self) -> dict[str, Any]:
+        return self.spec.to_json()
 
 
 @dataclass(frozen=True)

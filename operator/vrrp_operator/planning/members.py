@@ -1,8 +1,7 @@
-"""Which nodes serve a router, at which addresses and priorities."""
+"""A router's members, with their addresses and priorities."""
 
-import zlib
-from collections import Counter
 from collections.abc import Container, Mapping
+from functools import lru_cache, partial
 
 from vrrp_api.addresses import family
 from vrrp_api.cloud import ID_FORMS
@@ -10,115 +9,109 @@ from vrrp_api.problems import Problem, Refused
 from vrrp_api.router import DEFAULT_REPLICAS, Member, RouterSpec, priorities
 from vrrp_api.router_rules import OWNER
 from vrrp_operator.planning import cloud_members
+from vrrp_operator.planning.candidates import Candidates, Finder, member_families
 from vrrp_operator.planning.inputs import Node, Router
+from vrrp_operator.planning.load import Load
+from vrrp_operator.planning.picking import pick
+
+_UNRANKED = Member(node="any")
 
 
-class Load:
-    """How many routers each node serves, and how many prefer it."""
+class Addresses:
+    """Those from which nodes would advertise one router."""
 
-    def __init__(self) -> None:
-        self.serves: Counter[str] = Counter()
-        self.leads: Counter[str] = Counter()
+    def __init__(self, spec: RouterSpec, before: RouterSpec | None, virtual: Container[str]):
+        self._family, self._families = spec.family, member_families(spec)
+        self._virtual, self._own_vips = virtual, spec.ips
+        self._former_vips = before.ips if before else []
+        former = before.node_members.items() if before else ()
+        self._known = {n: m.address for n, m in former if family(str(m.address)) in self._families}
 
-    def count(self, spec: RouterSpec, change: int) -> None:
-        nodes = [member.node for member in by_priority(spec) if member.node]
-        self.leads[nodes[0]] += change
-        for node in nodes:
-            self.serves[node] += change
+    def of(self, node: Node, is_owner: bool = False) -> str | None:
+        own = [ip for ip in node.internal_ips if self._may_be_own(ip, is_owner)]
+        if own and self._known.get(node.name) not in own:
+            return max(own, key=lambda ip: family(ip) == self._family)
+        return self._known.get(node.name)
+
+    def _may_be_own(self, ip: str, is_owner: bool) -> bool:
+        """A kubelet may report a VIP as its node's address, even in place of the real one."""
+        if family(ip) not in self._families:
+            return False
+        if ip in self._own_vips:
+            return is_owner
+        return ip not in self._virtual and ip not in self._former_vips
 
 
-def by_priority(spec: RouterSpec) -> list[Member]:
-    return sorted(spec.members or (), key=lambda member: -(member.priority or 0))
+def complete(spec: RouterSpec, nodes: Mapping[str, Node], addresses: Addresses) -> list[Member]:
+    """Those that the user has listed. Raises `Refused`."""
+    members = []
+    for at, member in enumerate(spec.members or ()):
+        if member.node is None:
+            members.append(member)
+            continue
+        if member.node not in nodes:
+            cause = f"there is no node {member.node}"
+            raise Refused(Problem(f"spec.members[{at}].node", cause, "NoMatchingNode"))
+        address = member.address or addresses.of(nodes[member.node], member.priority == OWNER)
+        if not address:
+            cause = f"is required, because node {member.node} has no IPv{spec.family} InternalIP"
+            raise Refused(Problem(f"spec.members[{at}].address", cause, "NoNodeAddress"))
+        known_as = member.provider_id or cloud_members.provider_id(spec, nodes[member.node])
+        if not known_as and spec.cloud and (form := ID_FORMS.get(spec.cloud.provider)):
+            cause = f"is required, because that of node {member.node} is not like {form}"
+            raise Refused(Problem(f"spec.members[{at}].providerID", cause, "NoProviderID"))
+        members.append(member.model_copy(update={"address": address, "provider_id": known_as}))
+    return _ranked(members)
 
 
 def choose(
     router: Router,
     spec: RouterSpec,
-    before: list[Member],
+    order: list[str],
     nodes: Mapping[str, Node],
-    virtual: Container[str],
+    addresses: Addresses,
+    finder: Finder,
     load: Load,
 ) -> list[Member]:
-    """`before` are the running members, best first, and `virtual` every VIP. Raises `Refused`."""
-    # In multicast the address only names a link, and the speaker finds its source there.
-    families = {4, 6} if spec.transport == "Multicast" else {spec.family}
-    known = {m.node: m.address for m in before if m.address and family(m.address) in families}
-    wanted = f"IPv{spec.family} InternalIP"
-
-    def address_of(node: Node, is_owner: bool = False) -> str | None:
-        # A kubelet may report a VIP as its node's address, even in place of the real one.
-        own = [ip for ip in node.internal_ips if ip not in virtual or (is_owner and ip in spec.ips)]
-        own = [ip for ip in own if family(ip) in families]
-        if own and known.get(node.name) not in own:
-            return max(own, key=lambda ip: family(ip) == spec.family)
-        return known.get(node.name)
-
-    if spec.members:
-        members = []
-        for at, member in enumerate(spec.members):
-            if member.node is None:
-                members.append(member)
-                continue
-            if member.node not in nodes:
-                cause = f"there is no node {member.node}"
-                raise Refused(Problem(f"spec.members[{at}].node", cause, "NoMatchingNode"))
-            address = member.address or address_of(nodes[member.node], member.priority == OWNER)
-            if not address:
-                cause = f"is required, because node {member.node} has no {wanted}"
-                raise Refused(Problem(f"spec.members[{at}].address", cause, "NoNodeAddress"))
-            known_as = member.provider_id or cloud_members.provider_id(spec, nodes[member.node])
-            if not known_as and spec.cloud and (form := ID_FORMS.get(spec.cloud.provider)):
-                cause = f"is required, because that of node {member.node} is not like {form}"
-                raise Refused(Problem(f"spec.members[{at}].providerID", cause, "NoProviderID"))
-            members.append(member.model_copy(update={"address": address, "provider_id": known_as}))
-    else:
-        matching = [node for node in nodes.values() if _matches(spec, node)]
-        if not matching:
+    """`order` has the nodes that it is to keep, best first. Raises `Refused`."""
+    candidates, selector = finder.candidates(spec), spec.node_selector
+    kept = {
+        name: node
+        for name in order
+        if (node := nodes.get(name)) and node.is_linux and addresses.of(node)
+        if selector is None or selector.matches(node.labels)
+    }
+    if not candidates.nodes and not kept:
+        if not finder.matching(selector):
             raise Refused(Problem("spec.nodeSelector", "matches no Linux node", "NoMatchingNode"))
-        if not (usable := {node.name: node for node in matching if address_of(node)}):
-            cause = f"matches no node with an {wanted}; give members' addresses, or use Multicast"
-            raise Refused(Problem("spec.nodeSelector", cause, "NoNodeAddress"))
+        cause = f"matches no node with an IPv{spec.family} InternalIP"
+        cure = "give members' addresses, or use Multicast"
+        raise Refused(Problem("spec.nodeSelector", f"{cause}; {cure}", "NoNodeAddress"))
+    nearness = None
+    if spec.cloud:
         outside = [nodes[name] for name in router.outside_subnet if name in nodes]
-        if not (usable := cloud_members.reachable(spec, usable, outside)):
+        if not (usable := cloud_members.reachable(spec, candidates.nodes | kept, outside)):
             cause = "matches no node that has this cloud's providerID and can get the addresses"
             raise Refused(Problem("spec.nodeSelector", cause, "NoMatchingNode"))
-        kept = [usable[member.node] for member in before if member.node in usable]
-        picked = _pick(router.name, spec, kept, usable, load)
-        members = [
-            Member(
-                node=n.name, address=address_of(n), provider_id=cloud_members.provider_id(spec, n)
-            )
-            for n in picked
-        ]
+        kept = {name: node for name, node in kept.items() if name in usable}
+        candidates = Candidates(usable.values(), spec.preferred_nodes)
+        nearness = partial(cloud_members.nearness, spec)
+    replicas = spec.replicas or DEFAULT_REPLICAS
+    picked = pick(router.name, replicas, list(kept.values()), candidates, load, nearness)
+    ranks = priorities([_UNRANKED] * len(picked))
+    return [
+        _member(node.name, addresses.of(node), rank, cloud_members.provider_id(spec, node))
+        for node, rank in zip(picked, ranks, strict=True)
+    ]
+
+
+@lru_cache(maxsize=16384)
+def _member(node: str, address: str | None, priority: int, provider_id: str | None) -> Member:
+    return _UNRANKED.model_copy(
+        update={"node": node, "address": address, "priority": priority, "provider_id": provider_id}
+    )
+
+
+def _ranked(members: list[Member]) -> list[Member]:
     ranked = zip(members, priorities(members), strict=True)
     return [m.model_copy(update={"priority": rank}) if m.node else m for m, rank in ranked]
-
-
-def _matches(spec: RouterSpec, node: Node) -> bool:
-    return node.is_linux and (spec.node_selector is None or spec.node_selector.matches(node.labels))
-
-
-def _pick(
-    name: str, spec: RouterSpec, kept: list[Node], usable: Mapping[str, Node], load: Load
-) -> list[Node]:
-    """Members stay, in their order, and newcomers rank last: so no VIP moves without need."""
-    replicas = spec.replicas or DEFAULT_REPLICAS
-    picked = kept[:replicas]
-    while len(picked) < min(replicas, len(usable)):
-        taken, zones = {node.name for node in picked}, Counter(node.zone for node in picked)
-        ranks = (
-            (
-                not node.ready,
-                node.tainted,
-                -cloud_members.nearness(spec, node),
-                zones[node.zone],
-                0 if picked else load.leads[node.name],
-                load.serves[node.name],
-                zlib.crc32(f"{name} {node.name}".encode()),
-                node.name,
-            )
-            for node in usable.values()
-            if node.name not in taken
-        )
-        picked.append(usable[min(ranks)[-1]])
-    return picked

@@ -1,16 +1,27 @@
 """Fills in what a standalone user writes by hand: members, VRID and Secret."""
 
 import zlib
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import chain
 
+from vrrp_api.authentication import DEFAULT_ROTATION
 from vrrp_api.claims import Claims
+from vrrp_api.fields import seconds
 from vrrp_api.names import CONTROL_PLANE_VRID
 from vrrp_api.problems import Problem, Refused, parse
-from vrrp_api.router import Member, RouterSpec
+from vrrp_api.router import Member, RouterSpec, SecretNeed
 from vrrp_api.router_rules import OWNER
 from vrrp_operator.planning import members
+from vrrp_operator.planning.candidates import Candidates, Finder
 from vrrp_operator.planning.inputs import Cluster, Resolved, Router
+from vrrp_operator.planning.load import Load, ranked_nodes
+from vrrp_operator.planning.shares import Orders, share_out
+
+_ALIASES = {name: str(field.alias) for name, field in RouterSpec.model_fields.items()}
+_VRIDS, _LAST = list(range(1, CONTROL_PLANE_VRID)), [CONTROL_PLANE_VRID]
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,15 @@ class Decision:
     warning: Problem | None = None
     needs_key: bool = False
     """All that it lacks is its generated Secret. Make that, and plan again."""
+    key_source: str | None = None
+    """The user's Secret, which the generated one follows."""
+    key_period: float = 0
+    """Seconds from one rotation to the next; 0 for none."""
+    may_rotate: bool = False
+
+    def uses_key_secret(self, router: str) -> bool:
+        auth = self.resolved.spec.authentication if self.resolved else None
+        return auth is not None and auth.needed_secret == generated_secret_name(router)
 
 
 def generated_secret_name(router: str) -> str:
@@ -40,7 +60,7 @@ def plan(cluster: Cluster) -> dict[str, Decision]:
 class _Planner:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._claims, self._load = Claims(), members.Load()
+        self._claims, self._load = Claims(), Load()
         self._node_at = {
             ip: node.name
             for node in cluster.nodes.values()
@@ -50,6 +70,8 @@ class _Planner:
         for router in cluster.routers:
             if running := cluster.running.get(router.uid):
                 self._take(router.name, running.spec)
+        self._finder = Finder(cluster.nodes, self._claims)
+        self._orders = self._share_out()
 
     def decide(self, router: Router) -> Decision:
         running = self._cluster.running.get(router.uid)
@@ -57,50 +79,75 @@ class _Planner:
             self._claims.remove(router.name, running.spec)
             self._load.count(running.spec, -1)
         try:
-            spec = self._resolve(router, running.spec if running else None)
-            decision = self._with_secret(router, spec, running)
+            asked = router.parsed()
+            spec = self._resolve(router, asked, running.spec if running else None)
+            decision = self._with_keys(router, asked, spec, running)
         except Refused as refused:
             decision = Decision(self._with_current_keys(router, running), refused.problems)
             if running:
                 self._take(router.name, running.spec)
             return decision
         self._take(router.name, spec)
-        return replace(decision, warning=next(iter(self._node_clashes(spec, [])), None))
+        return replace(decision, warning=next(iter(self._node_clashes(spec)), None))
 
     def _take(self, name: str, spec: RouterSpec) -> None:
         self._claims.add(name, spec)
         self._load.count(spec, +1)
 
-    def _resolve(self, router: Router, before: RouterSpec | None) -> RouterSpec:
-        asked = parse(RouterSpec, router.spec, "spec")
-        held = before.ips if before else []
-        if clashes := self._node_clashes(asked, excused=[*held, *self._claims.virtual]):
+    def _share_out(self) -> Orders:
+        """Only where a move loses nothing, and the user has left the holder to us."""
+        orders: Orders = {}
+        alike: dict[Candidates, Orders] = {}
+        for router in sorted(self._cluster.routers, key=lambda router: router.name):
+            if running := self._cluster.running.get(router.uid):
+                order = orders[router.name] = ranked_nodes(running.spec)
+                with suppress(Refused):
+                    spec = router.parsed()
+                    if spec.preempt and not (spec.members or spec.cloud or spec.preferred_nodes):
+                        alike.setdefault(self._finder.candidates(spec), {})[router.name] = order
+        for candidates, some in alike.items():
+            orders |= share_out(some, candidates)
+        return orders
+
+    def _resolve(self, router: Router, asked: RouterSpec, before: RouterSpec | None) -> RouterSpec:
+        held, nodes = before.ips if before else [], self._cluster.nodes
+        if clashes := self._node_clashes(asked, held, self._claims.virtual):
             raise Refused(*clashes)
-        virtual = {*self._claims.virtual.keys() - self._claims.owned, *asked.ips, *held}
-        former = members.by_priority(before) if before else []
-        chosen = members.choose(router, asked, former, self._cluster.nodes, virtual, self._load)
+        addresses = members.Addresses(asked, before, self._claims)
+        if asked.members:
+            chosen = members.complete(asked, nodes, addresses)
+        else:
+            order = self._orders.get(router.name, [])
+            chosen = members.choose(
+                router, asked, order, nodes, addresses, self._finder, self._load
+            )
         last_vrid = before.vrid if before else router.last_vrid
-        secret = asked.authentication.needed_secret
-        if asked.authentication.type == "HMAC":
-            secret = secret or generated_secret_name(router.name)
-        filled = asked.to_json() | {
-            "nodeSelector": None,
-            "replicas": None,
-            "members": [member.to_json() for member in chosen],
-            "vrid": asked.vrid or self._free_vrid(router.name, asked, chosen, last_vrid),
-            "authentication": asked.authentication.to_json() | {"secretName": secret},
-        }
+        auth = asked.authentication
+        secret = generated_secret_name(router.name) if auth.type == "HMAC" else auth.needed_secret
+        spec = asked.model_copy(
+            update={
+                "node_selector": None,
+                "preferred_nodes": None,
+                "replicas": None,
+                "members": chosen,
+                "vrid": asked.vrid or self._free_vrid(router.name, asked, chosen, last_vrid),
+                "authentication": auth.model_copy(
+                    update={"secret_name": secret, "rotate_every": None}
+                ),
+            }
+        )
         # Checked again, because a node's address may clash with one that the user gave.
-        spec = parse(RouterSpec, filled, "spec")
+        spec = before if before and spec == before else parse(RouterSpec, _by_alias(spec), "spec")
         self._claims.check(spec)
         return spec
 
-    def _node_clashes(self, spec: RouterSpec, excused: list[str]) -> list[Problem]:
+    def _node_clashes(self, spec: RouterSpec, *excused: Container[str]) -> list[Problem]:
         owners = [member.node for member in spec.members or () if member.priority == OWNER]
         return [
             Problem(f"spec.addresses[{at}]", f"{ip} is an address of node {node}", "AddressInUse")
             for at, ip in enumerate(spec.ips)
-            if (node := self._node_at.get(ip)) and ip not in excused and node not in owners
+            if (node := self._node_at.get(ip)) and node not in owners
+            if not any(ip in some for some in excused)
             # A cloud lists the floating address among those of the node that has it.
             if not spec.cloud or self._cluster.nodes[node].internal_ips[:1] == (ip,)
         ]
@@ -114,32 +161,68 @@ class _Planner:
         if last and is_free(last):
             return last
         # Starting from the name keeps two clusters on one LAN apart, mostly.
-        start = zlib.crc32(name.encode())
-        free = [vrid for n in range(255) if is_free(vrid := (start + n) % 255 + 1)]
-        if not free:
-            raise Refused(Problem("spec.vrid", "all 255 are in use on its nodes", "NoFreeVRID"))
+        start = zlib.crc32(name.encode()) % (CONTROL_PLANE_VRID - 1)
+        vrids = _VRIDS[start:] + _VRIDS[:start]
         # One that is unused everywhere stays good when the members change.
-        used = {vrid for _, vrid in self._claims.vrids} | self._asked_vrids
-        return min(free, key=lambda vrid: (vrid == CONTROL_PLANE_VRID, vrid in used))
+        users, asked = self._claims.vrid_users, self._asked_vrids
+        unused = (v for v in vrids if not users.get(v) and v not in asked)
+        has_unused = len(users) < len(_VRIDS) or 0 in users.values()
+        if vrid := next(filter(is_free, chain(unused if has_unused else (), vrids, _LAST)), None):
+            return vrid
+        cause = "all 255 are in use on its nodes; give it other nodes, or join routers' addresses"
+        raise Refused(Problem("spec.vrid", cause, "NoFreeVRID"))
 
-    def _with_secret(self, router: Router, spec: RouterSpec, running: Resolved | None) -> Decision:
+    def _with_keys(
+        self, router: Router, asked: RouterSpec, spec: RouterSpec, running: Resolved | None
+    ) -> Decision:
+        auth = asked.authentication
+        if auth.type != "HMAC":
+            return self._with_secrets(router, spec, running)
+        if auth.secret_name:
+            self._version_of(asked.secrets[0])
+        # A router outside would not learn of a new key.
+        may_rotate = not auth.secret_name and all(member.node for member in spec.members or ())
+        return replace(
+            self._with_secrets(router, spec, running),
+            key_source=auth.secret_name,
+            key_period=_period(auth.rotate_every or DEFAULT_ROTATION) if may_rotate else 0,
+            may_rotate=may_rotate,
+        )
+
+    def _with_secrets(self, router: Router, spec: RouterSpec, running: Resolved | None) -> Decision:
         versions = []
         for need in spec.secrets:
-            secret = self._cluster.secrets.get(need.name)
-            if secret is None:
-                cause = f"there is no Secret {need.name} in the operator's namespace"
-                missing = Problem(need.field, cause, "SecretMissing")
+            try:
+                versions.append(self._version_of(need))
+            except Refused as refused:
+                secret = self._cluster.secrets.get(need.name)
                 is_key = need.user is spec.authentication and spec.authentication.type == "HMAC"
-                if not is_key or need.name != generated_secret_name(router.name):
-                    raise Refused(missing)
-                return Decision(running, (missing,), needs_key=True)
-            if problem := secret.problem_for(need):
-                raise Refused(Problem(need.field, f"Secret {need.name}: {problem}", "InvalidKey"))
-            versions.append(secret.version)
-        return Decision(Resolved(spec, " ".join(versions)))
+                if not is_key or (secret and not secret.is_generated):
+                    raise
+                return Decision(running, refused.problems, needs_key=True)
+        resolved = Resolved(spec, " ".join(versions))
+        return Decision(running if running == resolved else resolved)
+
+    def _version_of(self, need: SecretNeed) -> str:
+        if not (secret := self._cluster.secrets.get(need.name)):
+            cause = f"there is no Secret {need.name} in the operator's namespace"
+            raise Refused(Problem(need.field, cause, "SecretMissing"))
+        if problem := secret.problem_for(need):
+            raise Refused(Problem(need.field, f"Secret {need.name}: {problem}", "InvalidKey"))
+        return secret.version
 
     def _with_current_keys(self, router: Router, running: Resolved | None) -> Resolved | None:
         """A speaker that restarts reads the Secret as it is now, so the others must follow it."""
         with suppress(Refused):
-            return running and self._with_secret(router, running.spec, running).resolved
+            return running and self._with_secrets(router, running.spec, running).resolved
         return running
+
+
+def _by_alias(spec: RouterSpec) -> dict[str, object]:
+    """Its parts stay models, which are not validated a second time."""
+    return {_ALIASES[name]: value for name, value in vars(spec).items()}
+
+
+@lru_cache
+def _period(duration: str) -> float:
+    return float(seconds(duration))

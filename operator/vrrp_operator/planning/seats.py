@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from vrrp_api.router import Member, RouterSpec
-from vrrp_api.speaker import CloudState, RouterState
-from vrrp_operator.planning.members import by_priority
+from vrrp_api.speaker import CloudState, Rollout, RouterState
+from vrrp_operator.planning.load import by_priority
 from vrrp_operator.planning.speakers import Liveness, Word
 
 
@@ -13,6 +13,7 @@ class Seat(NamedTuple):
     member: Member
     liveness: Liveness
     said: RouterState | None
+    standing: str | None = None
 
     @property
     def state(self) -> str:
@@ -38,9 +39,20 @@ class Holder(NamedTuple):
     address: str | None
 
 
-def seats_of(name: str, spec: RouterSpec, words: Mapping[str, Word]) -> list[Seat]:
-    paired = ((member, words.get(member.node or "", Word())) for member in by_priority(spec))
-    return [Seat(member, word.liveness, word.routers.get(name)) for member, word in paired]
+def seats_of(
+    name: str, spec: RouterSpec, rollout: Rollout, words: Mapping[str, Word]
+) -> list[Seat]:
+    standings: dict[str | None, str] = {each.node: each.reason for each in rollout.avoided}
+    standings |= dict.fromkeys(rollout.joining, "Joining")
+    members = by_priority(spec)
+    for each in rollout.departing:
+        # One that is told to stop is shown until it has.
+        is_there = each.serves or name in words.get(each.node, Word()).routers
+        if is_there and each.node not in spec.node_members:
+            members.append(each.model_copy(update={"serves": True}).member)
+            standings[each.node] = "Departing"
+    paired = ((member, words.get(member.node or "", Word())) for member in members)
+    return [Seat(m, w.liveness, w.routers.get(name), standings.get(m.node)) for m, w in paired]
 
 
 def holder_among(seats: list[Seat]) -> Holder | None:

@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from vrrp_api.router import RouterSpec
-from vrrp_api.speaker import Assignment, RouterState, SpeakerSpec
+from vrrp_api.speaker import Assignment, Rollout, RouterState, SpeakerSpec
 from vrrp_operator.planning.inputs import Resolved, Router
 
 ANSWER_TIME = 1.5
+GONE_TIME = 5.0
+"""After so long a silence, a change goes on without the speaker."""
 
 
 class Liveness(Enum):
@@ -29,23 +31,33 @@ class Word:
 
     liveness: Liveness = Liveness.SILENT
     routers: Mapping[str, RouterState] = field(default_factory=dict)
+    is_gone: bool = False
+
+
+def nodes_of(spec: RouterSpec, rollout: Rollout) -> list[str]:
+    """Those that run the router."""
+    return [*spec.node_members, *(each.node for each in rollout.departing if each.serves)]
 
 
 def speaker_specs(
-    routers: list[tuple[Router, Resolved]], words: Mapping[str, Word], health: Mapping[str, object]
+    routers: list[tuple[Router, Resolved, Rollout]],
+    words: Mapping[str, Word],
+    health: Mapping[str, object],
 ) -> dict[str, SpeakerSpec]:
     """`health` is what Kubernetes says of each existing node and of its speaker's pod."""
     assignments: dict[str, list[Assignment]] = {}
     doubts: dict[str, list[object]] = {}
-    for router, resolved in sorted(routers, key=lambda pair: pair[0].name):
+    for router, resolved, rollout in sorted(routers, key=lambda each: each[0].name):
         assignment = Assignment(
             name=router.name,
             uid=router.uid,
-            spec=resolved.spec.to_json(),
+            spec=resolved.json,
             secret_version=resolved.secret_version,
+            rollout=rollout,
         )
-        dispute = _dispute(router.name, resolved.spec, words)
-        for node in resolved.spec.node_members:
+        nodes = nodes_of(resolved.spec, rollout)
+        dispute = _dispute(router.name, resolved.spec, nodes, words)
+        for node in nodes:
             if node in health:
                 assignments.setdefault(node, []).append(assignment)
                 doubts.setdefault(node, [health[node]]).extend(dispute)
@@ -55,10 +67,12 @@ def speaker_specs(
     }
 
 
-def _dispute(name: str, spec: RouterSpec, words: Mapping[str, Word]) -> list[object]:
+def _dispute(
+    name: str, spec: RouterSpec, nodes: list[str], words: Mapping[str, Word]
+) -> list[object]:
     """The members' words, if they name more than one Active; else nothing."""
-    members = spec.node_members.items()
-    said = {m.address: words.get(node, Word()).routers.get(name) for node, m in members}
+    addresses = {node: member.address for node, member in spec.node_members.items()}
+    said = {addresses.get(n, n): words[n].routers.get(name) for n in nodes if n in words}
     named = {
         state.source or address if state.state == "Active" else state.hears
         for address, state in said.items()

@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec
-from vrrp_api.status import Condition, MemberStatus, RouterStatus
+from vrrp_api.speaker import Rollout
+from vrrp_api.status import Condition, KeyStatus, MemberStatus, RouterStatus
 from vrrp_operator.planning.resolve import Decision
 from vrrp_operator.planning.seats import Holder, Seat, holder_among, seats_of
 from vrrp_operator.planning.speakers import Liveness, Word
 
 _MAX_MESSAGE = 1000
+_NO_ROLLOUT = Rollout()
 
 
 class _Verdict(NamedTuple):
@@ -25,15 +27,18 @@ def router_status(
     words: Mapping[str, Word],
     before: RouterStatus,
     now: str,
+    rollout: Rollout = _NO_ROLLOUT,
+    key: KeyStatus | None = None,
 ) -> RouterStatus:
     spec = decision.resolved.spec if decision.resolved else None
-    seats = seats_of(name, spec, words) if spec else []
+    seats = seats_of(name, spec, rollout, words) if spec else []
     holder = holder_among(seats)
     verdicts = {
         "Accepted": _accepted(decision),
         "Ready": _ready(decision, seats, holder),
         "Redundant": _redundant(seats, holder),
         "PeersAgree": _peers_agree(seats),
+        "Settled": _settled(seats, rollout, key),
     }
     if spec and spec.cloud:
         verdicts["CloudReady"] = _cloud_ready(seats)
@@ -59,7 +64,8 @@ def router_status(
         observed_generation=generation,
         active_node=holder.node if holder else None,
         vrid=spec.vrid if spec else None,
-        secret_name=spec.authentication.secret_name if spec else None,
+        secret_name=(decision.key_source or spec.authentication.secret_name) if spec else None,
+        key=key,
         members=[_member_status(seat, holder) for seat in seats] or None,
         outside_subnet=sorted(outside) or None,
         conditions=conditions,
@@ -112,6 +118,25 @@ def _ready(decision: Decision, seats: list[Seat], holder: Holder | None) -> _Ver
         seat.state in ("Pending", "Backup", "Outside") for seat in seats
     )
     return _Verdict(False, "Starting" if starting else "NoActive", _roll(seats))
+
+
+def _settled(seats: list[Seat], rollout: Rollout, key: KeyStatus | None) -> _Verdict:
+    behind = [
+        str(seat.member.node)
+        for seat in seats
+        if seat.member.node and not (seat.said and seat.said.revision == rollout.revision)
+    ]
+    waiting = f"waiting for {', '.join(behind) or 'the next step'}"
+    if rollout.joining:
+        return _Verdict(False, "Joining", f"{', '.join(rollout.joining)} may not claim; {waiting}")
+    if rollout.departing:
+        former = ", ".join(each.node for each in rollout.departing)
+        return _Verdict(False, "Departing", f"{former} is not relieved yet; {waiting}")
+    if key and key.rotating:
+        return _Verdict(False, "RotatingKey", waiting)
+    if behind or rollout.changing:
+        return _Verdict(False, "Changing", waiting)
+    return _Verdict(True, "UpToDate", "no change is under way")
 
 
 def _cloud_ready(seats: list[Seat]) -> _Verdict:
@@ -179,4 +204,5 @@ def _member_status(seat: Seat, holder: Holder | None) -> MemberStatus:
         reason=reason,
         message=message,
         interface=said.interface if said else None,
+        standing=seat.standing,
     )

@@ -3,23 +3,22 @@
 import asyncio
 import logging
 import threading
+import time
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from vrrp_api import client, keys
+from vrrp_api import client
 from vrrp_api.client import Api, ApiError, Object
-from vrrp_api.keys import Keyring
-from vrrp_api.problems import Refused, parse
-from vrrp_api.router import RouterSpec
-from vrrp_api.speaker import Assignment, Disagreement, RouterState, SpeakerSpec, SpeakerStatus
+from vrrp_api.speaker import Disagreement, RouterState, SpeakerStatus
 from vrrp_speaker.agent import speaker_watch
-from vrrp_speaker.agent.configs import config_for
+from vrrp_speaker.agent.assignments import Assignments, Reading
 from vrrp_speaker.agent.supervisor import Supervisor
 from vrrp_speaker.protocol.config import RouterConfig
 
 log = logging.getLogger(__name__)
 
 _RETRY = 1.0
+_REST, _LONGEST_REST = 3, 0.5
 
 
 class ClusterSource:
@@ -32,8 +31,12 @@ class ClusterSource:
         self._spec_changed, self._status_changed = asyncio.Event(), asyncio.Event()
         self._applied: tuple[str, int] | None = None
         """UID and generation of the Speaker behind the supervisor's plan."""
-        self._keyrings: dict[tuple[str, str], Keyring] = {}
-        self._refusals: dict[str, str] = {}
+        self._assignments = Assignments(self._api, node, namespace)
+        self._reading = Reading()
+
+    @property
+    def is_understood(self) -> bool:
+        return not self._reading.refusals
 
     async def run(self, supervisor: Supervisor, stored: list[RouterConfig]) -> None:
         def unreachable() -> None:
@@ -66,48 +69,15 @@ class ClusterSource:
         while True:
             with suppress(TimeoutError):
                 await asyncio.wait_for(
-                    self._spec_changed.wait(), _RETRY if self._refusals else None
+                    self._spec_changed.wait(), None if self.is_understood else _RETRY
                 )
             self._spec_changed.clear()
             if self._answered:
                 speaker = self._speaker
                 running = supervisor.plan.routers if supervisor.plan.revision else stored
-                configs, self._refusals = await asyncio.to_thread(self._configs, speaker, running)
-                supervisor.apply(configs)
+                self._reading = await asyncio.to_thread(self._assignments.read, speaker, running)
+                supervisor.apply(self._reading.configs)
                 self._applied = _version(speaker)
-
-    def _configs(
-        self, speaker: Object | None, running: list[RouterConfig]
-    ) -> tuple[list[RouterConfig], dict[str, str]]:
-        """A router that cannot be read runs on as it was, and the cause is returned by its name."""
-        before = {config.name: config for config in running}
-        configs, refusals, keyrings = [], {}, dict[tuple[str, str], Keyring]()
-        for assignment in SpeakerSpec.model_validate(speaker["spec"] if speaker else {}).routers:
-            name = assignment.name
-            try:
-                config = self._config(assignment, keyrings)
-            except (Refused, ApiError) as error:
-                config, refusals[name] = before.get(name), str(error)
-                if self._refusals.get(name) != refusals[name]:
-                    log.error("%s: cannot take up its spec: %s", name, error)
-            if config:
-                configs.append(config)
-        self._keyrings = keyrings
-        return configs, refusals
-
-    def _config(
-        self, assignment: Assignment, keyrings: dict[tuple[str, str], Keyring]
-    ) -> RouterConfig | None:
-        def read(name: str) -> Keyring:
-            if (secret := (name, assignment.secret_version)) not in keyrings:
-                path = f"{client.SECRETS.path(self._namespace)}/{name}"
-                keyrings[secret] = self._keyrings.get(secret) or keys.from_secret(
-                    self._api.get(path)
-                )
-            return keyrings[secret]
-
-        spec = parse(RouterSpec, assignment.spec, "spec")
-        return config_for(self._node, assignment.name, spec, read)
 
     async def _follow_status(self, supervisor: Supervisor) -> None:
         while True:
@@ -116,7 +86,10 @@ class ClusterSource:
             # Once a new plan is on its way, the engine's answer to it is only moments off.
             if supervisor.in_force or supervisor.running_revision is None:
                 try:
+                    started = time.monotonic()
                     await self._write_status(supervisor)
+                    # A large status is costly, so changes gather while the server is busy.
+                    await asyncio.sleep(min(_REST * (time.monotonic() - started), _LONGEST_REST))
                 except ApiError:
                     await asyncio.sleep(_RETRY)
                     self._status_changed.set()
@@ -125,14 +98,16 @@ class ClusterSource:
         speaker = self._speaker
         if not speaker or not self._applied or self._applied[0] != speaker["metadata"]["uid"]:
             return
+        refusals = self._reading.refusals
         states = {config.name: _stopped(config.name) for config in supervisor.plan.routers}
-        states |= {name: _refused(name, cause) for name, cause in self._refusals.items()}
+        states |= {name: _refused(name, cause) for name, cause in refusals.items()}
         for name, report in supervisor.routers.items():
             states[name] = RouterState(
                 name=name,
                 state=report.state,
                 reason=report.reason,
-                message=report.message or self._refusals.get(name),
+                message=report.message or refusals.get(name),
+                revision=self._reading.revisions.get(name),
                 since=datetime.fromtimestamp(report.since, UTC).isoformat(timespec="milliseconds"),
                 interface=report.interface,
                 source=report.source,

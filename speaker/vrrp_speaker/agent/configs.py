@@ -1,6 +1,7 @@
 """From a resolved VirtualRouter to what the engine runs. Files and clusters share this path."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from ipaddress import IPv6Address, ip_interface
 from math import ceil
 from typing import Any
@@ -13,8 +14,9 @@ from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Refused
 from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec, priorities
 from vrrp_api.router_adverts import RouterAdvertisements
+from vrrp_api.speaker import Rollout
 from vrrp_speaker.agent.cloud_configs import cloud_config
-from vrrp_speaker.protocol.config import PrefixConfig, RouterAdvertConfig, RouterConfig
+from vrrp_speaker.protocol.config import UNABLE, PrefixConfig, RouterAdvertConfig, RouterConfig
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
@@ -68,6 +70,26 @@ def config_for(
         allowed_ports=None
         if spec.allowed_ports is None
         else [f"{p.address} {_PROTOCOLS[p.protocol]} {p.port}" for p in spec.allowed_ports],
+    )
+
+
+def config_during(
+    rollout: Rollout, node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
+) -> RouterConfig | None:
+    """As `config_for`, with what the operator adds while a change is under way."""
+    departing = [each.member for each in rollout.departing if each.serves or each.node != node]
+    spec = spec.model_copy(update={"members": [*(spec.members or ()), *departing]})
+    if not (config := config_for(node, name, spec, secrets)):
+        return None
+    avoided = [each.node for each in rollout.avoided]
+    yielding = UNABLE + len(avoided) if avoided else 0
+    priority = yielding - avoided.index(node) if node in avoided else 0
+    return replace(
+        config,
+        priority=priority or max(config.priority, yielding + 1),
+        yielding=yielding,
+        is_joining=node in rollout.joining,
+        is_changing=rollout.changing,
     )
 
 

@@ -17,6 +17,9 @@ _POLL = 0.25
 
 
 class FileSource:
+    is_understood = True
+    """A speaker does not start from a file that it cannot read."""
+
     def __init__(self, path: Path, node: str, keys_dir: Path | None) -> None:
         self.identity = f"{node} {path.absolute()}"
         self._path, self._node, self._keys_dir = path, node, keys_dir

@@ -12,6 +12,7 @@ from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.journal import Journal
+from vrrp_speaker.agent.readiness import Readiness
 from vrrp_speaker.agent.source import Source
 from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.supervisor import Supervisor
@@ -61,7 +62,7 @@ async def run(options: Options) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, supervisor.stop)
     if options.health_port:
-        await health.serve(options.health_port, ready=lambda: supervisor.in_force)
+        await health.serve(options.health_port, Readiness(supervisor, source))
 
     plans = asyncio.create_task(source.run(supervisor, state.load_plan()))
     plans.add_done_callback(lambda _: supervisor.stop())

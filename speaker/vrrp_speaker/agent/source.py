@@ -10,6 +10,10 @@ class Source(Protocol):
     identity: str
     """A stored plan is used only by the source that made it."""
 
+    @property
+    def is_understood(self) -> bool:
+        """Whether the routers run as the source has them."""
+
     async def run(self, supervisor: Supervisor, stored: list[RouterConfig]) -> None:
         """Apply plans until cancelled. Raises `Refused` if there is nothing to start from."""
 

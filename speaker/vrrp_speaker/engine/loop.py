@@ -50,6 +50,8 @@ class Engine:
 
     def _turn(self) -> None:
         node, uplink = self._node, self._uplink
+        if node.pool.has_changed:
+            self._settle()
         sources: list[Any] = [node.view, *self._receivers]
         sources += [uplink] * (not uplink.closed) + [self._stop_signal] * (not self._stopping)
         due = 0 if self._touched else min(self._timers.next, self._upkeep_at)
@@ -126,8 +128,10 @@ class Engine:
         """Follow up on what the routers have come to need."""
         node = self._node
         node.guard.commit()
+        node.pool.has_changed = False
         runners = sorted(self._runners.values(), key=lambda runner: runner.wanted)
-        self._by_wire = {wire: runner for runner in runners for wire in runner.voice.wires}
+        self._by_wire = {wire: runner for runner in runners for wire in runner.former_wires}
+        self._by_wire |= {wire: runner for runner in runners for wire in runner.voice.wires}
         self._receivers = [t for t in node.pool.things.values() if isinstance(t, Receiver)]
         self._summaries = {r: self._summaries.get(r) for r in self._runners.values()}
         self._report_due = True

@@ -20,6 +20,8 @@ class Pool:
 
     def __init__(self) -> None:
         self.things: dict[Need, Any] = {}
+        self.has_changed = False
+        """Set when a thing is closed."""
         self._needs: dict[Hashable, set[Need]] = {}
         self._users: Counter[Need] = Counter()
 
@@ -34,6 +36,11 @@ class Pool:
         thing: T = self.things[need]
         return thing
 
+    def share(self, owner: Hashable, other: Hashable) -> None:
+        """Let `other`, which has nothing yet, have all that `owner` has."""
+        self._needs[other] = set(self._needs.get(owner, ()))
+        self._users.update(self._needs[other])
+
     def keep_only(self, owner: Hashable, *things: object) -> None:
         needs = self._needs.pop(owner, set())
         if kept := {need for need in needs if self.things[need] in things}:
@@ -43,3 +50,4 @@ class Pool:
             if not self._users[need]:
                 del self._users[need]
                 self.things.pop(need).close()
+                self.has_changed = True

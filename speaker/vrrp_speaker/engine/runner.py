@@ -2,9 +2,11 @@
 
 import random
 import time
+from collections.abc import Hashable
 from dataclasses import replace
 from math import inf
 
+from vrrp_speaker.engine.bridge import Bridge
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import Placement, Unfit, place
 from vrrp_speaker.engine.presence import Presence
@@ -14,9 +16,13 @@ from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import Health, RouterReport, Standing
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.compatibility import understand_each_other
 from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
+from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
+
+_MOST_BRIDGES = 4
 
 
 class Runner:
@@ -28,6 +34,7 @@ class Runner:
         self._channel = Channel(config)
         self.presence = Presence(node)
         self.voice = Voice(node, self._channel)
+        self._bridges: list[Bridge] = []
         self._node = node
         self._placement: Placement | None = None
         self._router_adverts = Schedule(random.random)
@@ -39,7 +46,11 @@ class Runner:
 
     @property
     def due(self) -> float:
-        return min(self.machine.due, self._router_adverts.due)
+        return min(self.machine.due, self._router_adverts.due, *(b.due for b in self._bridges))
+
+    @property
+    def former_wires(self) -> list[Hashable]:
+        return [wire for bridge in self._bridges for wire in bridge.wires]
 
     @property
     def finished(self) -> bool:
@@ -72,6 +83,12 @@ class Runner:
 
     def configure(self, config: RouterConfig, now: float) -> None:
         if config != self.config:
+            if self.voice.wires and not understand_each_other(self.config, config):
+                self._bridges.append(Bridge(self.config, self._channel, self.voice, now))
+                if len(self._bridges) > _MOST_BRIDGES:
+                    self._bridges.pop(0).close()
+            for bridge in self._bridges:
+                bridge.keep(config.is_changing, now)
             self.config = config
             self._channel.disagreements.start_over(now)
         elif self.wanted and self.machine.state is not State.STOPPED:
@@ -122,6 +139,8 @@ class Runner:
     def close(self) -> None:
         self.presence.close()
         self.voice.close()
+        for bridge in self._bridges:
+            bridge.close()
 
     def reconcile(self, now: float, lost: Losses | None) -> None:
         """Compare with the node as it is: repair, resign or return."""
@@ -146,10 +165,23 @@ class Runner:
         presence.tidy()
 
     def receive(self, packet: Packet, now: float, wall: float) -> None:
+        if self._bridges and self._receive_the_old_way(packet, now, wall):
+            return
         if advert := self._channel.open(packet.payload, packet.source, now, wall, packet.via):
             self.machine.receive(advert, packet.source, now)
         elif self._channel.is_member(packet.source):
             self.machine.suspect(packet.source, now)
+            if self._channel.last_drop is Drop.UNKNOWN_KEY:
+                self.machine.doubt_own_keys(now)
+
+    def _receive_the_old_way(self, packet: Packet, now: float, wall: float) -> bool:
+        for bridge in self._bridges:
+            is_old, advert = bridge.open(packet, now, wall)
+            if advert:
+                self.machine.receive(advert, packet.source, now)
+            if is_old:
+                return True
+        return False
 
     def solicited(self, links: set[int], now: float) -> None:
         address, placement = self.presence.router_address, self._placement
@@ -166,6 +198,12 @@ class Runner:
             except Unfit as unfit:
                 self._fail(now, unfit)
         is_active = self.machine.state is State.ACTIVE
+        for bridge in self._bridges[:]:
+            spoken = {State.ACTIVE: self.machine.config.priority, State.LEAVING: 0}
+            bridge.tick(spoken.get(self.machine.state), now)
+            if bridge.is_over(now):
+                self._bridges.remove(bridge)
+                bridge.close()
         self._router_adverts.follow(self.machine.config.router_adverts if is_active else None, now)
         if config := self._router_adverts.take(now):
             self.presence.advertise_router(config)
@@ -238,6 +276,8 @@ class Runner:
         # macvlan, unicast would need ARP in the VIP's name, which a second Active does not answer.
         if config.virtual_mac and config.is_multicast and state is not State.BACKUP:
             through = self.presence.advert_carrier
+        for bridge in self._bridges:
+            bridge.advertise(priority, now)
         trouble = self.voice.advertise(priority, now, through)
         self._send_error = trouble if state is State.ACTIVE else ""
 

@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Hashable
+from copy import copy
 from math import inf
+from typing import Self
 
 from vrrp_speaker.engine.discovery import SolicitationSocket
 from vrrp_speaker.engine.ledger import Ledger
@@ -57,6 +59,13 @@ class Voice:
         self.wires = [(source.packed, config.vrid)]
         if config.is_multicast:
             self.wires.append((GROUPS[config.family], config.vrid, link.number))
+
+    def fork(self, channel: Channel) -> Self:
+        """One that keeps the present sockets until it is closed."""
+        twin = copy(self)
+        twin._channel = channel
+        self._node.pool.share(self, twin)
+        return twin
 
     def advertise(self, priority: int, now: float, through: int | None) -> str:
         """Send, `through` a macvlan if one is given. Return what went wrong."""

@@ -1,8 +1,9 @@
 """One router's traffic: who is listened to, and what goes on the wire."""
 
 from collections import Counter
+from copy import copy
 from ipaddress import ip_address, ip_interface
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from vrrp_speaker.protocol import advert as codec
 from vrrp_speaker.protocol import ip
@@ -41,6 +42,7 @@ def packet_size(config: RouterConfig) -> int:
 class Channel:
     def __init__(self, config: RouterConfig) -> None:
         self.drops: Counter[Drop] = Counter()
+        self.last_drop: Drop | None = None
         self.disagreements = Disagreements()
         self.authenticator = Authenticator()
         self.legacy = Legacy()
@@ -70,6 +72,14 @@ class Channel:
         self._checksums.configure(config)
         self.authenticator.configure(config)
         self.legacy.configure(config.authentication, bytes.fromhex(config.password))
+
+    def fork(self) -> Self:
+        """One that stays as this is now. They share the sequences, so no advert counts twice."""
+        twin = copy(self)
+        twin.drops, twin.disagreements = Counter(), Disagreements()
+        twin.authenticator, twin.legacy = copy(self.authenticator), copy(self.legacy)
+        twin._checksums = copy(self._checksums)
+        return twin
 
     def is_member(self, address: bytes) -> bool:
         return address in self._peers
@@ -102,6 +112,7 @@ class Channel:
         try:
             return self._open(payload, sender, now, wall, via)
         except Dropped as dropped:
+            self.last_drop = dropped.reason
             self.drops[dropped.reason] += 1
             if dropped.difference:
                 self._note(sender, topic_of(dropped.reason), dropped.difference, now, ignored=True)

@@ -76,6 +76,12 @@ class RouterConfig:
     checks: list[dict[str, Any]] = field(default_factory=list)
     allowed_ports: list[str] | None = None
     """Each as "address protocol port", the protocol by its number."""
+    is_joining: bool = False
+    """Some members do not know this one yet, so silence means nothing, and it must not preempt."""
+    is_changing: bool = False
+    """Some members have not taken up the last edit yet."""
+    yielding: int = 0
+    """An Active with at most this priority asks to be relieved, also with preemption off."""
 
     @property
     def is_translated(self) -> bool:

@@ -17,6 +17,9 @@ from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
 LINGER = 0.05
 # How long one that is stopping waits for its cloud: less than a pod's usual 30 s of grace.
 CLOUD_PATIENCE = 20.0
+# How long one that has been away waits for the key that the others now use. Anyone can send such
+# adverts, so this has to end.
+KEY_PATIENCE = 300.0
 
 
 class State(StrEnum):
@@ -58,6 +61,7 @@ class Machine:
         self._preempt_from: float | None = None
         self._successor_from = -inf
         self._stall_forgiven = False
+        self._doubts_until = -inf
 
     @property
     def due(self) -> float:
@@ -69,12 +73,13 @@ class Machine:
         self._kept_until = inf
         if self.state is State.LEAVING:
             self._become_active(now, "HandoverCancelled")
-        elif self.state is not State.ACTIVE and self.config.priority == OWNER:
+        elif self.state is not State.ACTIVE and self._claims_as_owner:
             self._become_active(now, "Owner")
         elif self.state in (State.STOPPED, State.FAULT):
             self._enter(State.BACKUP, "Started" if self.state is State.STOPPED else "Recovered")
             self._active_interval = self.config.interval
             self._time_out_at(max(now + self._down_interval, not_before), "NoActiveHeard")
+            self._doubts_until = now + KEY_PATIENCE
 
     def stop(self, now: float) -> None:
         """Leave. An Active serves on until it has heard its successor, or for a bounded time."""
@@ -134,6 +139,12 @@ class Machine:
         if self.state is State.ACTIVE:
             self.rivals += self._announcements.answer_rival(member, now)
 
+    def doubt_own_keys(self, now: float) -> None:
+        """A member signs with a key that we lack. After an absence, that is likely the Active."""
+        if self.state is State.BACKUP:
+            later = min(now + self._down_interval, self._doubts_until)
+            self._timeout_at = max(self._timeout_at, later)
+
     def tick(self, now: float) -> list[Action]:
         if now >= self._timeout_at:
             self._time_out(now)
@@ -163,6 +174,7 @@ class Machine:
 
     def _receive_as_backup(self, advert: Advert, sender: bytes, now: float) -> None:
         """Section 6.4.2."""
+        self._doubts_until = -inf
         if advert.priority == 0:
             # A leaver repeats itself, which must not push the takeover back.
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
@@ -171,7 +183,12 @@ class Machine:
             self.hears = sender
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveUnable")
             return
-        if advert.priority >= self.config.priority or not self.config.preempt:
+        may_claim = not self.config.is_joining
+        if may_claim and advert.priority <= self.config.yielding < self.config.priority:
+            self.hears = sender
+            self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveYielded")
+            return
+        if advert.priority >= self.config.priority or not (may_claim and self.config.preempt):
             self._preempt_from = None
             self._follow(advert, sender, now)
             return
@@ -209,6 +226,7 @@ class Machine:
         self._time_out_at(now + self._down_interval, "ActiveSilent")
 
     def _time_out(self, now: float) -> None:
+        is_long_gone = now - self._timeout_at > self.config.window
         if self.state is State.LEAVING:
             self._enter(State.STOPPED, self._timeout_reason)
             self._advert_at = self._release_at = self._kept_until = now
@@ -216,6 +234,10 @@ class Machine:
             # We overslept, so the silence may be our own. Listen for one more advert.
             self._stall_forgiven = True
             self._timeout_at = now + self._active_interval + self._skew
+            if is_long_gone:
+                self._doubts_until = now + KEY_PATIENCE
+        elif self.config.is_joining and self._timeout_reason == "NoActiveHeard":
+            self._timeout_at = now + self._down_interval
         else:
             self._become_active(now, self._timeout_reason)
 
@@ -238,6 +260,10 @@ class Machine:
     def _next_beat(self, now: float) -> float:
         """Beats fall on multiples of the interval, so that many routers share one wake-up."""
         return (floor(now / self.config.interval + 1e-3) + 1) * self.config.interval
+
+    @property
+    def _claims_as_owner(self) -> bool:
+        return self.config.priority == OWNER and not self.config.is_joining
 
     @property
     def _skew(self) -> float:

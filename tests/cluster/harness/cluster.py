@@ -20,7 +20,8 @@ class Cluster:
     Its processes die with the thread that started them. The logs stay in `folder`.
     """
 
-    def __init__(self, folder):
+    def __init__(self, folder, proxy_period="1s"):
+        self._proxy_period = proxy_period
         self.folder = Path(folder).resolve()
         self.nodes = {}
 
@@ -49,6 +50,9 @@ class Cluster:
         """The API's answer, or None if there is no such object. OSError while it is stopped."""
         return self._control_plane.get(path)
 
+    def writes(self):
+        return self._control_plane.writes()
+
     def stop_api(self):
         self._control_plane.stop_api()
 
@@ -74,7 +78,11 @@ class Cluster:
         cleanup.enter_context(closing(self._control_plane)).start()
         for name, address in network.NODE_ADDRESSES.items():
             self.nodes[name] = Node(
-                self._add_host(name, address), self.folder / name, authority, pause
+                self._add_host(name, address),
+                self.folder / name,
+                authority,
+                pause,
+                self._proxy_period,
             )
             cleanup.enter_context(closing(self.nodes[name])).power_on()
         wait_for(self._is_ready, f"the cluster in {self.folder}", timeout=180, period=0.1)
@@ -86,13 +94,13 @@ class Cluster:
         for part in (self._control_plane, *self.nodes.values()):
             part.check_alive()
         return (
-            all(_takes_pods(self.get(f"/api/v1/nodes/{name}")) for name in self.nodes)
+            all(takes_pods(self.get(f"/api/v1/nodes/{name}")) for name in self.nodes)
             and self.get("/api/v1/namespaces/default/serviceaccounts/default")
             and self.get("/api/v1/namespaces/default/configmaps/kube-root-ca.crt")
         )
 
 
-def _takes_pods(node):
+def takes_pods(node):
     if not node or node["spec"].get("taints"):
         return False
     conditions = {each["type"]: each["status"] for each in node["status"].get("conditions", [])}

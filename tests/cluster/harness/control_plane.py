@@ -76,6 +76,22 @@ class ControlPlane:
             raise HTTPException(f"GET {path} answered {status}: {body}")
         return json.loads(body)
 
+    def writes(self):
+        """What the service accounts outside kube-system have asked to write, oldest first."""
+        lines = (self._folder / "audit.log").read_text().split("\n")[:-1]
+        return [json.loads(line) for line in lines]
+
+    def _audit_policy(self):
+        writes = ["create", "update", "patch", "delete", "deletecollection"]
+        rules = [
+            {"level": "None", "userGroups": ["system:serviceaccounts:kube-system"]},
+            {"level": "Metadata", "userGroups": ["system:serviceaccounts"], "verbs": writes},
+        ]
+        head = {"apiVersion": "audit.k8s.io/v1", "kind": "Policy"}
+        file = self._folder / "audit-policy.json"
+        file.write_text(json.dumps(head | {"omitStages": ["RequestReceived"], "rules": rules}))
+        return file
+
     def _api_settings(self):
         return {
             "etcd_servers": _ETCD_URL,
@@ -96,6 +112,8 @@ class ControlPlane:
             # There is no DNS for the nodes' names, and no kube-proxy on this host.
             "kubelet_preferred_address_types": "InternalIP",
             "enable_aggregator_routing": True,
+            "audit_policy_file": self._audit_policy(),
+            "audit_log_path": self._folder / "audit.log",
         }
 
     def _start(self, program, **settings):

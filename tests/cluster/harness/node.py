@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from tests.cluster.harness import cgroups, node_configuration
-from tests.cluster.harness.network import NodeNetwork
+from tests.cluster.harness.network import PREFIX_LENGTH, NodeNetwork
 from tests.cluster.harness.programs import Daemon, run
 from vrrp_cli.lab.waiting import wait_for
 
@@ -14,7 +14,7 @@ _BOOT = Path(__file__).with_name("boot")
 
 
 class Node:
-    def __init__(self, host, folder, authority, pause_archive):
+    def __init__(self, host, folder, authority, pause_archive, proxy_period):
         self.name, self.host = host.name, host
         self._folder, self._pause_archive = folder, pause_archive
         self._network = NodeNetwork(host)
@@ -23,15 +23,20 @@ class Node:
         shutil.rmtree(self._disk, ignore_errors=True)
         self._disk.mkdir(parents=True)
         (folder / "log").mkdir(exist_ok=True)
-        node_configuration.write(self.name, folder, authority)
+        node_configuration.write(self.name, folder, authority, proxy_period)
 
-    def power_on(self):
-        """Returns once `run` works; Ready and the pods follow. Does nothing if the node is on."""
+    def power_on(self, address=None):
+        """Returns once `run` works; Ready and the pods follow. Does nothing if the node is on.
+
+        With `address`, it has that one too, and reports it as its own.
+        """
         if self._machine:
             return
         self._network.bring_up()
         self._cgroups = cgroups.create(f"{self.name}.{self.host.fd}")
-        boot = (_BOOT, self.name, self.host.address, self._folder, self._pause_archive)
+        if address:
+            self.host.add_address(f"{address}/{PREFIX_LENGTH}")
+        boot = (_BOOT, self.name, address or self.host.address, self._folder, self._pause_archive)
         log = self._folder / "boot.log"
         self._machine = Daemon(self.host, log, *_UNSHARE, *boot, *self._cgroups)
         wait_for(self._has_booted, f"node {self.name} to boot", timeout=90)

@@ -21,14 +21,14 @@ cni = {{ bin_dir = "/usr/lib/cni", conf_dir = "{cni_folder}" }}
 """
 
 
-def write(name, folder, authority):
+def write(name, folder, authority, proxy_period):
     cni_folder = folder / "cni"
     cni_folder.mkdir(exist_ok=True)
     (cni_folder / "pods.conflist").write_text(json.dumps(_pod_network(name)))
     containerd = _CONTAINERD.format(pause_image=PAUSE_IMAGE, cni_folder=cni_folder)
     (folder / "containerd.toml").write_text(containerd)
     (folder / "kubelet.json").write_text(json.dumps(_kubelet(authority)))
-    (folder / "kube-proxy.json").write_text(json.dumps(_kube_proxy(authority)))
+    (folder / "kube-proxy.json").write_text(json.dumps(_kube_proxy(authority, proxy_period)))
     kubeconfig = authority.kubeconfig(f"system:node:{name}", "system:nodes")
     shutil.copy(kubeconfig, folder / "kubelet.kubeconfig")
 
@@ -63,12 +63,13 @@ def _kubelet(authority):
     }
 
 
-def _kube_proxy(authority):
+def _kube_proxy(authority, period):
     return {
         "apiVersion": "kubeproxy.config.k8s.io/v1alpha1",
         "kind": "KubeProxyConfiguration",
         "clientConnection": {"kubeconfig": str(authority.kubeconfig("system:kube-proxy"))},
         "mode": "nftables",
+        "nftables": {"minSyncPeriod": period},
         "clusterCIDR": network.POD_NETWORK,
         # The size of the table belongs to the whole machine.
         "conntrack": {"maxPerCore": 0},

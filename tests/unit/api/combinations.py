@@ -32,6 +32,8 @@ REFUSED = [
     ({"addresses": [VIP6], "authentication": {"input": "Draft00"}}, "cannot be Draft00 with IPv6"),
     ({"version": 2, "checksum": "PseudoHeader"}, "cannot be PseudoHeader in version 2"),
     ({"udpPort": 99}, "needs the transport UDP"),
+    ({"authentication": {"secretName": "s", "rotateEvery": "1h"}}, "only for a generated HMAC key"),
+    ({"members": [{"node": "a"}], "preferredNodes": {}}, "whose order is the preference"),
     ({"members": [{"address": "192.0.2.9"}]}, "must include a node"),
     ({"members": [{"node": "a"}, {"priority": 9}]}, "required of a member that has no node"),
     ({"members": [{"node": n, "priority": 255} for n in "ab"]}, "only one owner"),

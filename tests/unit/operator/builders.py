@@ -10,6 +10,11 @@ def router(name="r", vip="192.0.2.100", created="1", **spec):
     return Router(name, {"addresses": [vip]} | spec, uid=f"uid-{name}", created=created)
 
 
+def many(count, **spec):
+    vips = (f"198.18.{n // 200}.{n % 200 + 1}" for n in range(count))
+    return [router(f"r{n}", vip, f"{n:04}", **spec) for n, vip in enumerate(vips)]
+
+
 def decide(routers, nodes="abc", after=None, secrets=None):
     """`after` is an earlier result, which is what runs."""
     nodes = [node(each) if isinstance(each, str) else each for each in nodes]

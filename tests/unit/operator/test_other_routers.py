@@ -3,7 +3,7 @@
 from tests.unit.operator.builders import decide, node, router
 from tests.unit.operator.test_status import word
 from vrrp_api.keys import Keyring
-from vrrp_api.speaker import Disagreement
+from vrrp_api.speaker import Disagreement, Rollout
 from vrrp_api.status import RouterStatus
 from vrrp_operator import events
 from vrrp_operator.planning.inputs import Secret
@@ -58,7 +58,7 @@ def test_an_unsigned_router_gets_no_secret_and_an_outsider_no_speaker():
     decision = decide([MIXED], secrets={})["r"]
     assert (decision.problems, decision.needs_key) == ((), False)
     assert [member.priority for member in decision.resolved.spec.members] == [None, 150, 100]
-    specs = speaker_specs([(MIXED, decision.resolved)], {}, dict.fromkeys("abc"))
+    specs = speaker_specs([(MIXED, decision.resolved, Rollout())], {}, dict.fromkeys("abc"))
     assert specs.keys() == {"a", "b"}
 
 

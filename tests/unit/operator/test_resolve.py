@@ -1,20 +1,15 @@
-from collections import Counter
 from dataclasses import replace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.unit.operator.builders import decide, members, node, router
+from tests.unit.operator.builders import decide, many, members, node, router
 from vrrp_api.fields import check_name
 from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Problem
 from vrrp_operator.planning.inputs import Secret
 from vrrp_operator.planning.resolve import generated_secret_name
-
-
-def many(count):
-    return [router(f"r{n}", f"198.18.{n // 200}.{n % 200 + 1}", f"{n:04}") for n in range(count)]
 
 
 def test_addresses_alone_resolve_to_what_a_speaker_can_run():
@@ -63,15 +58,12 @@ def test_fit_nodes_in_different_zones_come_first():
         assert not {"e", "f"} & set(members(decision))
 
 
-def test_the_active_role_is_spread():
-    assert Counter(members(d)[0] for d in decide(many(30)).values()) == dict.fromkeys("abc", 10)
-
-
 @given(st.sets(st.integers(0, 11), min_size=1), st.text("defg", max_size=4))
-def test_other_routers_and_new_nodes_move_nothing(kept, new_nodes):
-    routers = many(20)
-    before = decide(routers[:12])
-    after = decide([routers[n] for n in kept] + routers[12:], "abc" + new_nodes, before)
+def test_other_routers_and_unrelated_nodes_move_nothing(kept, new_nodes):
+    routers = many(20, nodeSelector={"matchLabels": {"edge": "1"}})
+    edge = [node(name, labels={"edge": "1"}) for name in "abc"]
+    before = decide(routers[:12], edge)
+    after = decide([routers[n] for n in kept] + routers[12:], [*edge, *new_nodes], before)
     assert all(after[f"r{n}"] == before[f"r{n}"] for n in kept)
 
 

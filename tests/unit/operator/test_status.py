@@ -1,7 +1,7 @@
 import pytest
 
 from tests.unit.operator.builders import decide, router
-from vrrp_api.speaker import RouterState, SpeakerSpec, SpeakerStatus
+from vrrp_api.speaker import Rollout, RouterState, SpeakerSpec, SpeakerStatus
 from vrrp_api.status import RouterStatus
 from vrrp_operator import events
 from vrrp_operator.observed import Speaker
@@ -28,7 +28,7 @@ def status(before=None, now="t1", **words):
 
 def roll_calls(health=None, **words):
     health = dict.fromkeys("abc", True) | (health or {})
-    specs = speaker_specs([(ROUTER, DECISION.resolved)], words, health)
+    specs = speaker_specs([(ROUTER, DECISION.resolved, Rollout())], words, health)
     return {node: spec.roll_call for node, spec in specs.items()}
 
 
@@ -55,7 +55,7 @@ def test_who_is_believed(words, holder, ready, redundant):
     seen = status(**words)
     assert seen.active_node == holder
     reasons = [condition.reason for condition in seen.conditions]
-    assert reasons == ["Accepted", ready, redundant, "NoDifference"]
+    assert reasons == ["Accepted", ready, redundant, "NoDifference", "Changing"]
     assert (seen.conditions[1].status == "True") == (ready == "Serving")
 
 

@@ -2,7 +2,14 @@ import pytest
 
 from tests.unit.protocol.builders import A, B, C, config
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.machine import CLOUD_PATIENCE, LINGER, Action, Machine, State
+from vrrp_speaker.protocol.machine import (
+    CLOUD_PATIENCE,
+    KEY_PATIENCE,
+    LINGER,
+    Action,
+    Machine,
+    State,
+)
 
 HOLD, ANNOUNCE, ADVERTISE, RESIGN, RELEASE = Action
 SKEW = 0.1 * (256 - 150) / 256
@@ -214,3 +221,41 @@ def test_a_leavers_wait_for_the_cloud_is_bounded(successor, wait):
     if successor:
         machine.receive(advert(100), C, 10.1)
     assert times(run(machine, 600), RELEASE) == pytest.approx([10.01 + wait])
+
+
+def test_a_newcomer_takes_silence_for_nothing_until_it_is_known():
+    machine = backup(is_joining=True)
+    assert run(machine, 60) == []
+    machine.configure(config(B), 60)
+    run(machine, 60 + DOWN)
+    assert machine.state is State.ACTIVE
+
+
+@pytest.mark.parametrize("priority", [150, 255])
+def test_a_newcomer_does_not_preempt_but_does_replace_an_active_that_it_has_heard(priority):
+    machine = backup(is_joining=True, priority=priority)
+    for beat in range(50):
+        assert run(machine, beat / 10) == []
+        machine.receive(advert(100), C, beat / 10)
+    run(machine, 5 + DOWN)
+    assert (machine.state, machine.reason) == (State.ACTIVE, "ActiveSilent")
+
+
+@pytest.mark.parametrize(("own", "due"), [(150, 0.1 + SKEW), (3, 0.4 + 0.1 * 253 / 256)])
+def test_an_active_that_yields_is_relieved_without_preemption_by_one_that_does_not(own, due):
+    machine = backup(preempt=False, yielding=3, priority=own)
+    machine.receive(advert(2), A, 0.1)
+    assert machine.due == pytest.approx(due)
+
+
+def test_an_unknown_key_delays_a_first_claim_for_a_time_and_a_failover_never():
+    def claims_at(machine):
+        for beat in range(1, 4000):
+            if run(machine, beat / 10):
+                return beat / 10
+            machine.doubt_own_keys(beat / 10)
+        return None
+
+    assert claims_at(backup()) == pytest.approx(KEY_PATIENCE)
+    (following := backup()).receive(advert(200), A, 0)
+    assert claims_at(following) == pytest.approx(0.4)

@@ -1,0 +1,102 @@
+"""How fast the operator is. Run as root: python -m bench.planning [--planning-only]"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+
+from bench import table
+from tests.cluster.harness import Cluster, build_image
+from tests.cluster.harness.programs import environment
+from tests.cluster.installation import Installation
+from tests.netns.site import ip
+from tests.unit.operator.builders import decide, many
+from vrrp_cli.lab.speakers import router_document
+from vrrp_cli.lab.waiting import wait_for
+from vrrp_operator.planning.inputs import Node
+
+ZONE = "topology.kubernetes.io/zone"
+NOT_FIRST = "fieldSelector=metadata.name!=r"
+
+
+def planning(routers=2000, nodes=5000):
+    """Seconds for a first plan, and for one by an operator that has just started."""
+    cluster = [
+        Node(f"n{n}", (f"10.0.{n // 250}.{n % 250 + 1}",), labels={ZONE: f"z{n % 3}"})
+        for n in range(nodes)
+    ]
+    seconds, decisions = [], None
+    for _ in range(2):
+        asked, start = many(routers), time.perf_counter()
+        decisions = decide(asked, cluster, decisions)
+        seconds.append(time.perf_counter() - start)
+        assert all(decision.resolved for decision in decisions.values())
+    return seconds
+
+
+def first_answer(kube, number):
+    """Milliseconds from the API server's answer to the VIP's."""
+    vip = f"192.0.2.{110 + number}"
+    time.sleep(2)
+    kube.apply(f"single{number}", addresses=[vip])
+    start = time.monotonic()
+    with kube.probe(vip) as prober:
+        wait_for(lambda: any(p.answered_by for p in prober.probes), "an answer", period=0.005)
+        return (time.monotonic() - start) * 1000
+
+
+def crowd(kube, count):
+    """Seconds until all are Ready, from the start and from the end of `kubectl create`."""
+    # A watch, since listing them over and over would be much of the API server's work.
+    line = '{.metadata.name} {.status.conditions[?(@.type=="Ready")].status}{"\\n"}'
+    command = ("kubectl", "get", "vr", "--watch", f"--output=jsonpath={line}")
+    variables = environment(**kube.cluster.client_variables)
+    watch = kube.cluster.client.spawn(command, env=variables, stdout=subprocess.PIPE, text=True)
+    ready = set()
+    items = [router_document(each.name, each.spec) for each in many(count)]
+    start, listed = time.monotonic(), {"apiVersion": "v1", "kind": "List", "items": items}
+    kube.kubectl("create", "-f", "-", stdin=json.dumps(listed))
+    created = time.monotonic()
+    while len(ready) <= count:
+        name, *status = watch.stdout.readline().split()
+        ready = ready | {name} if status == ["True"] else ready - {name}
+    seconds = (time.monotonic() - start, time.monotonic() - created)
+    watch.kill()
+    time.sleep(15)
+    kube.kubectl("delete", "--raw", "/apis/kube-vrrp.io/v1alpha1/virtualrouters?" + NOT_FIRST)
+    time.sleep(15)
+    return seconds
+
+
+def in_a_cluster():
+    image = build_image()
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+        cluster.load_image(image)
+        kube = Installation(cluster)
+        kube.install()
+        ip(cluster.client, "route add 198.18.0.0/16 dev eth0")
+        kube.apply()
+        kube.at_rest()
+        from_start, from_end = zip(*(crowd(kube, 250) for _ in range(3)), strict=True)
+        return {
+            "From apply to the first answer, ms": [first_answer(kube, n) for n in range(10)],
+            "250 new routers are Ready, from the start of `kubectl create`, s": from_start,
+            "The same, from its end, s": from_end,
+        }
+
+
+def main():
+    new, restarted = zip(*(planning() for _ in range(5)), strict=True)
+    results = {
+        "Planning 2,000 new routers on 5,000 nodes, s": new,
+        "The same when they run, s": restarted,
+    }
+    results |= {} if "--planning-only" in sys.argv else in_a_cluster()
+    print("| Trial (median / worst) | kube-vrrp |\n|---|---|")
+    for trial, samples in results.items():
+        print(f"| {trial} | {table.spread(samples)} |")
+
+
+if __name__ == "__main__":
+    main()

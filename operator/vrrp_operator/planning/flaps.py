@@ -1,0 +1,39 @@
+"""Finds the nodes that keep taking a router's addresses back, only to drop them again."""
+
+from math import inf
+
+from vrrp_api.speaker import Rollout
+from vrrp_operator.planning.seats import Seat, holder_among
+
+FALLS, WITHIN, REST = 3, 300.0, 300.0
+"""So many falls within so many seconds give a node so many seconds of rest."""
+
+
+class Flaps:
+    """Of one router."""
+
+    def __init__(self, holder: str | None, rollout: Rollout, now: float) -> None:
+        """From what the operator before has left. Its count of falls is lost."""
+        self._holder = holder
+        self._falls: dict[str, list[float]] = {}
+        self._rests_until = {a.node: now + REST for a in rollout.avoided if a.reason == "Flapping"}
+
+    def observe(self, seats: list[Seat], now: float) -> None:
+        holder = holder_among(seats)
+        if not holder or not holder.node or holder.node == self._holder:
+            return
+        before, self._holder = self._holder, holder.node
+        said = {seat.member.node: seat.said for seat in seats}
+        old, new = said.get(before), said[holder.node]
+        has_failed = old and (old.state == "Fault" or old.reason == "CheckFailed")
+        if before and (has_failed or (new and new.reason == "ActiveSilent")):
+            falls = [at for at in self._falls.get(before, ()) if at > now - WITHIN]
+            self._falls[before] = [*falls, now]
+            if len(self._falls[before]) >= FALLS:
+                self._rests_until[before] = now + REST
+
+    def resting(self, now: float) -> set[str]:
+        return {node for node, until in self._rests_until.items() if until > now}
+
+    def next_change(self, now: float) -> float:
+        return min((until for until in self._rests_until.values() if until > now), default=inf)

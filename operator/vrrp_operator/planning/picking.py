@@ -1,0 +1,95 @@
+"""Which nodes are a router's members, and in which order. Those that it has stay if they can."""
+
+import zlib
+from collections import Counter
+from collections.abc import Callable
+
+from vrrp_operator.planning.candidates import Candidates
+from vrrp_operator.planning.inputs import Node
+from vrrp_operator.planning.load import Load
+
+
+def pick(
+    name: str,
+    replicas: int,
+    kept: list[Node],
+    candidates: Candidates,
+    load: Load,
+    nearness: Callable[[Node], int] | None = None,
+) -> list[Node]:
+    """Best first. Newcomers rank last unless they are preferred, so no VIP moves without need."""
+    picked = _without_the_replaceable(trim(kept, replicas), replicas, candidates)
+    lacks_favourite = candidates.has_fit_favourite and not any(
+        node.is_fit and candidates.prefers(node) for node in picked
+    )
+    settled = len(picked)
+    if settled < replicas or lacks_favourite:
+        seed = zlib.crc32(name.encode())
+        spare = list(candidates.nodes.values()) if nearness else candidates.sample(seed, replicas)
+        taken = {node.name for node in picked}
+        spare = [node for node in spare if node.name not in taken]
+        # Ties are broken differently for each router.
+        spare = spare[seed % len(spare) :] + spare[: seed % len(spare)] if spare else []
+        if lacks_favourite:
+            favourites = [node for node in spare if node.is_fit and candidates.prefers(node)]
+            picked = trim(
+                [_take_best(favourites, [], candidates, load, nearness), *picked], replicas
+            )
+            spare = [node for node in spare if node is not picked[0]]
+        while len(picked) < replicas and any(node.is_up or not picked for node in spare):
+            picked.append(_take_best(spare, picked, candidates, load, nearness))
+    if not settled:
+        leader = picked[0].name
+        picked[1:] = sorted(picked[1:], key=lambda n: (n.tainted, load.inherits[leader, n.name]))
+    return sorted(picked, key=lambda node: not candidates.prefers(node))
+
+
+def trim(nodes: list[Node], replicas: int) -> list[Node]:
+    """The unfit go first, then those whose zone has another, and the last before the first."""
+    nodes = list(nodes)
+    while len(nodes) > replicas:
+        zones = Counter(node.zone for node in nodes)
+        ranks = ((not n.is_fit, at and zones[n.zone] > 1, at) for at, n in enumerate(nodes))
+        del nodes[max(ranks)[-1]]
+    return nodes
+
+
+def _without_the_replaceable(
+    nodes: list[Node], replicas: int, candidates: Candidates
+) -> list[Node]:
+    """A cordon passes, so it costs a member its place only if too few others are fit."""
+    fit = sum(node.is_fit for node in nodes)
+    spare = len(candidates.fit) - sum(node.name in candidates.fit for node in nodes)
+    staying = []
+    for node in sorted(nodes, key=lambda node: not node.is_dead):
+        if spare and (node.is_dead or (node.cordoned and fit < min(2, replicas))):
+            spare, fit = spare - 1, fit + 1
+        else:
+            staying.append(node.name)
+    return [node for node in nodes if node.name in staying]
+
+
+def _take_best(
+    spare: list[Node],
+    picked: list[Node],
+    candidates: Candidates,
+    load: Load,
+    nearness: Callable[[Node], int] | None,
+) -> Node:
+    zones = [node.zone for node in picked]
+    leader = picked[0].name if len(picked) == 1 else ""
+    ranks = [
+        (
+            not node.is_up,
+            node.cordoned,
+            node.tainted,
+            -nearness(node) if nearness else 0,
+            zones.count(node.zone),
+            not candidates.prefers(node),
+            load.inherits.get((leader, node.name), 0) if picked else load.leads.get(node.name, 0),
+            load.serves.get(node.name, 0),
+            at,
+        )
+        for at, node in enumerate(spare)
+    ]
+    return spare.pop(min(ranks)[-1])

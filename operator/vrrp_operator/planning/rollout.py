@@ -1,0 +1,171 @@
+"""Takes a router from what runs to what is planned, in steps that each leave one holder.
+
+A newcomer may not claim until the others know it. A former member serves until the present ones
+can, and is heard until it has stopped. Each step waits for the members' acknowledgements.
+"""
+
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
+
+from vrrp_api.addresses import family
+from vrrp_api.router import RouterSpec
+from vrrp_api.router_rules import OWNER
+from vrrp_api.speaker import Avoided, Departing, Rollout, RouterState
+from vrrp_operator.planning.inputs import Node, Resolved
+from vrrp_operator.planning.load import ranked_nodes
+from vrrp_operator.planning.speakers import Liveness, Word, nodes_of
+
+
+@dataclass(frozen=True)
+class Roll:
+    """What one router's nodes have said of it."""
+
+    name: str
+    spec: RouterSpec
+    rollout: Rollout
+    words: Mapping[str, Word]
+    nodes: Mapping[str, Node]
+
+    def said(self, node: str) -> RouterState | None:
+        return self.words[node].routers.get(self.name) if node in self.words else None
+
+    def is_heard(self, node: str, address: str | None = None) -> bool:
+        """As the Active, by a Backup. So it is alive, whatever the API says."""
+        source = address or ((said := self.said(node)) and said.source)
+        others = (other for other in nodes_of(self.spec, self.rollout) if other in self.words)
+        awake = (other for other in others if self.words[other].liveness is not Liveness.SILENT)
+        return bool(source) and any((s := self.said(n)) and s.hears == source for n in awake)
+
+    def is_gone(self, node: str) -> bool:
+        is_silent = node not in self.nodes or (node in self.words and self.words[node].is_gone)
+        return is_silent and not self.is_heard(node)
+
+    def is_dead(self, node: str) -> bool:
+        return (node not in self.nodes or self.nodes[node].is_dead) and self.is_gone(node)
+
+    def behind(self, *, patient: bool = False) -> list[str]:
+        """Those that run an earlier revision. One that has only lost the API server looks like a
+        dead one, so a step that would cut it off is `patient`, and waits out the grace period."""
+        excused = self.is_dead if patient else self.is_gone
+        return [
+            node
+            for node in nodes_of(self.spec, self.rollout)
+            if (said := self.said(node)) and said.revision != self.rollout.revision
+            if not excused(node)
+        ]
+
+    def starting(self) -> list[str]:
+        """Members that are still on their way to standing by."""
+
+        def is_starting(node: str) -> bool:
+            if not (said := self.said(node)):
+                return node in self.nodes and self.nodes[node].is_up
+            is_listening = said.state == "Backup" and not said.hears
+            return (is_listening or said.reason == "ChecksPending") and not self.is_gone(node)
+
+        return list(filter(is_starting, self.spec.node_members))
+
+    def can_serve(self, node: str) -> bool:
+        said = self.said(node)
+        is_unable = said and said.cloud and said.cloud.reason and not said.cloud.holds
+        is_in = said is not None and said.state in ("Active", "Backup")
+        return is_in and not is_unable and not self.is_gone(node)
+
+
+def next_rollout(
+    roll: Roll, before: Resolved | None, after: Resolved, flapping: Container[str]
+) -> Rollout:
+    """`roll` has the planned spec, and the rollout that runs."""
+    rollout = roll.rollout
+    if before is None:
+        rollout = Rollout(revision=1)
+    elif before != after:
+        rollout = _begin(rollout, before.spec, after.spec)
+    elif rollout.joining or rollout.departing or rollout.changing:
+        rollout = _advance(roll)
+    avoided = _avoided(after.spec, rollout, roll.nodes, flapping)
+    return (
+        rollout if avoided == rollout.avoided else rollout.model_copy(update={"avoided": avoided})
+    )
+
+
+def _begin(rollout: Rollout, before: RouterSpec, after: RouterSpec) -> Rollout:
+    members = after.node_members
+    known = {n: Departing(**dict(member)) for n, member in before.node_members.items()}
+    known |= {each.node: each for each in rollout.departing if each.serves}
+    joining = [
+        node
+        for node, member in members.items()
+        if node in rollout.joining or node not in known or known[node].address != member.address
+    ]
+    former = [each for each in rollout.departing if not each.serves]
+    former += [_dismissed(each) if node in members else each for node, each in known.items()]
+    taken = {*after.ips, *(member.address for member in after.members or ())}
+    departing = {
+        each.address: each
+        for each in former
+        if each.address not in taken and each.priority != OWNER and before.cloud == after.cloud
+        if after.transport == "Multicast" or family(each.address) == after.family
+    }
+    has_moved = any(node in known for node in joining if node not in rollout.joining)
+    return Rollout(
+        revision=rollout.revision + 1,
+        joining=joining,
+        departing=list(departing.values()),
+        changing=rollout.changing or has_moved or _wire(before) != _wire(after),
+        avoided=rollout.avoided,
+    )
+
+
+def _wire(spec: RouterSpec) -> object:
+    where = (spec.family, spec.transport, spec.udp_port)
+    interval = spec.interval if spec.version == 2 else None
+    return spec.vrid, spec.version, interval, spec.checksum, spec.authentication, where
+
+
+def _advance(roll: Roll) -> Rollout:
+    rollout, members, behind = roll.rollout, roll.spec.node_members, roll.behind()
+    changing = rollout.changing and bool(roll.behind(patient=True))
+    are_relieved = not behind and not roll.starting() and any(map(roll.can_serve, members))
+    departing = []
+    for each in rollout.departing:
+        node = each.node
+        if each.serves:
+            is_done = are_relieved or not roll.can_serve(node)
+            departing.append(_dismissed(each) if is_done else each)
+        elif roll.is_heard(node, each.address) or (
+            changing if node in members else roll.said(node) and not roll.is_gone(node)
+        ):
+            departing.append(each)
+    joining = rollout.joining if behind else []
+    return rollout.model_copy(
+        update={"joining": joining, "departing": departing, "changing": changing}
+    )
+
+
+def _dismissed(departing: Departing) -> Departing:
+    return departing.model_copy(update={"serves": False})
+
+
+def _avoided(
+    spec: RouterSpec, rollout: Rollout, nodes: Mapping[str, Node], flapping: Container[str]
+) -> list[Avoided]:
+    reasons = {}
+    for name in nodes_of(spec, rollout):
+        if not (node := nodes.get(name)):
+            continue
+        if node.cordoned or not node.ready:
+            reasons[name] = "Cordoned" if node.cordoned else "NotReady"
+        elif name in flapping:
+            reasons[name] = "Flapping"
+    if not reasons:
+        return []
+    owners = [node for node, member in spec.node_members.items() if member.priority == OWNER]
+    earlier = [each.node for each in rollout.avoided]
+    # The latest comes first, so the addresses stay where they are when the last member is avoided.
+    order = [node for node in dict.fromkeys((*ranked_nodes(spec), *reasons)) if node not in earlier]
+    return [
+        Avoided(node=node, reason=reasons[node])
+        for node in (*order, *earlier)
+        if node in reasons and node not in owners
+    ]

@@ -1,0 +1,64 @@
+"""From a Speaker object's spec to what the engine runs."""
+
+import logging
+from dataclasses import dataclass, field
+
+from vrrp_api import client, keys
+from vrrp_api.client import Api, ApiError, Object
+from vrrp_api.keys import Keyring
+from vrrp_api.problems import Refused, parse
+from vrrp_api.router import RouterSpec
+from vrrp_api.speaker import Assignment, SpeakerSpec
+from vrrp_speaker.agent.configs import config_during
+from vrrp_speaker.protocol.config import RouterConfig
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Reading:
+    configs: list[RouterConfig] = field(default_factory=list)
+    revisions: dict[str, int] = field(default_factory=dict)
+    refusals: dict[str, str] = field(default_factory=dict)
+    """Why a router could not be read, by its name. It runs on as it was."""
+
+
+class Assignments:
+    def __init__(self, api: Api, node: str, namespace: str) -> None:
+        self._api, self._node, self._secrets = api, node, client.SECRETS.path(namespace)
+        self._keyrings: dict[tuple[str, str], Keyring] = {}
+        self._understood: dict[str, tuple[Assignment, RouterConfig | None]] = {}
+        self._refusals: dict[str, str] = {}
+
+    def read(self, speaker: Object | None, running: list[RouterConfig]) -> Reading:
+        """Blocks, to get the Secrets."""
+        before, reading = {config.name: config for config in running}, Reading()
+        assignments = SpeakerSpec.model_validate(speaker["spec"] if speaker else {}).routers
+        versions = {assignment.secret_version for assignment in assignments}
+        self._keyrings = {key: ring for key, ring in self._keyrings.items() if key[1] in versions}
+        understood, self._understood = self._understood, {}
+        for assignment in assignments:
+            name = assignment.name
+            known, config = understood.get(name, (None, None))
+            try:
+                config = config if known == assignment else self._config(assignment)
+            except (Refused, ApiError) as error:
+                config, reading.refusals[name] = before.get(name), str(error)
+                if self._refusals.get(name) != str(error):
+                    log.error("%s: cannot take up its spec: %s", name, error)
+            else:
+                self._understood[name] = (assignment, config)
+                reading.revisions[name] = assignment.rollout.revision
+            if config:
+                reading.configs.append(config)
+        self._refusals = reading.refusals
+        return reading
+
+    def _config(self, assignment: Assignment) -> RouterConfig | None:
+        def read(name: str) -> Keyring:
+            if (secret := (name, assignment.secret_version)) not in self._keyrings:
+                self._keyrings[secret] = keys.from_secret(self._api.get(f"{self._secrets}/{name}"))
+            return self._keyrings[secret]
+
+        spec = parse(RouterSpec, assignment.spec, "spec")
+        return config_during(assignment.rollout, self._node, assignment.name, spec, read)

@@ -1,0 +1,26 @@
+"""Whether a member that has taken up an edit and one that has not still hear each other."""
+
+from vrrp_speaker.protocol.config import RouterConfig
+
+
+def understand_each_other(one: RouterConfig, other: RouterConfig) -> bool:
+    return _wire(one) == _wire(other) and _accepts(one, other) and _accepts(other, one)
+
+
+def _wire(config: RouterConfig) -> object:
+    interval = config.interval if config.version == 2 else None
+    legacy = (config.authentication, config.password) if config.password else None
+    where = (config.source, config.transport, config.udp_port)
+    return config.vrid, config.version, interval, legacy, where
+
+
+def _accepts(receiver: RouterConfig, sender: RouterConfig) -> bool:
+    if {receiver.checksum, sender.checksum} == {"RFC9568", "PseudoHeader"}:
+        return False
+    if receiver.authentication != "HMAC":
+        return True
+    if sender.authentication != "HMAC" or sender.mode == "ReceiveOnly":
+        return receiver.mode != "Enforce"
+    key_id = str(sender.active_key)
+    has_key = receiver.keys.get(key_id) == sender.keys[key_id]
+    return has_key and receiver.hmac_input == sender.hmac_input

@@ -1,0 +1,85 @@
+"""Upgrading, rolling back and removing."""
+
+import shutil
+
+from tests.cluster.harness import IMAGE
+from tests.cluster.hitless import hitless
+from tests.cluster.installation import CHART, NAMESPACE, until
+from tests.netns.site import ip, run
+from vrrp_cli.lab.speakers import secret_document
+
+
+def wait_for_speakers(kube, tag):
+    def images():
+        return [pod["spec"]["containers"][0]["image"] for pod in kube.pods("speaker").values()]
+
+    until(lambda: [image.rpartition(":")[2] for image in images()] == [tag] * 3, "new speakers")
+    kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
+    kube.at_rest()
+
+
+def test_an_upgrade_and_a_rollback(kube, tmp_path):
+    for node in kube.nodes.values():
+        node.run("ctr", "-n", "k8s.io", "images", "tag", "--force", IMAGE, f"{IMAGE}2")
+    crds = shutil.copytree(CHART, tmp_path / "chart") / "templates/crds.yaml"
+    crds.write_text(crds.read_text().replace("- name: VRID", "- name: Newer"))
+    kube.apply(replicas=3)
+    wait_for_speakers(kube, "test")
+    first, second, _ = kube.at_rest()
+    try:
+        with hitless(kube, first, second, first, second, first):
+            kube.install("image.tag=test2", chart=crds.parents[1])
+            wait_for_speakers(kube, "test2")
+            assert "NEWER" in kube.kubectl("get", "vr").stdout
+            kube.cluster.helm("rollback", "kube-vrrp", "-n", NAMESPACE, "--wait")
+            wait_for_speakers(kube, "test")
+            assert "NEWER" not in kube.kubectl("get", "vr").stdout
+    finally:
+        kube.install()
+
+
+def test_a_speaker_that_could_not_take_over_is_not_ready(kube):
+    def is_ready(node):
+        pods = (pod for pod in kube.pods("speaker").values() if pod["spec"]["nodeName"] == node)
+        statuses = [s for pod in pods for s in pod["status"].get("containerStatuses", ())]
+        return any(status["ready"] for status in statuses)
+
+    kube.apply(members=[{"node": "a"}, {"node": "b"}])
+    kube.at_rest(count=2)
+    with kube.without_api("a"):
+        kube.apply(members=[{"node": node} for node in "abc"])
+        until(lambda: kube.states().get("c") == "Backup", "c to listen")
+        kube.wait_for_lease_renewals(10)
+        assert not is_ready("c")
+    until(lambda: is_ready("c"), "c to be ready, once it hears a")
+
+
+def settings(kube):
+    """Of the links that outlive a pod."""
+    files = "/proc/sys/net/ipv[46]/conf/all/* /proc/sys/net/ipv[46]/conf/eth0/*"
+    return [run(node.host, "sh", "-c", f"grep -s . {files}; true") for node in kube.nodes.values()]
+
+
+def test_uninstalling_leaves_nothing_and_installing_picks_the_routers_up(kube):
+    pristine = settings(kube)
+    kube.apply_document(secret_document("mine", {"key-1": "11" * 32}))
+    kube.apply(addresses=["192.0.2.100/24"], virtualMAC=True, acceptMode=False)
+    kube.apply("other", addresses=["192.0.2.101/24"], authentication={"secretName": "mine"})
+    vrids = [kube.at_rest(name) and kube.status(name)["vrid"] for name in ("r", "other")]
+    try:
+        kube.cluster.helm("uninstall", "kube-vrrp", "-n", NAMESPACE, "--wait")
+        remains = ("get", "all,speakers,leases,roles", "-o", "name")
+        until(lambda: not kube.kubectl(*remains).stdout, "the namespace to empty")
+        assert "kube-vrrp" not in kube.cluster.kubectl("get", "nodes", "--show-labels").stdout
+        assert kube.holders("192.0.2.100") == kube.holders("192.0.2.101") == []
+        assert settings(kube) == pristine
+        for node in kube.nodes.values():
+            assert "macvlan" not in ip(node.host, "-details link")
+            assert "kube-vrrp" not in run(node.host, "nft", "list", "tables")
+            assert node.run("ls", "-A", "/run/kube-vrrp/daemonset") == ""
+        assert [router["metadata"].get("finalizers") for router in kube.routers()] == [None] * 2
+        assert kube.status()["conditions"][0]["reason"] == "Uninstalled"
+    finally:
+        kube.install()
+    assert [kube.at_rest(name) and kube.status(name)["vrid"] for name in ("r", "other")] == vrids
+    ip(kube.cluster.client, "neighbour flush all")

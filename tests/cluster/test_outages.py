@@ -1,0 +1,81 @@
+"""The operator or the API server is away."""
+
+from itertools import groupby
+
+from tests.cluster.hitless import hitless
+from tests.cluster.installation import VIP, until
+
+
+def test_without_the_api_server(kube):
+    kube.apply()
+    first, second, _ = kube.at_rest()
+    with hitless(kube, first):
+        kube.cluster.stop_api()
+        # The new one has no history, so every watch expires.
+        kube.cluster.start_api()
+        kube.apply(addresses=[VIP, "192.0.2.101"])
+        until(lambda: kube.holders("192.0.2.101") == [first], "the change to arrive")
+        kube.at_rest()
+    kube.cluster.stop_api()
+    # The kubelet restarts the container, which has only its stored plan to go by.
+    with hitless(kube, first, second, first):
+        kube.signal(first, "speaker", "SIGTERM")
+        until(lambda: kube.holders() == [second], "the handover")
+    with kube.probe() as prober:
+        kube.nodes[first].host.cut_off()
+        prober.wait_for_holder(second)
+    kube.cluster.start_api()
+    until(lambda: kube.status()["activeNode"] == second, "the status to catch up")
+
+
+def test_without_the_operator(kube):
+    kube.apply()
+    first, second, _ = kube.at_rest()
+    try:
+        with hitless(kube, first):
+            kube.kubectl("scale", "deployment/kube-vrrp-operator", "--replicas=0")
+            until(lambda: not kube.pods("operator"), "the operator to stop")
+            kube.apply(addresses=[VIP, "192.0.2.101"])
+        with kube.probe() as prober:
+            kube.signal(first, "speaker", "SIGKILL")
+            prober.wait_for_holder(second)
+            prober.wait_for_holder(first, timeout=60)
+    finally:
+        kube.kubectl("scale", "deployment/kube-vrrp-operator", "--replicas=2")
+    until(lambda: kube.holders("192.0.2.101") == [first], "the change to arrive")
+
+
+def writers(writes):
+    pods = (w["user"]["extra"]["authentication.kubernetes.io/pod-name"][0] for w in writes)
+    return [pod for pod in pods if "operator" in pod]
+
+
+def test_a_frozen_leader_is_replaced_and_writes_nothing_when_it_wakes(kube):
+    kube.kubectl("rollout", "restart", "deployment/kube-vrrp-operator")
+    kube.kubectl("rollout", "status", "deployment/kube-vrrp-operator")
+    until(lambda: len(kube.pods("operator")) == 2, "the old replicas to go")
+    kube.apply(authentication={"rotateEvery": "1s"})
+    first = kube.settled()[0]
+    node, old, start = kube.leader_node(), kube.leader(), len(kube.cluster.writes())
+    with hitless(kube, first):
+        until(lambda: len(writers(kube.cluster.writes()[start:])) > 10, "it to be busy")
+        kube.signal(node, "operator", "SIGSTOP")
+        try:
+            new = until(lambda: kube.leader() != old and kube.leader(), "another leader")
+            key = kube.status()["key"]["id"]
+            until(lambda: kube.status()["key"]["id"] > key + 1, "the rotations to go on")
+        finally:
+            kube.signal(node, "operator", "SIGCONT")
+        kube.wait_for_lease_renewals(6)
+    done = [w for w in kube.cluster.writes()[start:] if w["responseStatus"]["code"] < 300]
+    assert [pod for pod, _ in groupby(writers(done))] == [old, new]
+
+
+def test_a_settled_cluster_gets_no_writes_but_the_lease(kube):
+    kube.apply()
+    kube.at_rest()
+    kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
+    kube.wait_for_lease_renewals(4)
+    start = len(kube.cluster.writes())
+    kube.wait_for_lease_renewals(20)
+    assert {write["objectRef"]["resource"] for write in kube.cluster.writes()[start:]} == {"leases"}

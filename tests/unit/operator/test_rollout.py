@@ -1,0 +1,135 @@
+"""The steps of a change, with speakers that acknowledge when the test lets them."""
+
+from dataclasses import replace
+
+from tests.unit.operator.builders import decide, node, router
+from vrrp_api.keys import Keyring
+from vrrp_api.speaker import Rollout, RouterState
+from vrrp_operator.planning import flaps
+from vrrp_operator.planning.rollout import Roll, next_rollout
+from vrrp_operator.planning.seats import seats_of
+from vrrp_operator.planning.speakers import Liveness, Word
+from vrrp_speaker.agent.configs import config_during
+
+
+class Change:
+    def __init__(self, order):
+        self.nodes = {name: node(name) for name in "abcd"}
+        self.words, self.resolved, self.rollout = {}, None, Rollout()
+        self.apply(order)
+        self.say(order[0], "Active")
+        for name in order[1:]:
+            self.say(name, hears=order[0])
+
+    def apply(self, order, **spec):
+        members = [{"node": each} if isinstance(each, str) else each for each in order]
+        return self.step(decide([router(members=members, **spec)], "abcd")["r"].resolved)
+
+    def step(self, after=None):
+        after = after or self.resolved
+        roll = Roll("r", after.spec, self.rollout, self.words, self.nodes)
+        self.rollout, self.resolved = next_rollout(roll, self.resolved, after, ()), after
+        return self.rollout.joining, {each.node: each.serves for each in self.rollout.departing}
+
+    def say(self, name, state="Backup", hears=None, reason="Test"):
+        said = RouterState(
+            name="r",
+            revision=self.rollout.revision,
+            state=state,
+            reason=reason,
+            source=self.nodes[name].internal_ips[0],
+            hears=hears and self.nodes[hears].internal_ips[0],
+        )
+        self.words[name] = Word(Liveness.ANSWERED, {"r": said})
+
+    def fall_silent(self, name):
+        self.words[name] = replace(self.words[name], liveness=Liveness.SILENT, is_gone=True)
+
+    def config(self, name):
+        keys = Keyring({"1": "00"}, 1)
+        return config_during(self.rollout, name, "r", self.resolved.spec, lambda _: keys)
+
+
+def test_a_successor_joins_before_the_holder_is_dismissed_and_forgotten():
+    change = Change("a")
+    assert change.apply("b") == change.step() == (["b"], {"a": True})
+    assert (change.config("a").peers, change.config("b").is_joining) == (["192.0.2.2"], True)
+    change.say("a", "Active")
+    assert change.step() == ([], {"a": True})
+    change.say("b")
+    assert change.step() == ([], {"a": True})
+    change.say("b", hears="a")
+    assert change.step() == ([], {"a": False})
+    change.say("b", "Active")
+    assert change.step() == ([], {"a": False})
+    assert (change.config("a"), change.config("b").peers) == (None, ["192.0.2.1"])
+    change.words["a"] = Word(Liveness.ANSWERED)
+    assert change.step() == ([], {})
+
+
+def test_the_holder_stays_while_no_successor_can_serve():
+    change = Change("a")
+    change.apply("b")
+    change.say("a", "Active")
+    change.say("b", "Fault")
+    assert change.step() == change.step() == ([], {"a": True})
+
+
+def test_a_silent_member_blocks_a_newcomer_only_while_it_is_heard():
+    change = Change("ab")
+    change.apply("cab")
+    change.say("b", hears="a")
+    change.fall_silent("a")
+    assert change.step() == (["c"], {})
+    change.say("b", "Active")
+    assert change.step() == ([], {})
+
+
+def test_a_member_that_moves_is_heard_at_both_addresses_until_all_know():
+    change = Change("ab")
+    assert change.apply(["a", {"node": "b", "address": "192.0.2.22"}]) == (["b"], {"b": False})
+    assert (change.config("a").peers, change.config("b").peers) == (
+        ["192.0.2.22", "192.0.2.2"],
+        ["192.0.2.1"],
+    )
+    change.say("a", "Active")
+    assert change.step() == (["b"], {"b": False})
+    change.say("b", hears="a")
+    assert (change.step(), change.rollout.changing) == (([], {}), False)
+
+
+def test_the_old_way_is_spoken_for_a_silent_member_until_it_counts_as_dead():
+    change = Change("ab")
+    change.apply("ab", vrid=9)
+    change.say("a", "Active")
+    change.fall_silent("b")
+    change.step()
+    assert change.config("a").is_changing
+    change.nodes["b"] = node("b", is_dead=True)
+    change.step()
+    assert not change.config("a").is_changing
+
+
+def test_cordoned_members_rank_last_and_the_latest_of_them_first():
+    change, priorities = Change("abc"), []
+    for name in "abc":
+        change.nodes[name] = node(name, cordoned=True)
+        change.step()
+        priorities.append([change.config(each).priority for each in "abc"])
+    assert priorities == [[2, 150, 100], [2, 3, 100], [2, 3, 4]]
+
+
+def test_three_falls_earn_a_rest_and_planned_moves_none():
+    def resting_after(reason, period):
+        change, seen = Change("ab"), flaps.Flaps(None, Rollout(), 0)
+        for turn in range(6):
+            holder, other = "ab" if turn % 2 == 0 else "ba"
+            change.say(holder, "Active", reason=reason if holder == "b" else "Preempting")
+            change.say(other, hears=holder)
+            seats = seats_of("r", change.resolved.spec, change.rollout, change.words)
+            seen.observe(seats, turn * period)
+        return seen.resting(5 * period), seen.resting(5 * period + flaps.REST)
+
+    assert resting_after("ActiveSilent", 10) == ({"a"}, set())
+    assert resting_after("ActiveSilent", flaps.WITHIN / 2) == (set(), set())
+    assert resting_after("ActiveResigned", 10) == (set(), set())

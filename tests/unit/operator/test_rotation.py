@@ -1,0 +1,61 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.unit.operator.builders import decide, router
+from tests.unit.protocol.builders import config
+from vrrp_api.keys import Keyring
+from vrrp_operator.planning.rotation import Keys, KeyState, Wish, step
+from vrrp_speaker.protocol.compatibility import understand_each_other
+
+FIRST = Keys(Keyring({"255": "old"}, 255), KeyState(since=1000))
+
+
+def steps(keys, wish, now):
+    """Each of them must be one that members can take at different moments."""
+    rings = []
+    while (after := step(keys, wish, now, lambda: "new")) != keys:
+        pair = (config(keys=each.ring.keys, active_key=each.ring.active) for each in (keys, after))
+        assert understand_each_other(*pair)
+        # As another operator would find it.
+        keys = after._replace(state=KeyState.model_validate_json(after.state.model_dump_json()))
+        rings.append((keys.ring.keys, keys.ring.active))
+        assert len(rings) < 10
+    return rings, keys
+
+
+ROTATION = [({"255": "old", "1": "new"}, 255), ({"255": "old", "1": "new"}, 1), ({"1": "new"}, 1)]
+
+
+def test_a_key_is_added_activated_and_retired_when_it_is_due():
+    assert steps(FIRST, Wish(period=50), 1049)[0] == steps(FIRST, Wish(), 9999)[0] == []
+    rings, last = steps(FIRST, Wish(period=50), 1050)
+    assert (rings, last.state.since) == (ROTATION, 1050)
+
+
+def test_each_request_rotates_once():
+    rings, last = steps(FIRST, Wish(request="x"), 1000)
+    assert rings == ROTATION
+    assert steps(last, Wish(request="x"), 1000)[0] == steps(last, Wish(), 1000)[0] == []
+
+
+def test_a_users_keys_are_given_up_when_the_router_no_longer_names_them():
+    assert steps(FIRST._replace(state=KeyState(is_copy=True)), Wish(), 0)[0] == ROTATION
+
+
+keyrings = st.dictionaries(
+    st.sampled_from(["1", "2", "254", "255"]), st.sampled_from("wxyz"), min_size=1
+).flatmap(lambda keys: st.sampled_from(sorted(keys)).map(lambda n: Keyring(keys, int(n))))
+
+
+@given(keyrings, keyrings, keyrings, st.integers(0, 5))
+def test_any_edit_of_a_users_secret_is_followed_safely(start, interrupted, target, count):
+    keys = Keys(start, KeyState())
+    for _ in range(count):
+        keys = step(keys, Wish(interrupted), 0, str)
+    assert steps(keys, Wish(target), 0)[1].ring == target
+
+
+def test_keys_rotate_monthly_unless_an_outside_member_shares_them():
+    assert decide([router()])["r"].key_period == 30 * 24 * 3600
+    shared = decide([router(members=[{"node": "a"}, {"address": "192.0.2.9"}])])["r"]
+    assert (shared.key_period, shared.may_rotate) == (0, False)
