@@ -11,9 +11,9 @@ def spread(values):
     return middle if len(values) == 1 else f"{middle} / {worst}"
 
 
-def show(ours, theirs):
+def show(ours, theirs, peer_name="keepalived"):
     """Each maps a trial to its samples, or to a remark."""
-    print("| Trial (median / worst) | kube-vrrp | keepalived | Ratio |\n|---|---|---|---|")
+    print(f"| Trial (median / worst) | kube-vrrp | {peer_name} | Ratio |\n|---|---|---|---|")
     for trial, samples in ours.items():
         peer = theirs[trial]
         comparable = not isinstance(samples, str) and not isinstance(peer, str) and median(peer)

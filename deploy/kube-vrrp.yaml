@@ -81,6 +81,14 @@ data:
                         "fieldPath": "spec.nodeName"
                       }
                     }
+                  },
+                  {
+                    "name": "NODE_IP",
+                    "valueFrom": {
+                      "fieldRef": {
+                        "fieldPath": "status.hostIP"
+                      }
+                    }
                   }
                 ],
                 "image": "kube-vrrp:0.1.0",
@@ -435,6 +443,14 @@ spec:
                       pattern: ^[!-.0-9;-~]+$
                       type: string
                       description: Overrides the router's interface on this node.
+                    syncAddress:
+                      maxLength: 45
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a unicast IP address
+                        rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
+                      description: 'Its address for conntrackSync, if not the one
+                        above: that of a dedicated link, say.'
                     providerID:
                       maxLength: 253
                       pattern: ^[!-~]+$
@@ -916,6 +932,135 @@ spec:
                     given)'
                 description: The provider that the Active calls, to have the addresses
                   sent to it.
+              group:
+                maxLength: 253
+                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                type: string
+                description: Routers with the same group are Active on the same node,
+                  and move together.
+              hooks:
+                items:
+                  properties:
+                    states:
+                      items:
+                        enum:
+                        - Active
+                        - Backup
+                        - Fault
+                        - Stopped
+                        type: string
+                      maxItems: 4
+                      minItems: 1
+                      type: array
+                      description: It runs when the member enters one of these; by
+                        default, any.
+                    exec:
+                      properties:
+                        program:
+                          description: A file in the speakers' folder of programs.
+                            Exit 0 passes.
+                          maxLength: 100
+                          pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                          type: string
+                        args:
+                          items:
+                            maxLength: 1000
+                            pattern: ^[^\x00]*$
+                            type: string
+                          maxItems: 32
+                          type: array
+                          description: Its arguments, which no shell sees.
+                      required:
+                      - program
+                      type: object
+                      description: A program, which gets the transition as JSON on
+                        stdin.
+                    webhook:
+                      properties:
+                        url:
+                          description: It gets a POST request, and answers with 2xx.
+                          maxLength: 500
+                          pattern: ^https?://[-.:\[\]A-Za-z0-9]+(/[-._~%/A-Za-z0-9]*)?$
+                          type: string
+                        secretName:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                          type: string
+                          description: A Secret in the operator's namespace with a
+                            bearer `token`, a `ca.crt` to trust, or both.
+                      required:
+                      - url
+                      type: object
+                      description: An HTTP service, which gets it as the body.
+                    timeout:
+                      default: 10s
+                      description: How long it may take.
+                      maxLength: 20
+                      pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be from 100ms to 1m, in steps of 10ms
+                        rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                          || duration(self) >= duration(''100ms'') && duration(self)
+                          <= duration(''1m'') && duration(self).getMilliseconds()
+                          % 10 == 0'
+                  type: object
+                  x-kubernetes-validations:
+                  - message: must have exactly one of exec, webhook
+                    rule: has(self.exec) != has(self.webhook)
+                maxItems: 16
+                type: array
+                description: What each member runs or calls, in this order, when its
+                  state changes.
+              conntrackSync:
+                properties:
+                  port:
+                    default: 9114
+                    description: The TCP port on which each member takes the stream.
+                    maximum: 65535
+                    minimum: 1
+                    type: integer
+                  protocols:
+                    items:
+                      enum:
+                      - TCP
+                      - UDP
+                      - ICMP
+                      type: string
+                    maxItems: 3
+                    minItems: 1
+                    type: array
+                    description: Those whose connections are sent; by default all
+                      three.
+                  networks:
+                    items:
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a network, such as 10.0.0.0/8
+                        rule: isCIDR(self)
+                    maxItems: 256
+                    minItems: 1
+                    type: array
+                    description: Send the connections that have an end in one of these.
+                      By default, those that are translated to or from a virtual address,
+                      or forwarded between the links that have one and the uplink.
+                  maxWait:
+                    default: 30s
+                    description: How long a returning member waits for the table before
+                      it preempts.
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 10m, in steps of 1s
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''10m'') && duration(self).getMilliseconds() % 1000
+                        == 0'
+                type: object
+                description: Makes the Active send its tracked connections to the
+                  Backups.
             required:
             - addresses
             type: object
@@ -980,6 +1125,17 @@ spec:
                 1 means unable to move
               rule: '!has(self.cloud) || !has(self.members) || self.members.all(m,
                 !has(m.priority) || m.priority > 1 && m.priority < 255)'
+            - message: group cannot have an owner, which never lets go of its addresses
+              rule: '!has(self.group) || !has(self.members) || self.members.all(m,
+                !has(m.priority) || m.priority < 255)'
+            - message: conntrackSync needs the authentication type HMAC, from whose
+                key it derives its own
+              rule: '!has(self.conntrackSync) || self.authentication.type == ''HMAC'''
+            - message: members can have a syncAddress only with conntrackSync, and
+                then every node needs one
+              rule: '!has(self.members) || self.members.all(m, !has(m.syncAddress))
+                || has(self.conntrackSync) && self.members.all(m, has(m.syncAddress)
+                == has(m.node))'
             - message: members can have a providerID only with a cloud
               rule: has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))
             - message: members must name each node once
@@ -1064,6 +1220,12 @@ spec:
                       type: string
                       description: 'Joining or Departing; or why it is a last resort:
                         Cordoned, NotReady or Flapping.'
+                    hookFailures:
+                      type: integer
+                      description: How many hooks have failed since its speaker started.
+                    lastHookFailure:
+                      type: string
+                      description: Which one did last, and how.
                   required:
                   - address
                   - state
@@ -1084,7 +1246,8 @@ spec:
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
                         CloudReady: no member has trouble with the cloud. Settled:
-                        no change is under way.'
+                        no change is under way. ConnectionsSynced: every Backup has
+                        the Active''s connections.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -1119,7 +1282,7 @@ spec:
                 - type
                 x-kubernetes-list-type: map
                 description: Accepted, Ready, Redundant, PeersAgree, Settled and,
-                  with a cloud, CloudReady.
+                  where they apply, CloudReady and ConnectionsSynced.
             type: object
 
 ---
@@ -1213,6 +1376,9 @@ spec:
                                 type: string
                                 description: As in a member.
                               providerID:
+                                type: string
+                                description: As in a member.
+                              syncAddress:
                                 type: string
                                 description: As in a member.
                               serves:
@@ -1343,6 +1509,31 @@ spec:
                           description: What to change.
                       type: object
                       description: What this node knows of the router's cloud.
+                    hookFailures:
+                      properties:
+                        count:
+                          description: Since the speaker started.
+                          type: integer
+                        last:
+                          description: Which hook failed last, and how.
+                          type: string
+                      required:
+                      - count
+                      - last
+                      type: object
+                      description: If there were any.
+                    sync:
+                      properties:
+                        isCurrent:
+                          default: false
+                          description: Whether a Backup has the Active's table, and
+                            follows it.
+                          type: boolean
+                        message:
+                          type: string
+                          description: What is wrong, if anything.
+                      type: object
+                      description: With conntrackSync.
                   required:
                   - name
                   - state
@@ -1695,7 +1886,8 @@ spec:
                         one node serves the addresses. Redundant: a Backup stands
                         by. PeersAgree: no router on this VRID is heard to differ.
                         CloudReady: no member has trouble with the cloud. Settled:
-                        no change is under way.'
+                        no change is under way. ConnectionsSynced: every Backup has
+                        the Active''s connections.'
                       type: string
                     status:
                       description: Whether the condition holds.

@@ -10,6 +10,7 @@ from typing import Any
 from vrrp_api.authentication import Authentication
 from vrrp_api.cloud import Cloud
 from vrrp_api.documents import decode_text, read_bytes
+from vrrp_api.hooks import HookWebhook
 from vrrp_api.problems import Problem, Refused, quoted
 
 _CREDENTIALS = ("access-key-id", "secret-access-key", "session-token", "token", "ca.crt")
@@ -25,12 +26,12 @@ class Keyring:
     credentials: dict[str, str] = field(default_factory=dict, repr=False)
     """For a cloud, by entry."""
 
-    def check_for(self, user: Authentication | Cloud) -> None:
+    def check_for(self, user: Authentication | Cloud | HookWebhook) -> None:
         """Raises `Refused` if it lacks what that one needs."""
-        if isinstance(user, Cloud):
-            self._check_credentials(user)
-        else:
+        if isinstance(user, Authentication):
             self._check_keys(user)
+        else:
+            self._check_credentials(user)
 
     def without_values(self) -> "Keyring":
         """One that passes and fails the same checks."""
@@ -38,11 +39,10 @@ class Keyring:
         password = bytes(len(self.password))
         return Keyring(dict.fromkeys(self.keys, ""), self.active, password, credentials)
 
-    def _check_credentials(self, cloud: Cloud) -> None:
-        needed: tuple[str, ...] = (
-            ("access-key-id", "secret-access-key") if cloud.aws else ("token",)
-        )
-        if cloud.webhook and "ca.crt" in self.credentials:
+    def _check_credentials(self, user: Cloud | HookWebhook) -> None:
+        is_aws = isinstance(user, Cloud) and user.aws
+        needed: tuple[str, ...] = ("access-key-id", "secret-access-key") if is_aws else ("token",)
+        if (isinstance(user, HookWebhook) or user.webhook) and "ca.crt" in self.credentials:
             needed = ()
         if missing := [name for name in needed if name not in self.credentials]:
             raise Refused(Problem(missing[0], "is missing"))

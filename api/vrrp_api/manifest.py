@@ -10,6 +10,7 @@ from vrrp_api import documents, keys
 from vrrp_api.claims import Claims
 from vrrp_api.cloud import ID_FORMS
 from vrrp_api.fields import check_name
+from vrrp_api.groups import conflict
 from vrrp_api.keys import Keyring
 from vrrp_api.names import API_VERSION, GROUP
 from vrrp_api.pool import PoolSpec
@@ -82,12 +83,17 @@ class _Reader:
 
     def check(self, keys_dir: Path | None) -> None:
         manifest, claims = self.manifest, Claims()
+        groups: dict[str | None, list[str]] = {}
         for name, spec in manifest.routers.items():
             with self._at(self._places["VirtualRouter", name]):
                 if manifest.for_speaker and (missing := unresolved(spec)):
                     raise Refused(*missing)
                 claims.check(spec)
                 claims.add(name, spec)
+                for other in groups.setdefault(spec.group, []) if spec.group else ():
+                    if problem := conflict(spec, manifest.routers[other], other):
+                        raise Refused(problem)
+                groups.setdefault(spec.group, []).append(name)
                 for need in spec.secrets:
                     self._read_keys(need, keys_dir)
         if manifest.for_speaker or (not self._places and not self.problems):

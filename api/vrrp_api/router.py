@@ -11,7 +11,9 @@ from vrrp_api.addresses import HostAddress, VirtualAddress, family
 from vrrp_api.authentication import Authentication
 from vrrp_api.checks import Check
 from vrrp_api.cloud import Cloud, ProviderID
+from vrrp_api.conntrack import ConntrackSync
 from vrrp_api.fields import Interface, Model, Name, Port, Rule, cel_for, duration, enforce, seconds
+from vrrp_api.hooks import Hook, HookWebhook
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.selector import Selector
 
@@ -53,6 +55,8 @@ class Member(Model):
     for their owner, which has them as its own and never removes them."""
     interface: Interface | None = None
     """Overrides the router's interface on this node."""
+    sync_address: HostAddress | None = None
+    """Its address for conntrackSync, if not the one above: that of a dedicated link, say."""
     provider_id: Annotated[ProviderID | None, Field(alias="providerID")] = None
     """What the cloud calls the machine. In a cluster the default is the node's."""
 
@@ -74,7 +78,7 @@ class AllowedPort(Model):
 class SecretNeed(NamedTuple):
     field: str
     name: str
-    user: Authentication | Cloud
+    user: Authentication | Cloud | HookWebhook
 
 
 class RouterSpec(Model):
@@ -140,6 +144,12 @@ class RouterSpec(Model):
     """A member stands for election only while all pass. One with a weight lowers its priority."""
     cloud: Cloud | None = None
     """The provider that the Active calls, to have the addresses sent to it."""
+    group: Name | None = None
+    """Routers with the same group are Active on the same node, and move together."""
+    hooks: Annotated[list[Hook], Field(max_length=16)] | None = None
+    """What each member runs or calls, in this order, when its state changes."""
+    conntrack_sync: ConntrackSync | None = None
+    """Makes the Active send its tracked connections to the Backups."""
 
     @property
     def ips(self) -> list[str]:
@@ -167,6 +177,10 @@ class RouterSpec(Model):
             needs.append(SecretNeed("spec.authentication.secretName", auth.needed_secret, auth))
         if cloud and cloud.secret_name:
             needs.append(SecretNeed("spec.cloud.secretName", cloud.secret_name, cloud))
+        for at, hook in enumerate(self.hooks or ()):
+            if (webhook := hook.webhook) and webhook.secret_name:
+                field = f"spec.hooks[{at}].webhook.secretName"
+                needs.append(SecretNeed(field, webhook.secret_name, webhook))
         return needs
 
     @property

@@ -154,6 +154,32 @@ RULES: list[Rule["RouterSpec"]] = [
         lambda s: not s.cloud or all(m.priority not in (1, OWNER) for m in s.members or ()),
     ),
     Rule(
+        "group",
+        "cannot have an owner, which never lets go of its addresses",
+        "!has(self.group) || !has(self.members)"
+        " || self.members.all(m, !has(m.priority) || m.priority < 255)",
+        lambda s: not s.group or all(member.priority != OWNER for member in s.members or ()),
+    ),
+    Rule(
+        "conntrackSync",
+        "needs the authentication type HMAC, from whose key it derives its own",
+        "!has(self.conntrackSync) || self.authentication.type == 'HMAC'",
+        lambda s: s.conntrack_sync is None or s.authentication.type == "HMAC",
+    ),
+    Rule(
+        "members",
+        "can have a syncAddress only with conntrackSync, and then every node needs one",
+        "!has(self.members) || self.members.all(m, !has(m.syncAddress))"
+        " || has(self.conntrackSync) && self.members.all(m, has(m.syncAddress) == has(m.node))",
+        lambda s: (
+            not any(member.sync_address for member in s.members or ())
+            or (
+                s.conntrack_sync
+                and all(bool(m.sync_address) == bool(m.node) for m in s.members or ())
+            )
+        ),
+    ),
+    Rule(
         "members",
         "can have a providerID only with a cloud",
         "has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))",
@@ -192,6 +218,9 @@ def check_lists(spec: "RouterSpec") -> None:
     _check_distinct("addresses[{}]", ips)
     _check_distinct("members[{}].node", [member.node for member in members])
     _check_distinct("members[{}].address", [member.address for member in members])
+    _check_distinct("members[{}].syncAddress", [member.sync_address for member in members])
+    if spec.conntrack_sync:
+        _check_sync_addresses(spec)
     for at, member in enumerate(members):
         field, address = f"members[{at}].address", member.address
         if address in ips and member.priority != OWNER:
@@ -212,6 +241,16 @@ def check_lists(spec: "RouterSpec") -> None:
             if member.provider_id and not ids[at]:
                 raise Inconsistent(field.format(at), f"must look like {ID_FORMS[provider]}")
         _check_distinct(field, ids)
+
+
+def _check_sync_addresses(spec: "RouterSpec") -> None:
+    families = set()
+    for at, member in enumerate(spec.members or ()):
+        if member.node and (address := member.sync_address or member.address):
+            families.add(family(address))
+            if is_link_local(address) or address in spec.ips or len(families) > 1:
+                cause = "must be given, in the others' family, and neither link-local nor virtual"
+                raise Inconsistent(f"members[{at}].syncAddress", cause)
 
 
 def _check_distinct(field: str, values: Sequence[str | None]) -> None:

@@ -26,6 +26,8 @@ class Departing(_Tolerant):
     """As in a member."""
     provider_id: Annotated[str | None, Field(alias="providerID")] = None
     """As in a member."""
+    sync_address: str | None = None
+    """As in a member."""
     serves: bool = True
     """With false the node is to stop, or has another address now, and is only still heard."""
 
@@ -104,6 +106,20 @@ class CloudState(_Tolerant):
     """What to change."""
 
 
+class HookFailures(_Tolerant):
+    count: int
+    """Since the speaker started."""
+    last: str
+    """Which hook failed last, and how."""
+
+
+class SyncState(_Tolerant):
+    is_current: bool = False
+    """Whether a Backup has the Active's table, and follows it."""
+    message: str | None = None
+    """What is wrong, if anything."""
+
+
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
@@ -127,6 +143,10 @@ class RouterState(_Tolerant):
     """The routers on this VRID that have lately been heard to differ."""
     cloud: CloudState | None = None
     """What this node knows of the router's cloud."""
+    hook_failures: HookFailures | None = None
+    """If there were any."""
+    sync: SyncState | None = None
+    """With conntrackSync."""
 
 
 class SpeakerStatus(_Tolerant):

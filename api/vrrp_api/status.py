@@ -11,7 +11,8 @@ class Condition(Model):
     type: str
     """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
     Backup stands by. PeersAgree: no router on this VRID is heard to differ.
-    CloudReady: no member has trouble with the cloud. Settled: no change is under way."""
+    CloudReady: no member has trouble with the cloud. Settled: no change is under way.
+    ConnectionsSynced: every Backup has the Active's connections."""
     status: Literal["True", "False", "Unknown"]
     """Whether the condition holds."""
     reason: str
@@ -49,6 +50,10 @@ class MemberStatus(Model):
     """Where it puts the addresses."""
     standing: str | None = None
     """Joining or Departing; or why it is a last resort: Cordoned, NotReady or Flapping."""
+    hook_failures: int | None = None
+    """How many hooks have failed since its speaker started."""
+    last_hook_failure: str | None = None
+    """Which one did last, and how."""
 
 
 class KeyStatus(Model):
@@ -80,4 +85,5 @@ class RouterStatus(Model):
     outside_subnet: list[str] | None = None
     """Nodes that were picked, and found that the cloud cannot give them the addresses."""
     conditions: Conditions | None = None
-    """Accepted, Ready, Redundant, PeersAgree, Settled and, with a cloud, CloudReady."""
+    """Accepted, Ready, Redundant, PeersAgree, Settled and, where they apply, CloudReady and
+    ConnectionsSynced."""

@@ -30,6 +30,8 @@ speaker:
   holdOff: 2
   # For the kubelet's probes, on each node's loopback.
   healthPort: 9112
+  # For Prometheus, on each node's address; 0 for none.
+  metricsPort: 0
   # No CPU limit: a throttled speaker misses adverts and loses its VIPs.
   resources:
     requests: {cpu: 50m, memory: 128Mi}
@@ -41,6 +43,6 @@ speaker:
   serviceAccountAnnotations: {}
   # More variables, as in a pod: a proxy, say, or AWS_ENDPOINT_URL_EC2.
   env: []
-  # The volume with the only programs that `cloud.exec` may run, such as
+  # The volume with the only programs that checks, hooks and clouds may run, such as
   # {configMap: {name: movers, defaultMode: 0755}}.
   programs: {}

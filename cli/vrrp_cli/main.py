@@ -78,6 +78,10 @@ def speaker(
     program_dir: Annotated[
         Path | None, Option(help="Has the only programs that a router may run.")
     ] = None,
+    metrics_port: Annotated[
+        int | None, Option(min=1, max=65535, help="Serve Prometheus metrics.")
+    ] = None,
+    metrics_address: Annotated[str, Option(help="Where to serve them.")] = "127.0.0.1",
 ) -> None:
     """Run this node's routers. A file is read again when it changes, and on SIGHUP."""
     from vrrp_speaker.lean import skip_pyroute2_front_page
@@ -112,6 +116,7 @@ def speaker(
         hold_off=hold_off,
         health_port=health_port,
         program_dir=program_dir,
+        metrics=(metrics_address, metrics_port) if metrics_port else None,
     )
     try:
         asyncio.run(main.run(options))

@@ -46,7 +46,10 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
     if before.key and after.key and before.key.id != after.key.id:
         yield Event("Normal", "KeyChanged", f"key {after.key.id} signs")
     resting = {member.node for member in before.members or () if member.standing == "Flapping"}
+    failures = {member.node: member.hook_failures for member in before.members or ()}
     for member in after.members or ():
+        if member.hook_failures and member.hook_failures != failures.get(member.node):
+            yield Event("Warning", "HookFailed", f"node {member.node}: {member.last_hook_failure}")
         if member.standing == "Flapping" and member.node not in resting:
             message = (
                 f"node {member.node} keeps losing the addresses, and is passed over for a while"

@@ -9,6 +9,7 @@ from vrrp_api.speaker import Rollout
 from vrrp_operator.attempts import Attempts
 from vrrp_operator.key_secrets import KeySecrets
 from vrrp_operator.observed import Observed, Router
+from vrrp_operator.planning import groups
 from vrrp_operator.planning.flaps import Flaps
 from vrrp_operator.planning.inputs import Cluster, Node
 from vrrp_operator.planning.resolve import Decision, plan
@@ -121,18 +122,31 @@ class Reconciler:
         nodes: dict[str, Node],
     ) -> dict[str, Roll]:
         rolls, now, flaps, self._flaps = {}, time.monotonic(), self._flaps, {}
+        departing: dict[str, list[str]] = {}
+        before = {
+            name: self._running.rollouts.get(r.input.uid, Rollout()) for name, r in routers.items()
+        }
         for name, decision in decisions.items():
             if not (resolved := decision.resolved):
                 continue
             uid, spec = routers[name].input.uid, resolved.spec
-            roll = Roll(name, spec, self._running.rollouts.get(uid, Rollout()), words, nodes)
-            holder = routers[name].status.get("activeNode")
-            seen = self._flaps[uid] = flaps.get(uid) or Flaps(holder, roll.rollout, now)
-            if spec.preempt:
+            roll = Roll(name, spec, before[name], words, nodes)
+            # The first router of a group watches for all of it.
+            watcher, holder = spec.group or uid, routers[name].status.get("activeNode")
+            is_first = watcher not in self._flaps
+            seen = flaps.get(watcher) or Flaps(holder, roll.rollout, now)
+            seen = self._flaps.setdefault(watcher, seen)
+            if spec.preempt and is_first:
                 seen.observe(seats_of(name, spec, roll.rollout, words), now)
             self._again = min(self._again, seen.next_change(now))
             rollout = next_rollout(roll, self._running.plans.get(uid), resolved, seen.resting(now))
             rolls[name] = replace(roll, rollout=rollout)
+            if spec.group and rollout.departing:
+                departing.setdefault(spec.group, []).append(name)
+        for names in departing.values():
+            stepped = groups.in_step([(before[name], rolls[name].rollout) for name in names])
+            for name, rollout in zip(names, stepped, strict=True):
+                rolls[name] = replace(rolls[name], rollout=rollout)
         return rolls
 
     def _advance_keys(

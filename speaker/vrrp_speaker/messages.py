@@ -59,9 +59,11 @@ class Advice:
     standings: dict[str, Standing] = field(default_factory=dict)
     health: dict[str, Health] = field(default_factory=dict)
     stop: bool = False
+    synced: list[str] = field(default_factory=list)
+    """The routers that have the Active's connections, or have waited long enough."""
 
     def about(self, router: str) -> object:
-        return self.standings.get(router), self.health.get(router)
+        return self.standings.get(router), self.health.get(router), router in self.synced
 
     def encode(self) -> bytes:
         return _line(self)
@@ -72,7 +74,7 @@ def decode_order(line: bytes) -> Plan | Advice:
     if "standings" in fields:
         standings = {name: Standing(*each) for name, each in fields["standings"].items()}
         health = {name: Health(*each) for name, each in fields["health"].items()}
-        return Advice(standings, health, fields["stop"])
+        return Advice(standings, health, fields["stop"], fields["synced"])
     return Plan(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
 
 

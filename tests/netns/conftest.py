@@ -1,6 +1,7 @@
 import pytest
 
 from tests.conftest import require_root_and
+from tests.netns.gateway_site import Gateway
 from tests.netns.site import Site
 from vrrp_cli.lab.lan import Lan
 
@@ -15,6 +16,12 @@ def site(tmp_path):
         finally:
             site.close()
             site.check_logs()
+
+
+@pytest.fixture
+def gateway(site):
+    require_root_and("conntrack")
+    return Gateway(site)
 
 
 @pytest.fixture

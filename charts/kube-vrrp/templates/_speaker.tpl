@@ -36,12 +36,18 @@ spec:
             - --address-lifetime={{ .Values.speaker.addressLifetime }}
             - --hold-off={{ .Values.speaker.holdOff }}
             - --health-port={{ .Values.speaker.healthPort }}
+            {{- with .Values.speaker.metricsPort }}
+            - --metrics-port={{ . }}
+            - --metrics-address=$(NODE_IP)
+            {{- end }}
             {{- if .Values.speaker.programs }}
             - --program-dir=/etc/kube-vrrp/programs
             {{- end }}
           env:
             - name: NODE_NAME
               valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+            - name: NODE_IP
+              valueFrom: {fieldRef: {fieldPath: status.hostIP}}
             {{- range .Values.speaker.env }}
             - {{ toJson . }}
             {{- end }}

@@ -54,8 +54,14 @@ class Speaker:
 
     @property
     def engine_pid(self) -> int:
+        return self.child("engine")
+
+    def child(self, module: str) -> int:
         pid = self.process.pid
-        return int(Path(f"/proc/{pid}/task/{pid}/children").read_text())
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        name = f"vrrp_speaker.{module}".encode()
+        (found,) = (each for each in children if name in Path(f"/proc/{each}/cmdline").read_bytes())
+        return int(found)
 
     @property
     def status(self) -> Any:

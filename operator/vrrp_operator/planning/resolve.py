@@ -14,7 +14,7 @@ from vrrp_api.names import CONTROL_PLANE_VRID
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import Member, RouterSpec, SecretNeed
 from vrrp_api.router_rules import OWNER
-from vrrp_operator.planning import members
+from vrrp_operator.planning import groups, members
 from vrrp_operator.planning.candidates import Candidates, Finder
 from vrrp_operator.planning.inputs import Cluster, Resolved, Router
 from vrrp_operator.planning.load import Load, ranked_nodes
@@ -52,14 +52,29 @@ def generated_secret_name(router: str) -> str:
 
 def plan(cluster: Cluster) -> dict[str, Decision]:
     """A decision for each router, by name. What runs keeps its claims; then the oldest chooses."""
-    planner = _Planner(cluster)
     routers = sorted(cluster.routers, key=lambda router: (router.created, router.name))
-    return {router.name: planner.decide(router) for router in routers}
+    barred = groups.conflicts(routers, cluster.running)
+    while True:
+        planner = _Planner(cluster, routers)
+        decisions = {each.name: planner.decide(each, barred.get(each.name)) for each in routers}
+        grouped = [
+            (n, d.resolved.spec, d.problems)
+            for n, d in decisions.items()
+            if d.resolved and d.resolved.spec.group
+        ]
+        planned = {name: spec for name, spec, problems in grouped if not problems}
+        refused = {name: spec for name, spec, problems in grouped if problems}
+        if not (held := groups.held_back(planned, refused)):
+            return decisions
+        barred |= held
 
 
 class _Planner:
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
+    def __init__(self, cluster: Cluster, routers: list[Router]) -> None:
+        self._cluster, self._routers = cluster, routers
+        self._group_orders: dict[str, list[str]] = {}
+        """What each group runs on, and then what its first router has picked."""
+        self._decided_groups: set[str] = set()
         self._claims, self._load = Claims(), Load()
         self._node_at = {
             ip: node.name
@@ -73,12 +88,14 @@ class _Planner:
         self._finder = Finder(cluster.nodes, self._claims)
         self._orders = self._share_out()
 
-    def decide(self, router: Router) -> Decision:
+    def decide(self, router: Router, barred: Problem | None) -> Decision:
         running = self._cluster.running.get(router.uid)
         if running:
             self._claims.remove(router.name, running.spec)
             self._load.count(running.spec, -1)
         try:
+            if barred:
+                raise Refused(barred)
             asked = router.parsed()
             spec = self._resolve(router, asked, running.spec if running else None)
             decision = self._with_keys(router, asked, spec, running)
@@ -88,6 +105,9 @@ class _Planner:
                 self._take(router.name, running.spec)
             return decision
         self._take(router.name, spec)
+        if spec.group:
+            self._group_orders[spec.group] = ranked_nodes(spec)
+            self._decided_groups.add(spec.group)
         return replace(decision, warning=next(iter(self._node_clashes(spec)), None))
 
     def _take(self, name: str, spec: RouterSpec) -> None:
@@ -98,15 +118,20 @@ class _Planner:
         """Only where a move loses nothing, and the user has left the holder to us."""
         orders: Orders = {}
         alike: dict[Candidates, Orders] = {}
-        for router in sorted(self._cluster.routers, key=lambda router: router.name):
+        firsts: dict[str, str] = {}
+        for router in self._routers:
             if running := self._cluster.running.get(router.uid):
                 order = orders[router.name] = ranked_nodes(running.spec)
                 with suppress(Refused):
                     spec = router.parsed()
+                    is_in = spec.group and spec.group == running.spec.group
+                    if is_in and firsts.setdefault(str(spec.group), router.name) != router.name:
+                        continue
                     if spec.preempt and not (spec.members or spec.cloud or spec.preferred_nodes):
                         alike.setdefault(self._finder.candidates(spec), {})[router.name] = order
         for candidates, some in alike.items():
             orders |= share_out(some, candidates)
+        self._group_orders = {group: orders[name] for group, name in firsts.items()}
         return orders
 
     def _resolve(self, router: Router, asked: RouterSpec, before: RouterSpec | None) -> RouterSpec:
@@ -116,8 +141,11 @@ class _Planner:
         addresses = members.Addresses(asked, before, self._claims)
         if asked.members:
             chosen = members.complete(asked, nodes, addresses)
+        elif asked.group in self._decided_groups:
+            same = [Member(node=node) for node in self._group_orders[asked.group]]
+            chosen = members.complete(asked.model_copy(update={"members": same}), nodes, addresses)
         else:
-            order = self._orders.get(router.name, [])
+            order = self._group_orders.get(asked.group or "") or self._orders.get(router.name, [])
             chosen = members.choose(
                 router, asked, order, nodes, addresses, self._finder, self._load
             )

@@ -60,7 +60,8 @@ class Roll:
         def is_starting(node: str) -> bool:
             if not (said := self.said(node)):
                 return node in self.nodes and self.nodes[node].is_up
-            is_listening = said.state == "Backup" and not said.hears
+            lacks_table = said.sync and not said.sync.is_current and not said.sync.message
+            is_listening = said.state == "Backup" and (not said.hears or bool(lacks_table))
             return (is_listening or said.reason == "ChecksPending") and not self.is_gone(node)
 
         return list(filter(is_starting, self.spec.node_members))

@@ -42,6 +42,8 @@ def router_status(
     }
     if spec and spec.cloud:
         verdicts["CloudReady"] = _cloud_ready(seats)
+    if spec and spec.conntrack_sync:
+        verdicts["ConnectionsSynced"] = _synced(seats)
     outside = {str(seat.member.node) for seat in seats if seat.cloud.reason == "WrongSubnet"}
     if before.observed_generation == generation:
         outside.update(before.outside_subnet or ())
@@ -148,6 +150,16 @@ def _cloud_ready(seats: list[Seat]) -> _Verdict:
     return _Verdict(False, "Starting", "no member has heard from the cloud yet")
 
 
+def _synced(seats: list[Seat]) -> _Verdict:
+    syncs = [(s, s.said.sync) for s in seats if s.said and s.said.sync and s.state != "Unknown"]
+    if troubles := [f"node {s.member.node}: {sync.message}" for s, sync in syncs if sync.message]:
+        return _Verdict(False, "SyncFailing", "; ".join(troubles))
+    backups = {str(s.member.node): sync for s, sync in syncs if s.state == "Backup"}
+    if backups and all(sync.is_current for sync in backups.values()):
+        return _Verdict(True, "Synced", f"following the Active: {', '.join(backups)}")
+    return _Verdict(False, "Starting", "a Backup has yet to get the table")
+
+
 def _remedy(spec: RouterSpec) -> str:
     clocks = ", and check clocks" if spec.authentication.type == "HMAC" else ""
     if spec.cloud:
@@ -193,7 +205,7 @@ def _roll(seats: list[Seat]) -> str:
 def _member_status(seat: Seat, holder: Holder | None) -> MemberStatus:
     said, member = seat.said, seat.member
     reason, message = (said.reason, said.message) if said else (None, None)
-    message = message or seat.cloud.message
+    message, failures = message or seat.cloud.message, said and said.hook_failures
     if seat.state == "Unknown":
         reason, message = "NoAnswer", "its speaker does not answer"
     return MemberStatus(
@@ -205,4 +217,6 @@ def _member_status(seat: Seat, holder: Holder | None) -> MemberStatus:
         message=message,
         interface=said.interface if said else None,
         standing=seat.standing,
+        hook_failures=failures.count if failures else None,
+        last_hook_failure=failures.last if failures else None,
     )

@@ -51,6 +51,12 @@ class Assignments:
                 reading.revisions[name] = assignment.rollout.revision
             if config:
                 reading.configs.append(config)
+        # Half a group must not stand for election.
+        unread = (a for a in assignments if a.name in reading.refusals and a.name not in before)
+        if partial := {assignment.spec.get("group") for assignment in unread} - {None}:
+            reading.configs = [
+                c for c in reading.configs if c.name in before or c.group not in partial
+            ]
         self._refusals = reading.refusals
         return reading
 

@@ -1,14 +1,13 @@
 """Makes the calls that are due for the routers that share a provider. No call blocks the loop."""
 
 import asyncio
-import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 from typing import TypeVar
 
+from vrrp_speaker.agent.threads import on_a_thread
 from vrrp_speaker.cloud.provider import (
     Access,
     Batch,
@@ -111,21 +110,7 @@ def _outcome(call: Callable[..., T], *arguments: object) -> T | CloudError:
 
 
 async def _on_a_thread(call: Callable[[], T]) -> T | CloudError:
-    """A thread of its own: a pool could be full of hung calls, and would hold up the exit."""
-    loop = asyncio.get_running_loop()
-    future: asyncio.Future[T | CloudError] = loop.create_future()
-
-    def deliver(outcome: T | CloudError) -> None:
-        if not future.done():
-            future.set_result(outcome)
-
-    def run() -> None:
-        # The loop may have closed meanwhile.
-        with suppress(RuntimeError):
-            loop.call_soon_threadsafe(deliver, _outcome(call))
-
-    threading.Thread(target=run, daemon=True).start()
     try:
-        return await asyncio.wait_for(future, _PATIENCE)
+        return await asyncio.wait_for(on_a_thread(lambda: _outcome(call)), _PATIENCE)
     except TimeoutError:
         return CloudError("Unreachable", f"a call took over {_PATIENCE} s", Outlook.PASSING)

@@ -114,6 +114,8 @@ class ClusterSource:
                 hears=report.hears,
                 disagreements=[Disagreement(**each) for each in report.disagreements],
                 cloud=supervisor.clouds.get(name),
+                hook_failures=supervisor.hook_failures.get(name),
+                sync=supervisor.syncs.get(name),
             )
         routers = [states[name] for name in sorted(states)]
         status = SpeakerStatus(observed_generation=self._applied[1], routers=routers).to_json()

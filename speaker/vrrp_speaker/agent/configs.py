@@ -4,19 +4,27 @@ from collections.abc import Callable
 from dataclasses import replace
 from ipaddress import IPv6Address, ip_interface
 from math import ceil
-from typing import Any
+from typing import Any, get_args
 
 from vrrp_api.addresses import is_link_local
 from vrrp_api.checks import Check
+from vrrp_api.conntrack import Protocol
 from vrrp_api.fields import seconds
+from vrrp_api.hooks import Hook, HookState
 from vrrp_api.keys import Keyring
 from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Refused
-from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec, priorities
+from vrrp_api.router import DEFAULT_UDP_PORT, Member, RouterSpec, priorities
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.speaker import Rollout
 from vrrp_speaker.agent.cloud_configs import cloud_config
-from vrrp_speaker.protocol.config import UNABLE, PrefixConfig, RouterAdvertConfig, RouterConfig
+from vrrp_speaker.protocol.config import (
+    UNABLE,
+    ConntrackConfig,
+    PrefixConfig,
+    RouterAdvertConfig,
+    RouterConfig,
+)
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
@@ -67,6 +75,9 @@ def config_for(
         router_adverts=_router_adverts(adverts) if adverts else None,
         cloud=cloud_config(spec, member, secrets),
         checks=[_check(check, str(member.address)) for check in spec.checks or ()],
+        group=spec.group,
+        hooks=[_hook(hook, secrets) for hook in spec.hooks or ()],
+        conntrack=_conntrack(spec, member),
         allowed_ports=None
         if spec.allowed_ports is None
         else [f"{p.address} {_PROTOCOLS[p.protocol]} {p.port}" for p in spec.allowed_ports],
@@ -105,6 +116,34 @@ def _check(check: Check, own_address: str) -> dict[str, Any]:
         "successes": check.success_threshold,
         "weight": check.weight or 0,
     }
+
+
+def _hook(hook: Hook, secrets: Callable[[str], Keyring]) -> dict[str, Any]:
+    when = {
+        "states": hook.states or list(get_args(HookState)),
+        "timeout": float(seconds(hook.timeout)),
+    }
+    if hook.exec:
+        return when | {"program": hook.exec.program, "args": hook.exec.args or []}
+    assert hook.webhook
+    keyring = Keyring()
+    if hook.webhook.secret_name:
+        (keyring := secrets(hook.webhook.secret_name)).check_for(hook.webhook)
+    return when | {"url": hook.webhook.url, "credentials": keyring.credentials}
+
+
+def _conntrack(spec: RouterSpec, member: Member) -> ConntrackConfig | None:
+    if not (sync := spec.conntrack_sync):
+        return None
+    others = (other for other in spec.node_members.values() if other is not member)
+    return ConntrackConfig(
+        address=str(member.sync_address or member.address),
+        peers=[str(other.sync_address or other.address) for other in others],
+        port=sync.port,
+        protocols=list(sync.protocols or get_args(Protocol)),
+        networks=sync.networks or [],
+        max_wait=float(seconds(sync.max_wait)),
+    )
 
 
 def _addresses(spec: RouterSpec, vrid: int) -> list[str]:

@@ -11,15 +11,19 @@ from vrrp_speaker.agent import health
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
+from vrrp_speaker.agent.hooks import Hooks
 from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.readiness import Readiness
 from vrrp_speaker.agent.source import Source
 from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.supervisor import Supervisor
+from vrrp_speaker.agent.syncs import Syncs
 from vrrp_speaker.kernel.marks import mark_for
 from vrrp_speaker.messages import EngineSettings
 
 _LAST_WORD_TIMEOUT = 2.0
+# With a handover, less than a pod's usual 30 s of grace.
+_LAST_HOOKS_TIMEOUT = 20.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Options:
     hold_off: float
     health_port: int | None
     program_dir: Path | None = None
+    metrics: tuple[str, int] | None = None
 
 
 async def run(options: Options) -> None:
@@ -48,14 +53,16 @@ async def run(options: Options) -> None:
     def record() -> None:
         journal.record(supervisor.routers)
         clouds = {name: cloud.to_json() for name, cloud in supervisor.clouds.items()}
-        state.save_status(
-            {"routers": supervisor.routers, "drops": supervisor.drops, "clouds": clouds}
-        )
+        syncs = {name: sync.to_json() for name, sync in supervisor.syncs.items()}
+        engine = {"routers": supervisor.routers, "drops": supervisor.drops}
+        state.save_status(engine | {"clouds": clouds, "syncs": syncs})
         if supervisor.in_force:
             state.save_plan(supervisor.plan.routers)
 
     supervisor.advisers.append(Clouds(supervisor, state, options.program_dir).step)
     supervisor.advisers.append(Checks(supervisor, options.program_dir).step)
+    hooks, syncs = Hooks(supervisor, options.node, options.program_dir), Syncs(supervisor)
+    supervisor.advisers += [syncs.step, hooks.step]
     supervisor.listeners.append(record)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, source.reload)
@@ -63,6 +70,10 @@ async def run(options: Options) -> None:
         loop.add_signal_handler(number, supervisor.stop)
     if options.health_port:
         await health.serve(options.health_port, Readiness(supervisor, source))
+    if options.metrics:
+        from vrrp_speaker.agent import metrics
+
+        metrics.serve(*options.metrics, supervisor)
 
     plans = asyncio.create_task(source.run(supervisor, state.load_plan()))
     plans.add_done_callback(lambda _: supervisor.stop())
@@ -70,6 +81,10 @@ async def run(options: Options) -> None:
         await supervisor.run()
     finally:
         plans.cancel()
+        await syncs.close()
+        hooks.step()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(hooks.finish(), _LAST_HOOKS_TIMEOUT)
         state.save_status(None)
     with suppress(asyncio.CancelledError):
         await plans

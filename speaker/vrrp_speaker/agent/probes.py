@@ -2,9 +2,7 @@
 
 import asyncio
 import fcntl
-import os
 import re
-import signal
 import socket
 import ssl
 import struct
@@ -12,6 +10,10 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from vrrp_speaker.agent.threads import on_a_thread
+from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
+from vrrp_speaker.callouts.program import Program
 
 _SIOCGIFFLAGS, _UP_AND_RUNNING = 0x8913, 0x41
 
@@ -77,21 +79,14 @@ async def _first_bytes(reader: asyncio.StreamReader) -> bytes:
 
 
 async def _program(check: dict[str, Any], program_dir: Path | None) -> None:
-    if not program_dir:
-        raise Failed("no folder of programs is given; set speaker.programs, or --program-dir")
-    silent = asyncio.subprocess.DEVNULL
-    process = await asyncio.create_subprocess_exec(
-        program_dir.absolute() / check["program"],
-        *check.get("args", ()),
-        stdin=silent,
-        stdout=silent,
-        stderr=silent,
-        start_new_session=True,
-    )
     try:
-        if status := await process.wait():
-            raise Failed(f"exit status {status}")
-    finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+        program = Program(program_dir, check["program"])
+        answer = await on_a_thread(
+            lambda: program.run(check.get("args", ()), b"", check["timeout"])
+        )
+    except NotMade as error:
+        raise Failed(error) from None
+    except NoAnswer:
+        raise TimeoutError from None
+    if answer.status:
+        raise Failed(f"exit status {answer.status}")

@@ -22,6 +22,7 @@ class Readiness:
             and self._source.is_understood
             and all(map(_has_found_its_place, supervisor.routers.values()))
             and all(cloud.holds is not None or cloud.reason for cloud in supervisor.clouds.values())
+            and all(supervisor.is_synced(name) for name in supervisor.syncs)
         )
         return self._was_ready and supervisor.running_revision is not None
 

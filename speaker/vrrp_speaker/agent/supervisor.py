@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from vrrp_api.speaker import CloudState
+from vrrp_api.speaker import CloudState, HookFailures, SyncState
 from vrrp_speaker.kernel.sweep import sweep
 from vrrp_speaker.messages import (
     HEARTBEAT,
@@ -42,6 +42,8 @@ class Supervisor:
         self.routers: dict[str, RouterReport] = {}
         self.drops: dict[str, int] = {}
         self.clouds: dict[str, CloudState] = {}
+        self.hook_failures: dict[str, HookFailures] = {}
+        self.syncs: dict[str, SyncState] = {}
         self.advisers: list[Callable[[], None]] = []
         """Told of each plan and report first, since a failover waits on them."""
         self._advice = Advice()
@@ -55,6 +57,15 @@ class Supervisor:
     def in_force(self) -> bool:
         """Whether the engine runs the latest plan, and there has been one."""
         return self.running_revision == self.plan.revision > 0
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._stopping.is_set()
+
+    def is_synced(self, router: str) -> bool:
+        """Or has no need to be."""
+        report = self.routers.get(router)
+        return router in self._advice.synced or not report or report.state != "Backup"
 
     def apply(self, routers: list[RouterConfig]) -> None:
         self.plan = Plan(self.plan.revision + 1, routers)

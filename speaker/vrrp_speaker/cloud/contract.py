@@ -8,13 +8,11 @@ from ipaddress import ip_address
 
 from vrrp_speaker.cloud.provider import Batch, CloudError, Job, Provider, Sighting
 
-MOST_BYTES = 1 << 20
-
 
 class Contract(Provider):
     @abstractmethod
     def ask(self, verb: str, request: bytes) -> bytes:
-        """Return at most `MOST_BYTES`. Raises `CloudError`."""
+        """Raises `CloudError`."""
 
     def look(self, job: Job, batch: Batch) -> Sighting:
         holders = batch.once(self._holders)
@@ -28,13 +26,6 @@ class Contract(Provider):
         self.ask(
             "take", json.dumps({"router": job.router, "addresses": job.addresses} | who).encode()
         )
-
-    def explanation(self, text: bytes) -> str:
-        """The last line that the other side wrote, made safe to show."""
-        words = text.decode(errors="replace").strip()
-        for secret in self.credentials.values():
-            words = words.replace(secret, "…")
-        return f": {words.splitlines()[-1][:200]!r}" if words else ""
 
     def _holders(self, batch: Batch) -> dict[str, set[str]]:
         self.reads.wait()

@@ -5,16 +5,18 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from vrrp_speaker.engine.discovery import SolicitationSocket
+from vrrp_speaker.engine.group import Groups
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.runner import Runner
 from vrrp_speaker.engine.sockets import OwnerTap, Receiver
 from vrrp_speaker.engine.timers import Timers
 from vrrp_speaker.engine.uplink import Uplink
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import HEARTBEAT, Advice, Report, RouterReport
+from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
 
@@ -32,7 +34,7 @@ class Engine:
         self._runners: dict[str, Runner] = {}
         self._by_wire: dict[Hashable, Runner] = {}
         self._receivers: list[Receiver] = []
-        self._timers = Timers()
+        self._timers, self._groups = Timers(), Groups()
         self._touched: set[Runner] = set()
         self._stopping = False
         self._upkeep_at = 0.0
@@ -87,7 +89,7 @@ class Engine:
         if self._uplink.closed:
             # Nobody is left to tell us when a cloud has moved an address.
             standings = {name: s._replace(keeps=False) for name, s in before.standings.items()}
-            advice = Advice(standings, before.health, stop=True)
+            advice = replace(before, standings=standings, stop=True)
         if advice:
             self._node.advice = advice
         if plan and not self._stopping:
@@ -117,6 +119,8 @@ class Engine:
                 old_name = dropped.pop(_identity(config), None)
                 runner = self._runners.pop(old_name) if old_name else Runner(config, self._node)
                 self._runners[config.name] = runner
+        self._groups.arrange([(self._runners[config.name], config) for config in configs], now)
+        for config in configs:
             self._runners[config.name].configure(config, now)
         for name, runner in self._runners.items():
             if name not in names:
@@ -184,7 +188,12 @@ class Engine:
 
     def _tick(self, now: float) -> None:
         deadline = time.monotonic() + self._time_for_changes
-        touched, self._touched = self._touched.union(self._timers.expired(now)), set()
+        due, self._touched = [*self._touched, *self._timers.expired(now)], set()
+        touched = {each for each in due if isinstance(each, Runner)}
+        for group in self._groups.concerned_with(due):
+            group.tick(now)
+            self._timers.watch(group)
+            touched.update(group.runners)
         # Adding addresses is slow. When many routers change hands, those that we hold go first.
         for runner in sorted(touched, key=lambda runner: not runner.is_serving):
             if not runner.is_serving and time.monotonic() > deadline:
@@ -192,6 +201,8 @@ class Engine:
                 continue
             runner.tick(now)
             self._timers.watch(runner)
+            if runner.group and runner.has_news_for_its_group:
+                self._touched.add(runner)
             if runner in self._summaries and self._summaries[runner] != runner.summary:
                 self._summaries[runner] = runner.summary
                 self._report_due = True

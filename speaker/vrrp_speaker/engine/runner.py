@@ -5,16 +5,19 @@ import time
 from collections.abc import Hashable
 from dataclasses import replace
 from math import inf
+from typing import Any, Protocol
 
 from vrrp_speaker.engine.bridge import Bridge
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import Placement, Unfit, place
 from vrrp_speaker.engine.presence import Presence
 from vrrp_speaker.engine.sockets import Packet
+from vrrp_speaker.engine.verdict import Verdict
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import Health, RouterReport, Standing
 from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
 from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
@@ -23,6 +26,19 @@ from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
 
 _MOST_BRIDGES = 4
+
+
+class Election(Protocol):
+    """A group's."""
+
+    runners: list[Any]
+
+    @property
+    def is_serving(self) -> bool: ...
+
+    def receive(self, runner: Any, advert: Advert, sender: bytes, now: float) -> None: ...
+
+    def doubt_own_keys(self, now: float) -> None: ...
 
 
 class Runner:
@@ -39,8 +55,9 @@ class Runner:
         self._placement: Placement | None = None
         self._router_adverts = Schedule(random.random)
         self._fault = self._send_error = self._held_back = ""
-        self._is_out = False
-        """Whether its checks keep it from the election."""
+        self.group: Election | None = None
+        self._group_verdict: Verdict | None = None
+        self._culprit: str | None = None
         self._ready_since = node.started
         self._state, self._since = self.machine.state, time.time()
 
@@ -65,13 +82,18 @@ class Runner:
             machine.reason,
             machine.hears,
             machine.rivals,
-            self._is_out,
+            self._culprit,
             self._message,
         )
 
     @property
     def is_serving(self) -> bool:
         return self.machine.holding and self.machine.state is State.ACTIVE
+
+    @property
+    def has_news_for_its_group(self) -> bool:
+        """It has failed, or has ended a handover, since the group decided."""
+        return not self._culprit and (bool(self._fault) or self.machine.state is State.STOPPED)
 
     @property
     def needs_another_try(self) -> bool:
@@ -98,21 +120,52 @@ class Runner:
 
     def stop(self, now: float) -> None:
         self.wanted = False
-        self.machine.stop(now)
+        if self.group and self.group.runners and self.machine.state is State.ACTIVE:
+            self.machine.drop_out(now)
+        else:
+            self.machine.stop(now)
+        self.join(None)
+
+    def join(self, group: Election | None) -> None:
+        self.group, self.machine.is_led = group, group is not None
+        self._group_verdict = self._group_verdict if group else None
+
+    @property
+    def own_verdict(self) -> Verdict:
+        config, health = self.config, self._health
+        # A check that is new to an Active has not failed yet.
+        is_serving = self.group.is_serving if self.group else self.is_serving
+        is_out = self._fault or health.has_failed or (health.is_pending and not is_serving)
+        return Verdict(
+            priority=self._priority,
+            may_preempt=not config.conntrack or config.name in self._node.advice.synced,
+            culprit=config.name if is_out else None,
+            not_before=self._ready_since + self._node.hold_off,
+        )
 
     def follow_advice(self, now: float) -> None:
-        """Take up what the agent says of the cloud and the checks."""
-        machine, health = self.machine, self._health
-        if machine.config.priority != self._priority:
-            machine.configure(replace(machine.config, priority=self._priority), now)
-        if self.wanted and not self._fault:
-            # A check that is new to an Active has not failed yet.
-            self._is_out = health.has_failed or (health.is_pending and not self.is_serving)
-            if self._is_out:
-                machine.stop(now)
-            else:
-                machine.start(now, not_before=self._ready_since + self._node.hold_off)
+        """Take up what the agent says of the cloud, the checks and the connections."""
+        machine = self.machine
+        if not self.group:
+            verdict = self.own_verdict
+            self._take_up(verdict, now)
+            if self.wanted and not self._fault:
+                if verdict.culprit:
+                    machine.stop(now)
+                else:
+                    machine.start(now, not_before=verdict.not_before)
         machine.keep(self._standing.keeps, now)
+
+    def follow_group(self, verdict: Verdict, state: State, reason: str, now: float) -> None:
+        self._group_verdict = verdict
+        self._take_up(verdict, now)
+        if not self._fault:
+            self.machine.follow(state, reason, now)
+
+    def _take_up(self, verdict: Verdict, now: float) -> None:
+        self._culprit = verdict.culprit if self.wanted else None
+        if (config := verdict.applied_to(self.machine.config)) is not self.machine.config:
+            self.machine.configure(config, now)
 
     @property
     def _priority(self) -> int:
@@ -168,17 +221,22 @@ class Runner:
         if self._bridges and self._receive_the_old_way(packet, now, wall):
             return
         if advert := self._channel.open(packet.payload, packet.source, now, wall, packet.via):
-            self.machine.receive(advert, packet.source, now)
+            self._hear(advert, packet.source, now)
         elif self._channel.is_member(packet.source):
             self.machine.suspect(packet.source, now)
             if self._channel.last_drop is Drop.UNKNOWN_KEY:
-                self.machine.doubt_own_keys(now)
+                (self.group or self.machine).doubt_own_keys(now)
+
+    def _hear(self, advert: Advert, sender: bytes, now: float) -> None:
+        self.machine.receive(advert, sender, now)
+        if self.group:
+            self.group.receive(self, advert, sender, now)
 
     def _receive_the_old_way(self, packet: Packet, now: float, wall: float) -> bool:
         for bridge in self._bridges:
             is_old, advert = bridge.open(packet, now, wall)
             if advert:
-                self.machine.receive(advert, packet.source, now)
+                self._hear(advert, packet.source, now)
             if is_old:
                 return True
         return False
@@ -212,15 +270,17 @@ class Runner:
         machine = self.machine
         if machine.state is not self._state:
             self._state, self._since = machine.state, time.time()
-        state, reason = machine.state, machine.reason
-        if self._is_out and self.wanted and not self._fault:
+        state, reason, message = machine.state, machine.reason, self._message
+        if self._culprit and self.wanted and not self._fault:
             state = State.LEAVING if state is State.LEAVING else State.FAULT
             reason = "CheckFailed" if self._health.has_failed else "ChecksPending"
+            if self._culprit != self.config.name:
+                reason, message = "GroupFault", f"{self._culprit} of its group cannot serve here"
         links = self._placement.links.values() if self._placement else ()
         return RouterReport(
             state=state,
             reason=reason,
-            message=self._message,
+            message=message,
             since=self._since,
             interface=",".join(sorted({link.name for link in links})) or None,
             source=machine.config.source,
@@ -250,7 +310,8 @@ class Runner:
 
     def _settle_on(self, config: RouterConfig, placement: Placement, now: float) -> None:
         self._placement = placement
-        config = replace(config, source=str(placement.source), priority=self._priority)
+        verdict = self._group_verdict or self.own_verdict
+        config = verdict.applied_to(replace(config, source=str(placement.source)))
         if config != self.machine.config:
             knows_senders = config.source == self.config.source
             self._channel.configure(config, now, knows_senders=knows_senders)

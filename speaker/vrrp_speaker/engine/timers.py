@@ -4,7 +4,10 @@ import heapq
 from itertools import count
 from math import inf
 
+from vrrp_speaker.engine.group import Group
 from vrrp_speaker.engine.runner import Runner
+
+Timed = Runner | Group
 
 
 class Timers:
@@ -12,21 +15,21 @@ class Timers:
     earlier one. The price is a wake-up that finds nothing due."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Runner]] = []
-        self._earliest: dict[Runner, float] = {}
+        self._heap: list[tuple[float, int, Timed]] = []
+        self._earliest: dict[Timed, float] = {}
         self._order = count()
 
     @property
     def next(self) -> float:
         return self._heap[0][0] if self._heap else inf
 
-    def watch(self, runner: Runner) -> None:
+    def watch(self, runner: Timed) -> None:
         due = runner.due
         if due < self._earliest.get(runner, inf):
             self._earliest[runner] = due
             heapq.heappush(self._heap, (due, next(self._order), runner))
 
-    def expired(self, now: float) -> list[Runner]:
+    def expired(self, now: float) -> list[Timed]:
         """They have to be watched again."""
         runners = []
         while self.next <= now:

@@ -98,7 +98,7 @@ class Netlink:
         self.socket.send(Request(kind, NLM_F_DUMP, body).pack())
         messages: list[Message] = []
         while True:
-            for message in self._receive():
+            for message in self.receive():
                 if message.kind == NLMSG_ERROR:
                     raise message.error
                 messages.append(message)
@@ -108,7 +108,7 @@ class Netlink:
     def ask(self, kind: int, body: bytes) -> Message | None:
         """The one answer to a look-up, or None if there is nothing to find."""
         self.socket.send(Request(kind, 0, body).pack())
-        message = next(self._receive())
+        message = next(self.receive())
         return None if message.kind == NLMSG_ERROR else message
 
     def change(self, requests: Sequence[Request]) -> dict[int, OSError]:
@@ -128,11 +128,11 @@ class Netlink:
     def waiting(self) -> Iterator[Message]:
         try:
             while True:
-                yield from self._receive(socket.MSG_DONTWAIT)
+                yield from self.receive(socket.MSG_DONTWAIT)
         except BlockingIOError:
             return
 
-    def _receive(self, how: int = 0) -> Iterator[Message]:
+    def receive(self, how: int = 0) -> Iterator[Message]:
         data = self.socket.recv(65536, how)
         start = 0
         while start < len(data):

@@ -37,6 +37,15 @@ class RouterAdvertConfig(TypedDict):
     prefixes: list[PrefixConfig]
 
 
+class ConntrackConfig(TypedDict):
+    address: str
+    peers: list[str]
+    port: int
+    protocols: list[str]
+    networks: list[str]
+    max_wait: float
+
+
 @dataclass(frozen=True)
 class RouterConfig:
     """Times are in seconds. Every value is plain JSON, because a plan is sent and stored so.
@@ -82,6 +91,11 @@ class RouterConfig:
     """Some members have not taken up the last edit yet."""
     yielding: int = 0
     """An Active with at most this priority asks to be relieved, also with preemption off."""
+    group: str | None = None
+    hooks: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    conntrack: ConntrackConfig | None = None
+    is_held_back: bool = False
+    """Set by the engine: it lacks the Active's connections so far, and must not preempt."""
 
     @property
     def is_translated(self) -> bool:

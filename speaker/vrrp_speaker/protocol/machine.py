@@ -50,6 +50,8 @@ class Machine:
         self.holding = False
         self.hears: bytes | None = None
         """The Active, as a Backup knows it."""
+        self.is_led = False
+        """In a group, whose election decides: see `follow`."""
         self.rivals = 0
         """How often it has answered one."""
         self._kept, self._kept_until = False, inf
@@ -94,6 +96,28 @@ class Machine:
             self._enter(State.STOPPED, "Stopping")
             if self.holding:
                 self._release_at = min(self._release_at, self._kept_until)
+
+    def follow(self, state: State, reason: str, now: float) -> None:
+        """Do as the group's election has decided."""
+        if state is State.ACTIVE:
+            self._kept_until = inf
+            if self.state is not State.ACTIVE:
+                self._become_active(now, reason)
+        elif state is State.BACKUP and self.state is State.ACTIVE and reason == "Preempted":
+            self._enter(State.BACKUP, reason)
+            self._time_out_at(now + self._down_interval, "ActiveSilent")
+            self._advert_at, self._release_at = now, now + LINGER
+        elif state is not State.BACKUP or self.state is State.ACTIVE:
+            self.stop(now)
+        elif self.state in (State.STOPPED, State.FAULT):
+            self.start(now)
+
+    def drop_out(self, now: float) -> None:
+        """Stop without resigning, which would move the rest of a group."""
+        self._enter(State.STOPPED, "Stopping")
+        self._kept_until = now
+        if self.holding:
+            self._release_at = now
 
     def keep(self, kept: bool, now: float) -> None:
         """While a cloud sends their packets here, hold the addresses even without being Active."""
@@ -179,11 +203,15 @@ class Machine:
             # A leaver repeats itself, which must not push the takeover back.
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
             return
-        if self.config.cloud and advert.priority == UNABLE < self.config.priority:
+        if (
+            self.config.cloud
+            and not self.is_led
+            and advert.priority == UNABLE < self.config.priority
+        ):
             self.hears = sender
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveUnable")
             return
-        may_claim = not self.config.is_joining
+        may_claim = not (self.config.is_joining or self.config.is_held_back or self.is_led)
         if may_claim and advert.priority <= self.config.yielding < self.config.priority:
             self.hears = sender
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveYielded")
@@ -206,10 +234,11 @@ class Machine:
         if advert.priority == self.config.priority == OWNER:
             # Neither can let go, so answering would never end.
             return
-        if (advert.priority, sender) > (
-            self.config.priority,
-            ip_address(self.config.source).packed,
-        ):
+        own = (self.config.priority, ip_address(self.config.source).packed)
+        if (advert.priority, sender) > own:
+            if self.is_led:
+                # The group has heard it too, and may or may not step down.
+                return
             self._enter(State.BACKUP, "Preempted")
             self._follow(advert, sender, now)
             self._release_at = now + LINGER
@@ -230,6 +259,8 @@ class Machine:
         if self.state is State.LEAVING:
             self._enter(State.STOPPED, self._timeout_reason)
             self._advert_at = self._release_at = self._kept_until = now
+        elif self.is_led:
+            self.hears, self._timeout_at = None, now + self._down_interval
         elif now - self._timeout_at > self._active_interval and not self._stall_forgiven:
             # We overslept, so the silence may be our own. Listen for one more advert.
             self._stall_forgiven = True

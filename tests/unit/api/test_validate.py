@@ -33,7 +33,7 @@ def refusal(file):
     return validate
 
 
-@pytest.mark.parametrize("example", sorted(EXAMPLES.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("example", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
 def test_the_examples_are_valid(example):
     assert CliRunner().invoke(app, ["validate", str(example)]).exit_code == 0
 

@@ -1,0 +1,64 @@
+"""Routers of one group change together or not at all, since one election serves them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from itertools import permutations
+
+from vrrp_api.groups import conflict
+from vrrp_api.problems import Problem, Refused
+from vrrp_api.router import RouterSpec
+from vrrp_api.speaker import Rollout
+from vrrp_operator.planning.inputs import Resolved, Router
+
+
+def conflicts(routers: list[Router], running: Mapping[str, Resolved]) -> dict[str, Problem]:
+    """Those to refuse: all that run while they differ, and a newcomer that differs from them.
+
+    `routers` come oldest first.
+    """
+    old: dict[str, dict[str, RouterSpec]] = defaultdict(dict)
+    new: dict[str, RouterSpec] = {}
+    for router in routers:
+        with suppress(Refused):
+            if group := (spec := router.parsed()).group:
+                is_in = router.uid in running and running[router.uid].spec.group == group
+                (old[group] if is_in else new)[router.name] = spec
+    problems = {}
+    for specs in old.values():
+        for name, other in permutations(specs, 2):
+            if problem := conflict(specs[name], specs[other], other):
+                problems[name] = problem
+    for name, spec in new.items():
+        specs = old[str(spec.group)]
+        if problem := next(filter(None, (conflict(spec, s, n) for n, s in specs.items())), None):
+            problems[name] = problem
+        else:
+            specs[name] = spec
+    return problems
+
+
+def held_back(
+    planned: Mapping[str, RouterSpec], refused: Mapping[str, RouterSpec]
+) -> dict[str, Problem]:
+    """Those that would part from a router of their group that runs on as it was."""
+    problems = {}
+    for stuck, last_good in refused.items():
+        for name, spec in planned.items() if last_good.group else ():
+            if spec.group == last_good.group and conflict(spec, last_good, stuck):
+                cause = f"cannot change while VirtualRouter {stuck} of the group is refused"
+                problems[name] = Problem("spec.group", cause, "GroupConflict")
+    return problems
+
+
+def in_step(steps: list[tuple[Rollout, Rollout]]) -> list[Rollout]:
+    """From each router's rollout before and after a step. A former member leaves all at once."""
+    serving = {each.node for _, after in steps for each in after.departing if each.serves}
+    rollouts = []
+    for before, after in steps:
+        kept = {
+            each.address: each for each in before.departing if each.serves and each.node in serving
+        }
+        departing = [kept.get(each.address, each) for each in after.departing]
+        rollouts.append(after.model_copy(update={"departing": departing}))
+    return rollouts

@@ -1,0 +1,1 @@
+"""Programs and webhooks of the administrator's, for checks, hooks and clouds. Calls block."""

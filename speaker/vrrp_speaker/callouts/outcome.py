@@ -1,0 +1,27 @@
+"""What comes of a call."""
+
+from typing import NamedTuple
+
+MOST_BYTES = 1 << 20
+
+
+class NotMade(Exception):
+    """The call could not be made as it is set up."""
+
+
+class NoAnswer(Exception):
+    pass
+
+
+class Answer(NamedTuple):
+    status: int
+    body: bytes
+    """At most `MOST_BYTES`."""
+    complaint: str
+    """The last line that the other side wrote of a failure, made safe to show, after a colon."""
+
+
+def complaint_in(text: bytes, token: str | None) -> str:
+    words = text.decode(errors="replace").strip()
+    words = words.replace(token, "…") if token else words
+    return f": {words.splitlines()[-1][:200]!r}" if words else ""

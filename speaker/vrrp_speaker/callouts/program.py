@@ -1,0 +1,71 @@
+"""A program in the administrator's folder. No shell sees its arguments."""
+
+import os
+import selectors
+import signal
+import subprocess
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from vrrp_speaker.callouts.outcome import MOST_BYTES, Answer, NoAnswer, NotMade, complaint_in
+
+
+class Program:
+    def __init__(self, folder: Path | None, name: str, token: str | None = None) -> None:
+        """Raises `NotMade`."""
+        if not folder:
+            raise NotMade("no folder of programs is given; set speaker.programs, or --program-dir")
+        self._folder, self._path, self._token = folder, folder.absolute() / name, token
+
+    def run(self, arguments: Sequence[str], request: bytes, timeout: float) -> Answer:
+        """Raises `NotMade` or `NoAnswer`."""
+        deadline = time.monotonic() + timeout
+        with self._start(arguments, request) as process:
+            output, errors = _read(process, deadline)
+            if process.poll() is None:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+                raise NoAnswer(f"was killed after {timeout:g} s")
+        return Answer(process.returncode, output, complaint_in(errors, self._token))
+
+    def _start(self, arguments: Sequence[str], request: bytes) -> subprocess.Popen[bytes]:
+        # A mounted ConfigMap is made of links, which stay inside.
+        if Path(os.path.realpath(self._folder)) not in Path(os.path.realpath(self._path)).parents:
+            raise NotMade(f"{self._path} leads out of the folder of programs")
+        token = {"KUBE_VRRP_TOKEN": self._token} if self._token else {}
+        try:
+            # A file in memory, so that a program which does not read it cannot block us.
+            with open(os.memfd_create("request"), "w+b") as stdin:  # noqa: PTH123
+                stdin.write(request)
+                stdin.seek(0)
+                return subprocess.Popen(
+                    [self._path, *arguments],
+                    stdin=stdin,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    env=os.environ | token,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise NotMade(f"cannot run {self._path}: {error.strerror}") from None
+
+
+def _read(process: subprocess.Popen[bytes], deadline: float) -> list[bytes]:
+    """The start of its output and errors. A child that it leaves running is not waited for."""
+    contents = {pipe.fileno(): b"" for pipe in (process.stdout, process.stderr) if pipe}
+    with selectors.DefaultSelector() as selector:
+        for fd in contents:
+            selector.register(fd, selectors.EVENT_READ)
+        while selector.get_map() and (left := deadline - time.monotonic()) > 0:
+            has_ended = process.poll() is not None
+            if not (ready := selector.select(0 if has_ended else min(left, 0.1))) and has_ended:
+                break
+            for key, _ in ready:
+                if not (data := os.read(key.fd, 65536)):
+                    selector.unregister(key.fd)
+                contents[key.fd] += data[: MOST_BYTES - len(contents[key.fd])]
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(max(0, deadline - time.monotonic()))
+    return list(contents.values())

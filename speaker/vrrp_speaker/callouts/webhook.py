@@ -1,0 +1,38 @@
+"""An HTTP service that takes JSON."""
+
+import ssl
+from collections.abc import Mapping
+
+import urllib3
+
+from vrrp_speaker.callouts.outcome import MOST_BYTES, Answer, NoAnswer, NotMade, complaint_in
+
+
+class Webhook:
+    def __init__(self, credentials: Mapping[str, str], connect: float, read: float) -> None:
+        """The last two are time-outs. Raises `NotMade`."""
+        try:
+            trust = ssl.create_default_context(cadata=credentials.get("ca.crt"))
+        except (ssl.SSLError, TypeError):
+            raise NotMade("the Secret's ca.crt is not PEM") from None
+        headers = {"Content-Type": "application/json"}
+        self._token = credentials.get("token")
+        if self._token:
+            headers["Authorization"] = f"Bearer {self._token}"
+        # Without retries there are no redirects either, which would take the token elsewhere.
+        self._pool = urllib3.PoolManager(
+            headers=headers,
+            maxsize=10,
+            retries=False,
+            timeout=urllib3.Timeout(connect=connect, read=read),
+            ssl_context=trust,
+        )
+
+    def post(self, url: str, request: bytes) -> Answer:
+        """Raises `NoAnswer`."""
+        try:
+            with self._pool.request("POST", url, body=request, preload_content=False) as answer:
+                body, status = answer.read(MOST_BYTES), answer.status
+        except urllib3.exceptions.HTTPError as error:
+            raise NoAnswer(type(error).__name__) from None
+        return Answer(status, body, complaint_in(body, self._token))

@@ -1,0 +1,9 @@
+"""Started by the agent, never by hand."""
+
+from vrrp_speaker.lean import skip_pyroute2_front_page
+
+skip_pyroute2_front_page()
+
+from vrrp_speaker.conntrack.service import run  # noqa: E402
+
+run()

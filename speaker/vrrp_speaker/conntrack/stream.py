@@ -1,0 +1,87 @@
+"""The frames of a stream, each encrypted and numbered. No socket is in here.
+
+The sender says `hello` with the router's name and a nonce, and the receiver answers with a nonce of
+its own. The session's keys come from both and from the router's, so nothing from another session
+opens; within one, the frame's number is the cipher's nonce.
+"""
+
+import struct
+from collections.abc import Mapping
+from enum import IntEnum
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+_MAGIC = b"kube-vrrp sync 1"
+NONCE_SIZE = 16
+HELLO = struct.Struct(f"!{len(_MAGIC)}s{NONCE_SIZE}s254p")
+HEADER = struct.Struct("!IB")
+"""The length of the rest, and the key's id."""
+MOST_BYTES = 1 << 17
+
+
+class Kind(IntEnum):
+    RECORDS = 0
+    """A stream begins with a full copy. With no records, a frame is a sign of life."""
+    COPIED = 1
+
+
+class Broken(Exception):
+    pass
+
+
+def hello(router: str, nonce: bytes) -> bytes:
+    return HELLO.pack(_MAGIC, nonce, router.encode())
+
+
+def router_in(greeting: bytes) -> str:
+    """Raises `Broken`."""
+    magic, _, name = HELLO.unpack(greeting)
+    if magic != _MAGIC:
+        raise Broken("speaks another protocol")
+    return str(name.decode(errors="replace"))
+
+
+class Session:
+    """One direction. The keys are given with each frame, so that it follows a rotation."""
+
+    def __init__(self, greeting: bytes, answer: bytes) -> None:
+        self._salt, self._count = greeting + answer, 0
+        self._key, self._cipher = "", ChaCha20Poly1305(bytes(32))
+
+    def seal(self, kind: Kind, payload: bytes, keys: Mapping[str, str], key_id: int) -> bytes:
+        header = HEADER.pack(1 + len(payload) + 16, key_id)
+        cipher = self._cipher_for(keys[str(key_id)])
+        return header + cipher.encrypt(self._next_nonce(), bytes([kind]) + payload, header)
+
+    @staticmethod
+    def length(header: bytes) -> int:
+        """Of the rest of the frame. Raises `Broken`."""
+        length: int = HEADER.unpack(header)[0]
+        if length > MOST_BYTES:
+            raise Broken("sends a frame that is too long")
+        return length
+
+    def open(self, header: bytes, rest: bytes, keys: Mapping[str, str]) -> tuple[int, bytes]:
+        """The kind and the payload. Raises `Broken`."""
+        if not (key := keys.get(key_id := str(HEADER.unpack(header)[1]))):
+            raise Broken(f"uses key {key_id}, which we lack")
+        try:
+            plain = self._cipher_for(key).decrypt(self._next_nonce(), rest, header)
+        except InvalidTag:
+            raise Broken(f"has another key {key_id}, or its stream was altered") from None
+        if not plain:
+            raise Broken("sends an empty frame")
+        return plain[0], plain[1:]
+
+    def _next_nonce(self) -> bytes:
+        self._count += 1
+        return self._count.to_bytes(12)
+
+    def _cipher_for(self, key: str) -> ChaCha20Poly1305:
+        if key != self._key:
+            derived = HKDF(SHA256(), 32, self._salt, _MAGIC).derive(bytes.fromhex(key))
+            self._key, self._cipher = key, ChaCha20Poly1305(derived)
+        return self._cipher

@@ -1,0 +1,53 @@
+"""The node's addresses and routes, as far as the filter needs them."""
+
+from ipaddress import ip_address
+
+from pyroute2.netlink import rtnl
+from pyroute2.netlink.rtnl.rtmsg import rtmsg
+
+from vrrp_speaker.conntrack.filter import Prefixes, Surroundings
+from vrrp_speaker.kernel.marks import is_mark
+from vrrp_speaker.kernel.netlink import Netlink, encode
+from vrrp_speaker.kernel.view import FAMILIES, dump_addresses
+
+MOST_ROUTES = 10_000
+_MAIN_TABLE, _RTN_UNICAST = 254, 1
+_GROUPS = rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR
+_ROUTE_GROUPS = rtnl.RTMGRP_IPV4_ROUTE | rtnl.RTMGRP_IPV6_ROUTE
+
+
+class Lookout:
+    def __init__(self) -> None:
+        self._netlink, self._news = Netlink(), Netlink(_GROUPS | _ROUTE_GROUPS)
+        self._heard: set[bytes] = set()
+
+    def has_news(self) -> bool:
+        """A VIP is renewed each second, with the same message but for its end, which is no news."""
+        before, self._heard = self._heard, set()
+        try:
+            for message in self._news.waiting():
+                self._heard.add(message.data[4:6] + message.data[16:44])
+        except OSError:
+            return True
+        return not self._heard <= before
+
+    def look(self, with_routes: bool) -> Surroundings:
+        local = frozenset(address.cidr.packed for address in dump_addresses(self._netlink))
+        routes, uplinks = [], set[int]()
+        asked = [encode(rtmsg, family=family) for family in FAMILIES.values() if with_routes]
+        dump = (
+            message for body in asked for message in self._netlink.dump(rtnl.RTM_GETROUTE, body)
+        )
+        main = [m for m in dump if m.data[16] in FAMILIES.values() and m.data[20] == _MAIN_TABLE]
+        for route in (message.decode(rtmsg) for message in main[:MOST_ROUTES]):
+            metric = route.get_attr("RTA_PRIORITY", 0)
+            if route["type"] != _RTN_UNICAST or is_mark(metric):
+                continue
+            hops = [hop["oif"] for hop in route.get_attr("RTA_MULTIPATH", ())]
+            links = hops or [route.get_attr("RTA_OIF", 0)]
+            anywhere = "0.0.0.0" if route["family"] == FAMILIES[4] else "::"
+            start = ip_address(route.get_attr("RTA_DST", anywhere)).packed
+            routes.append((metric, start, route["dst_len"], links[0]))
+            uplinks.update(() if route["dst_len"] else links)
+        best_last = (route[1:] for route in sorted(routes, reverse=True))
+        return Surroundings(local, Prefixes(best_last), frozenset(uplinks), len(main) > MOST_ROUTES)

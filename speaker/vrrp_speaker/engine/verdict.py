@@ -1,0 +1,20 @@
+"""How a router, or its group, stands for election on this node."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from vrrp_speaker.protocol.config import RouterConfig
+
+
+class Verdict(NamedTuple):
+    priority: int
+    may_preempt: bool
+    culprit: str | None
+    """The router whose fault or checks keep it out."""
+    not_before: float
+    """Until when silence may only mean that our network is down."""
+
+    def applied_to(self, config: RouterConfig) -> RouterConfig:
+        if (config.priority, config.is_held_back) == (self.priority, not self.may_preempt):
+            return config
+        return replace(config, priority=self.priority, is_held_back=not self.may_preempt)
