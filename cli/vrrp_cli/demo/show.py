@@ -28,7 +28,7 @@ def run() -> None:
     except OSError as error:
         cause = f"cannot make network namespaces ({error.strerror})"
         raise DemoFailed(f"{cause}: run as root, or allow user namespaces") from None
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     console, spec = Console(highlight=False, soft_wrap=True), resolve()
     members = ", ".join(f"{m.node} (priority {m.priority})" for m in spec.members or ())
