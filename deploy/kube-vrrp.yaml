@@ -71,7 +71,8 @@ data:
                   "--state-dir=/run/kube-vrrp/daemonset",
                   "--address-lifetime=3",
                   "--hold-off=2",
-                  "--health-port=9112"
+                  "--health-port=9112",
+                  "--log-format=text"
                 ],
                 "env": [
                   {
@@ -429,8 +430,8 @@ spec:
                       - message: must be a unicast IP address
                         rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
                       description: The member's own address, from which it sends adverts.
-                        In a cluster the default is the node's InternalIP; a speaker's
-                        file must give it.
+                        In a cluster the default is the node's InternalIP. A speaker's
+                        file must give it, except for Multicast on a named interface.
                     priority:
                       maximum: 255
                       minimum: 1
@@ -1218,8 +1219,8 @@ spec:
                       description: Where it puts the addresses.
                     standing:
                       type: string
-                      description: 'Joining or Departing; or why it is a last resort:
-                        Cordoned, NotReady or Flapping.'
+                      description: 'Joining, Departing, or why it is a last resort:
+                        Cordoned, NotReady, Flapping, MovedAway.'
                     hookFailures:
                       type: integer
                       description: How many hooks have failed since its speaker started.
@@ -1232,6 +1233,29 @@ spec:
                   type: object
                 type: array
                 description: The members in use, highest priority first.
+              transitions:
+                items:
+                  properties:
+                    time:
+                      description: When the operator learnt of it.
+                      format: date-time
+                      type: string
+                    node:
+                      description: The node that got the addresses.
+                      type: string
+                    state:
+                      description: The one that it was in.
+                      type: string
+                    reason:
+                      type: string
+                      description: Why it took them, in one word.
+                  required:
+                  - time
+                  - node
+                  - state
+                  type: object
+                type: array
+                description: The last five changes of holder, oldest first.
               outsideSubnet:
                 items:
                   type: string
@@ -1406,7 +1430,7 @@ spec:
                                 description: The node's name.
                                 type: string
                               reason:
-                                description: Cordoned, NotReady or Flapping.
+                                description: Cordoned, NotReady, Flapping or MovedAway.
                                 type: string
                             required:
                             - node
@@ -1509,6 +1533,22 @@ spec:
                           description: What to change.
                       type: object
                       description: What this node knows of the router's cloud.
+                    findings:
+                      description: Faults on the node or its links that do not stop
+                        the router.
+                      items:
+                        properties:
+                          reason:
+                            description: What is wrong, in one word.
+                            type: string
+                          message:
+                            description: What was found.
+                            type: string
+                        required:
+                        - reason
+                        - message
+                        type: object
+                      type: array
                     hookFailures:
                       properties:
                         count:
@@ -2066,8 +2106,13 @@ spec:
             - operator
             - --lease-seconds=2
             - --replace-after=300
+            - --log-format=text
+            - --metrics-port=9115
+            - --metrics-address=$(POD_IP)
             - --health-port=8080
             - --health-address=$(POD_IP)
+          ports:
+            - {name: metrics, containerPort: 9115}
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}

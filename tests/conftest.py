@@ -14,7 +14,11 @@ def require(present, what):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
 
 
-def require_root_and(*programs):
-    require(os.geteuid() == 0, "root")
+def require_programs(*programs):
     for program in programs:
         require(shutil.which(program), program)
+
+
+def require_root_and(*programs):
+    require(os.geteuid() == 0, "root")
+    require_programs(*programs)

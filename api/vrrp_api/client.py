@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import urllib3
+import yaml
 from kubernetes import client, config
 
 from vrrp_api.names import API_VERSION
@@ -66,6 +67,9 @@ class Api:
                 config.load_kube_config(kubeconfig, context, client_configuration=configuration)
         except config.ConfigException as error:
             raise ApiError(f"no Kubernetes credentials: {error}") from None
+        except (yaml.YAMLError, OSError, ValueError, TypeError, AttributeError) as error:
+            # Its text may hold a token.
+            raise ApiError(f"the kubeconfig cannot be read ({type(error).__name__})") from None
         configuration.socket_options = _KEEP_ALIVE
         configuration.retries = False
         configuration.connection_pool_maxsize = 16

@@ -1,8 +1,10 @@
 """YAML or JSON files, as people save them."""
 
 import codecs
+import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -41,19 +43,71 @@ def decode_text(content: bytes, errors: str = "strict") -> str:
     return content.decode(encoding or "utf-8", errors).replace("\ufeff", "")
 
 
-def load(content: bytes) -> list[Any]:
-    """Every document, with None for an empty one. Raises `Refused`.
+def read_text(path: Path) -> str:
+    """Raises `Refused`."""
+    return _leniently_decoded(read_bytes(path))
+
+
+def _leniently_decoded(content: bytes) -> str:
+    try:
+        return decode_text(content)
+    except UnicodeDecodeError:
+        # Every field that matters is ASCII, so a legacy code page can only be in a comment.
+        return content.decode("cp1252", "replace")
+
+
+class Located(NamedTuple):
+    """A document, or an item of a List."""
+
+    place: str
+    value: Any
+    node: yaml.Node
+
+    def line_of(self, field: str) -> int:
+        """Of a field such as `spec.members[0].node`, or of the nearest part of it that is there."""
+        node, line = self.node, self.node.start_mark.line
+        for index, quoted_name, name in re.findall(r"\[(\d+)\]|\['([^']*)'\]|([^.\[\]']+)", field):
+            if index and isinstance(node, yaml.SequenceNode) and int(index) < len(node.value):
+                key = node = node.value[int(index)]
+            elif pair := _entry(node, name or quoted_name):
+                key, node = pair
+            else:
+                break
+            line = key.start_mark.line
+        return int(line) + 1
+
+
+def _entry(node: yaml.Node, name: str) -> tuple[yaml.Node, yaml.Node] | None:
+    pairs = node.value if isinstance(node, yaml.MappingNode) else ()
+    return next((pair for pair in reversed(pairs) if pair[0].value == name), None)
+
+
+def _flattened(text: str) -> Iterator[Located]:
+    loader, number = _Loader(text), 0
+    while loader.check_node() and (node := loader.get_node()):
+        if (document := loader.construct_document(node)) is None:
+            continue
+        number += 1
+        is_list = isinstance(document, dict) and str(document.get("kind")).endswith("List")
+        if is_list and isinstance(items := document.get("items"), list):
+            nodes = (_entry(node, "items") or (node, node))[1].value
+            for n, (item, its_node) in enumerate(zip(items, nodes, strict=False), 1):
+                yield Located(f"document {number}, item {n}", item, its_node)
+        else:
+            yield Located(f"document {number}", document, node)
+    if not number:
+        raise Refused(Problem("", "is empty; to run no routers, write a List with no items"))
+
+
+def located(content: bytes) -> list[Located]:
+    """Every document that is not empty, with Lists taken apart. Raises `Refused`.
 
     No message quotes the file's text, which may hold a key.
     """
-    try:
-        text = decode_text(content)
-    except UnicodeDecodeError:
-        # Every field that matters is ASCII, so a legacy code page can only be in a comment.
-        text = content.decode("cp1252", "replace")
+    text = _leniently_decoded(content)
     try:
         _check_size(text)
-        return list(yaml.load_all(text, _Loader))
+        return list(_flattened(text))
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}" if error.problem_mark else ""
         # libyaml reads ahead, and may meet its own, higher limit first.

@@ -9,6 +9,7 @@ from typing import Any
 from vrrp_api import documents, keys
 from vrrp_api.claims import Claims
 from vrrp_api.cloud import ID_FORMS
+from vrrp_api.documents import Located
 from vrrp_api.fields import check_name
 from vrrp_api.groups import conflict
 from vrrp_api.keys import Keyring
@@ -35,7 +36,7 @@ def read(path: Path, *, for_speaker: bool | None, keys_dir: Path | None = None) 
     With `for_speaker` None, the look of the file decides.
     """
     reader = _Reader()
-    reader.sort(documents.load(documents.read_bytes(path)))
+    reader.sort(documents.located(documents.read_bytes(path)))
     manifest = reader.manifest
     if for_speaker is None:
         for_speaker = any(map(_looks_resolved, manifest.routers.values()))
@@ -49,7 +50,11 @@ def read(path: Path, *, for_speaker: bool | None, keys_dir: Path | None = None) 
 def unresolved(spec: RouterSpec) -> list[Problem]:
     """What a speaker needs and `spec` lacks."""
     needed: dict[str, object] = {"vrid": spec.vrid, "members": spec.members}
-    needed |= {f"members[{at}].address": m.address for at, m in enumerate(spec.members or ())}
+    for at, member in enumerate(spec.members or ()):
+        # In multicast the speaker can find it on the link.
+        is_found = spec.transport == "Multicast" and (member.interface or spec.interface)
+        if not is_found or spec.cloud or spec.conntrack_sync:
+            needed[f"members[{at}].address"] = member.address
     if spec.authentication.type != "None":
         needed["authentication.secretName"] = spec.authentication.secret_name
     if spec.cloud and spec.cloud.provider in ID_FORMS:
@@ -73,13 +78,13 @@ class _Reader:
         self._places: dict[tuple[str, str], str] = {}
         self._secrets: dict[str, dict[str, Any]] = {}
         self._strangers: list[str] = []
+        self._sources: dict[str, Located] = {}
 
-    def sort(self, loaded: list[Any]) -> None:
-        if all(document is None for document in loaded):
-            raise Refused(Problem("", "is empty; to run no routers, write a List with no items"))
-        for place, document in _flatten(loaded):
-            with self._at(place):
-                self._add(place, document)
+    def sort(self, loaded: list[Located]) -> None:
+        for each in loaded:
+            self._sources[each.place] = each
+            with self._at(each.place):
+                self._add(each.place, each.value)
 
     def check(self, keys_dir: Path | None) -> None:
         manifest, claims = self.manifest, Claims()
@@ -105,7 +110,11 @@ class _Reader:
         try:
             yield
         except Refused as refused:
-            located = (Problem(place, str(problem)) for problem in refused.problems)
+            source = self._sources.get(place.partition(" (")[0])
+            located = (
+                Problem(f"line {source.line_of(p.field)}, {place}" if source else place, str(p))
+                for p in refused.problems
+            )
             self.problems += [problem for problem in located if problem not in self.problems]
 
     def _add(self, place: str, document: object) -> None:
@@ -151,16 +160,6 @@ class _Reader:
         elif self.manifest.for_speaker:
             cause = f"the file has no Secret {name}, and no --keys-dir is given"
             raise Refused(Problem(need.field, cause))
-
-
-def _flatten(loaded: list[Any]) -> Iterator[tuple[str, object]]:
-    present = (document for document in loaded if document is not None)
-    for number, document in enumerate(present, 1):
-        is_list = isinstance(document, dict) and str(document.get("kind")).endswith("List")
-        if is_list and isinstance(items := document.get("items"), list):
-            yield from ((f"document {number}, item {n}", item) for n, item in enumerate(items, 1))
-        else:
-            yield f"document {number}", document
 
 
 def _name(document: dict[str, Any]) -> str:

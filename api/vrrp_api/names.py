@@ -8,11 +8,9 @@ SPEAKER_NODE_LABEL = f"{GROUP}/speaker"
 GENERATED_KEY_LABEL = f"{GROUP}/generated-key"
 KEY_STATE_ANNOTATION = f"{GROUP}/key-state"
 ROTATE_ANNOTATION = f"{GROUP}/rotate-key"
+MOVE_ANNOTATION = f"{GROUP}/move-to"
 LEASE = "kube-vrrp"
-SPEAKER_POD_LABELS = {
-    "app.kubernetes.io/name": "kube-vrrp",
-    "app.kubernetes.io/component": "speaker",
-}
+SPEAKER_POD_SELECTOR = "app.kubernetes.io/name=kube-vrrp,app.kubernetes.io/component=speaker"
 
 LOAD_BALANCER_CLASS = f"{GROUP}/vrrp"
 ADDRESSES_ANNOTATION = f"{GROUP}/addresses"

@@ -49,7 +49,7 @@ class Member(Model):
     """The node's name. A member without one is a router outside, such as keepalived."""
     address: HostAddress | None = None
     """The member's own address, from which it sends adverts. In a cluster the default is the node's
-    InternalIP; a speaker's file must give it."""
+    InternalIP. A speaker's file must give it, except for Multicast on a named interface."""
     priority: Annotated[int, Field(ge=1, le=255)] | None = None
     """The highest holds the addresses. By default priorities fall in the order of the list. 255 is
     for their owner, which has them as its own and never removes them."""

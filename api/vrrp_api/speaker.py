@@ -42,7 +42,7 @@ class Avoided(_Tolerant):
     node: str
     """The node's name."""
     reason: str
-    """Cordoned, NotReady or Flapping."""
+    """Cordoned, NotReady, Flapping or MovedAway."""
 
 
 class Rollout(_Tolerant):
@@ -106,6 +106,13 @@ class CloudState(_Tolerant):
     """What to change."""
 
 
+class Finding(_Tolerant):
+    reason: str
+    """What is wrong, in one word."""
+    message: str
+    """What was found."""
+
+
 class HookFailures(_Tolerant):
     count: int
     """Since the speaker started."""
@@ -143,6 +150,8 @@ class RouterState(_Tolerant):
     """The routers on this VRID that have lately been heard to differ."""
     cloud: CloudState | None = None
     """What this node knows of the router's cloud."""
+    findings: list[Finding] = Field(default_factory=list)
+    """Faults on the node or its links that do not stop the router."""
     hook_failures: HookFailures | None = None
     """If there were any."""
     sync: SyncState | None = None

@@ -49,11 +49,22 @@ class MemberStatus(Model):
     interface: str | None = None
     """Where it puts the addresses."""
     standing: str | None = None
-    """Joining or Departing; or why it is a last resort: Cordoned, NotReady or Flapping."""
+    """Joining, Departing, or why it is a last resort: Cordoned, NotReady, Flapping, MovedAway."""
     hook_failures: int | None = None
     """How many hooks have failed since its speaker started."""
     last_hook_failure: str | None = None
     """Which one did last, and how."""
+
+
+class Transition(Model):
+    time: Time
+    """When the operator learnt of it."""
+    node: str
+    """The node that got the addresses."""
+    state: str
+    """The one that it was in."""
+    reason: str | None = None
+    """Why it took them, in one word."""
 
 
 class KeyStatus(Model):
@@ -82,6 +93,8 @@ class RouterStatus(Model):
     """The HMAC key in use."""
     members: list[MemberStatus] | None = None
     """The members in use, highest priority first."""
+    transitions: list[Transition] | None = None
+    """The last five changes of holder, oldest first."""
     outside_subnet: list[str] | None = None
     """Nodes that were picked, and found that the cloud cannot give them the addresses."""
     conditions: Conditions | None = None

@@ -9,6 +9,18 @@ imagePullSecrets: []
 # Also serve LoadBalancer Services that name no loadBalancerClass.
 defaultLoadBalancer: false
 
+# text or json
+logFormat: text
+
+monitoring:
+  # These two need the Prometheus Operator. The first also opens the speakers' port 9115.
+  podMonitor: false
+  alerts: false
+  # A ConfigMap for Grafana's sidecar.
+  dashboard: false
+  # For the three, so that your Prometheus selects them.
+  labels: {}
+
 operator:
   # With one replica the status freezes when that replica's node dies. The VIPs fail over regardless.
   replicas: 2
@@ -30,7 +42,7 @@ speaker:
   holdOff: 2
   # For the kubelet's probes, on each node's loopback.
   healthPort: 9112
-  # For Prometheus, on each node's address; 0 for none.
+  # For Prometheus, on each node's address; 0 for none, or 9115 with monitoring.podMonitor.
   metricsPort: 0
   # No CPU limit: a throttled speaker misses adverts and loses its VIPs.
   resources:

@@ -2,14 +2,27 @@
 
 import logging
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from vrrp_cli import control_plane
+from vrrp_cli import control_plane, daily
+from vrrp_cli.options import (
+    KeysDir,
+    LogFormat,
+    Logs,
+    MetricsAddress,
+    MetricsPort,
+    Namespace,
+    SpeakerTemplate,
+    Target,
+    checked_name,
+    fail,
+    log_to_stderr,
+    namespace_or_own,
+)
 
 app = typer.Typer(
     help="Highly available virtual IPs for Kubernetes, elected with authenticated VRRP.",
@@ -17,28 +30,8 @@ app = typer.Typer(
     # They show local variables, and a key may be among them.
     pretty_exceptions_enable=False,
 )
+app.add_typer(daily.app)
 app.add_typer(control_plane.app, name="control-plane", no_args_is_help=True)
-
-_OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
-
-Namespace = Annotated[
-    str | None,
-    Option(help="Where kube-vrrp is installed.", show_default="the pod's own, or kube-vrrp"),
-]
-SpeakerTemplate = Annotated[
-    str, Option(help="The ConfigMap that describes the speakers' DaemonSet.")
-]
-Kubeconfig = Annotated[str | None, Option(help="As for kubectl.")]
-Context = Annotated[str | None, Option(help="As for kubectl.")]
-KeysDir = Annotated[
-    Path | None,
-    Option(help="Has a folder for each Secret that is not in the file, with a file for each key."),
-]
-
-
-class Target(StrEnum):
-    SPEAKER = "speaker"
-    CLUSTER = "cluster"
 
 
 @app.command()
@@ -49,7 +42,7 @@ def demo() -> None:
     try:
         show.run()
     except show.DemoFailed as error:
-        _fail(error)
+        fail(error)
 
 
 @app.command()
@@ -78,10 +71,9 @@ def speaker(
     program_dir: Annotated[
         Path | None, Option(help="Has the only programs that a router may run.")
     ] = None,
-    metrics_port: Annotated[
-        int | None, Option(min=1, max=65535, help="Serve Prometheus metrics.")
-    ] = None,
-    metrics_address: Annotated[str, Option(help="Where to serve them.")] = "127.0.0.1",
+    metrics_port: MetricsPort = None,
+    metrics_address: MetricsAddress = "127.0.0.1",
+    log_format: Logs = LogFormat.TEXT,
 ) -> None:
     """Run this node's routers. A file is read again when it changes, and on SIGHUP."""
     from vrrp_speaker.lean import skip_pyroute2_front_page
@@ -97,12 +89,12 @@ def speaker(
     try:
         check_name(node)
     except ValueError as error:
-        _fail(f"--node: {error}")
+        fail(f"--node: {error}")
     if address_lifetime == 1:
-        _fail("--address-lifetime: must be 0 or at least 2, because renewals come once a second")
+        fail("--address-lifetime: must be 0 or at least 2, because renewals come once a second")
     if keys_dir and not file:
-        _fail("--keys-dir: needs --file")
-    _log_to_stderr()
+        fail("--keys-dir: needs --file")
+    log_to_stderr(log_format)
     # Their warnings may quote a request.
     for sdk in ("botocore", "urllib3"):
         logging.getLogger(sdk).setLevel(logging.CRITICAL)
@@ -110,7 +102,7 @@ def speaker(
         node=node,
         file=file,
         keys_dir=keys_dir,
-        namespace=_namespace(namespace),
+        namespace=namespace_or_own(namespace),
         state_dir=state_dir or Path("/run/kube-vrrp", node),
         address_lifetime=address_lifetime,
         hold_off=hold_off,
@@ -121,9 +113,9 @@ def speaker(
     try:
         asyncio.run(main.run(options))
     except Refused as refused:
-        _fail(*refused.problems)
+        fail(*refused.problems)
     except EngineFailed:
-        _fail("the engine could not start")
+        fail("the engine could not start")
 
 
 @app.command()
@@ -141,62 +133,32 @@ def operator(
     replace_after: Annotated[
         int, Option(min=5, help="Seconds for which a member must be dead to be replaced.")
     ] = 300,
+    metrics_port: MetricsPort = None,
+    metrics_address: MetricsAddress = "127.0.0.1",
+    log_format: Logs = LogFormat.TEXT,
 ) -> None:
     """Run the operator."""
     from vrrp_api.client import ApiError
+    from vrrp_api.problems import Refused
     from vrrp_operator import main
 
-    _log_to_stderr()
+    log_to_stderr(log_format)
     for chatty in ("kopf.objects", "kopf.activities", "aiohttp.access"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     host = f"[{health_address}]" if ":" in health_address else health_address
     health_url = f"http://{host}:{health_port}/healthz" if health_port else None
     try:
         main.run(
-            _namespace(namespace),
+            namespace_or_own(namespace),
             speaker_template,
             lease_seconds,
             health_url,
             default_load_balancer,
             replace_after,
+            (metrics_address, metrics_port) if metrics_port else None,
         )
-    except ApiError as error:
-        _fail(error)
-
-
-@app.command()
-def rotate_key(
-    name: Annotated[str, Argument(help="The VirtualRouter.")],
-    timeout: Annotated[float, Option(min=0, help="Seconds to wait for it; 0 only asks.")] = 120,
-    kubeconfig: Kubeconfig = None,
-    context: Context = None,
-) -> None:
-    """Replace a router's generated key, without moving its addresses."""
-    from vrrp_api.client import Api, ApiError
-    from vrrp_cli.rotate import CannotRotate, rotate
-
-    try:
-        print(f"{name}: {rotate(Api(kubeconfig=kubeconfig, context=context), name, timeout)}")
-    except (ApiError, CannotRotate) as error:
-        _fail(error)
-
-
-@app.command()
-def remove_speakers(
-    namespace: Namespace = None,
-    speaker_template: SpeakerTemplate = "kube-vrrp-speaker",
-    kubeconfig: Kubeconfig = None,
-    context: Context = None,
-) -> None:
-    """Take every VIP, speaker and label off the nodes. `helm uninstall` runs this."""
-    from vrrp_api.client import Api, ApiError
-    from vrrp_operator import removal
-
-    try:
-        api = Api(kubeconfig=kubeconfig, context=context)
-        removal.run(api, _namespace(namespace), speaker_template)
-    except ApiError as error:
-        _fail(error)
+    except (ApiError, Refused) as error:
+        fail(error)
 
 
 @app.command()
@@ -220,20 +182,36 @@ def validate(
     try:
         found = manifest.read(file, for_speaker=for_speaker, keys_dir=keys_dir)
     except Refused as refused:
-        _fail(*(f"{file}: {problem}" for problem in refused.problems))
+        fail(*(f"{file}: {problem}" for problem in refused.problems))
     count, use = len(found.routers), "a speaker" if found.for_speaker else "a cluster"
     print(f"{count} VirtualRouter{'s' * (count != 1)}, valid for {use}")
 
 
-def _namespace(given: str | None) -> str:
-    return given or (_OWN_NAMESPACE.read_text() if _OWN_NAMESPACE.exists() else "kube-vrrp")
+@app.command("import")
+def import_(
+    file: Annotated[Path, Argument(help="One node's keepalived.conf, or MetalLB's resources.")],
+    node: Annotated[str | None, Option(help="That node's name.", callback=checked_name)] = None,
+    address: Annotated[
+        str | None, Option(help="Its own address, if a unicast instance does not give it.")
+    ] = None,
+    config_id: Annotated[
+        str | None,
+        Option(help="As for keepalived's @ lines.", show_default="the node's name, up to a dot"),
+    ] = None,
+    target: Annotated[Target, Option("--for", help="Where the result is to run.")] = Target.SPEAKER,
+    namespace: Namespace = None,
+) -> None:
+    """Print the manifests for a file, and on stderr each line that is not carried over."""
+    from vrrp_api.problems import Refused
+    from vrrp_cli.importing.command import convert
+    from vrrp_cli.importing.keepalived import Host
 
-
-def _log_to_stderr() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-
-
-def _fail(*causes: object) -> NoReturn:
-    for cause in causes:
-        print(f"kube-vrrp: {cause}", file=sys.stderr)
-    raise typer.Exit(1)
+    home = namespace_or_own(namespace) if target is Target.CLUSTER else None
+    host = Host(node, config_id or node.partition(".")[0], address, home) if node else None
+    try:
+        manifests, notes = convert(file, host)
+    except Refused as refused:
+        fail(*refused.problems)
+    print(manifests, end="")
+    for note in notes:
+        print(note, file=sys.stderr)

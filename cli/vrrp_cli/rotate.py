@@ -5,7 +5,6 @@ import time
 
 from vrrp_api import client
 from vrrp_api.client import Api, Object
-from vrrp_api.fields import check_name
 from vrrp_api.names import ROTATE_ANNOTATION
 
 
@@ -15,10 +14,7 @@ class CannotRotate(Exception):
 
 def rotate(api: Api, name: str, timeout: float) -> str:
     """Return what to tell the user. Raises `CannotRotate` or `ApiError`."""
-    try:
-        path = f"{client.ROUTERS.path()}/{check_name(name)}"
-    except ValueError as error:
-        raise CannotRotate(error) from None
+    path = f"{client.ROUTERS.path()}/{name}"
     _check(api.get(path)["spec"])
     request, end = secrets.token_hex(8), time.monotonic() + timeout
     router = api.merge(path, {"metadata": {"annotations": {ROTATE_ANNOTATION: request}}})

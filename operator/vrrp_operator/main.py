@@ -16,7 +16,9 @@ from typing import Any, cast
 import kopf
 
 from vrrp_api.client import Api, ApiError, Object
+from vrrp_api.metrics import serve
 from vrrp_api.names import LEASE
+from vrrp_operator import metrics
 from vrrp_operator.leadership import Leadership, NotLeading
 from vrrp_operator.observed import Observed
 from vrrp_operator.reconciler import Reconciler
@@ -37,12 +39,15 @@ def run(
     health_url: str | None,
     is_default: bool,
     grace: float,
+    metrics_at: tuple[str, int] | None,
 ) -> None:
-    """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials."""
+    """Until SIGTERM or SIGINT. Raises `ApiError` if there are no credentials, or `Refused`."""
     observed, wake = Observed(namespace, template, LEASE, is_default), threading.Event()
     me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
     leadership = Leadership(Api(), observed.leases, LEASE, me, lease_seconds)
     api = Api(before_write=leadership.check)
+    if metrics_at:
+        serve(*metrics_at, lambda: metrics.collect(observed))
     registry, settings = kopf.OperatorRegistry(), _settings()
     # Unlike kopf's own log-in, the client's needs no cluster DNS.
     kopf.on.login(registry=registry)(kopf.login_via_client)

@@ -11,10 +11,11 @@ from vrrp_api.client import Kind, Object
 from vrrp_api.names import (
     GENERATED_KEY_LABEL,
     KEY_STATE_ANNOTATION,
+    MOVE_ANNOTATION,
     POOL_ANNOTATION,
     ROTATE_ANNOTATION,
     SERVICES_LABEL,
-    SPEAKER_POD_LABELS,
+    SPEAKER_POD_SELECTOR,
 )
 from vrrp_api.problems import Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
@@ -36,6 +37,7 @@ class Router:
     pool: str | None = None
     """Of one that the operator has made for Services."""
     key_request: str | None = None
+    moved_to: str | None = None
 
     @property
     def last_key(self) -> int:
@@ -77,14 +79,13 @@ class Template:
 
 class Observed:
     def __init__(self, namespace: str, template: str, lease: str, is_default: bool) -> None:
-        pods = ",".join(f"{key}={value}" for key, value in SPEAKER_POD_LABELS.items())
         named = {"fieldSelector": f"metadata.name={template}"}
         self.routers = Store(client.ROUTERS, None, _router)
         self.nodes = Store(Kind("v1", "nodes"), None, _node)
         self.speakers: Store[Speaker] = Store(client.SPEAKERS, namespace, self._speaker)
         not_helms = "type!=helm.sh/release.v1"
         self.secrets = Store(client.SECRETS, namespace, secret_of, fieldSelector=not_helms)
-        self.pods = Store(Kind("v1", "pods"), namespace, _pod, labelSelector=pods)
+        self.pods = Store(Kind("v1", "pods"), namespace, _pod, labelSelector=SPEAKER_POD_SELECTOR)
         self.templates = Store(Kind("v1", "configmaps"), namespace, _template, **named)
         daemon_sets = Kind("apps/v1", "daemonsets")
         self.daemon_sets = Store(daemon_sets, namespace, _uid_and_generation, **named)
@@ -121,7 +122,10 @@ def _router(body: Object) -> Router:
     is_ours = SERVICES_LABEL in meta.get("labels", {})
     pool = meta.get("annotations", {}).get(POOL_ANNOTATION) if is_ours else None
     request = meta.get("annotations", {}).get(ROTATE_ANNOTATION, "")[:100] or None
-    return Router(router, meta["generation"], status, "deletionTimestamp" in meta, pool, request)
+    moved_to = meta.get("annotations", {}).get(MOVE_ANNOTATION)
+    return Router(
+        router, meta["generation"], status, "deletionTimestamp" in meta, pool, request, moved_to
+    )
 
 
 def _node(body: Object) -> inputs.Node:

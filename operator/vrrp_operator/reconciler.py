@@ -122,6 +122,9 @@ class Reconciler:
         nodes: dict[str, Node],
     ) -> dict[str, Roll]:
         rolls, now, flaps, self._flaps = {}, time.monotonic(), self._flaps, {}
+        group_moves = {
+            r.input.spec.get("group"): r.moved_to for r in routers.values() if r.moved_to
+        }
         departing: dict[str, list[str]] = {}
         before = {
             name: self._running.rollouts.get(r.input.uid, Rollout()) for name, r in routers.items()
@@ -139,7 +142,10 @@ class Reconciler:
             if spec.preempt and is_first:
                 seen.observe(seats_of(name, spec, roll.rollout, words), now)
             self._again = min(self._again, seen.next_change(now))
-            rollout = next_rollout(roll, self._running.plans.get(uid), resolved, seen.resting(now))
+            moved_to = group_moves.get(spec.group) if spec.group else routers[name].moved_to
+            rollout = next_rollout(
+                roll, self._running.plans.get(uid), resolved, seen.resting(now), moved_to
+            )
             rolls[name] = replace(roll, rollout=rollout)
             if spec.group and rollout.departing:
                 departing.setdefault(spec.group, []).append(name)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from vrrp_api import client
 from vrrp_api.client import Api, ApiError, Kind, Object
-from vrrp_api.names import LEASE, SPEAKER_NODE_LABEL, SPEAKER_POD_LABELS
+from vrrp_api.names import LEASE, SPEAKER_NODE_LABEL, SPEAKER_POD_SELECTOR
 
 _LEASES = Kind("coordination.k8s.io/v1", "leases")
 # If the uninstall is given up, the operator goes on after this.
@@ -23,7 +23,6 @@ def run(api: Api, namespace: str, template: str) -> None:
         api.replace_field(f"{speakers}/{_name(speaker)}", "spec", {})
     # A speaker that runs nothing has removed its stored plan, with the keys.
     pods = Kind("v1", "pods").path(namespace)
-    ours = ",".join(f"{key}={value}" for key, value in SPEAKER_POD_LABELS.items())
     _wait_until(lambda: all(map(_runs_nothing, api.get(speakers)["items"])), _PATIENCE / 3)
     for speaker in api.get(speakers)["items"]:
         api.delete(f"{speakers}/{_name(speaker)}")
@@ -35,7 +34,9 @@ def run(api: Api, namespace: str, template: str) -> None:
             path = f"{client.ROUTERS.path()}/{_name(router)}/status"
             api.replace_field(path, "status", _last_status(router))
     # Those of a dead node stay until it is back, or deleted.
-    _wait_until(lambda: not api.get(pods, labelSelector=ours)["items"], _PATIENCE / 2)
+    _wait_until(
+        lambda: not api.get(pods, labelSelector=SPEAKER_POD_SELECTOR)["items"], _PATIENCE / 2
+    )
 
 
 def _silence_the_operator(api: Api, namespace: str, template: str) -> None:

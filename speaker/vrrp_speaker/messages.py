@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypedDict
 
 from vrrp_speaker.protocol.config import RouterConfig
 
@@ -23,6 +23,8 @@ class EngineSettings:
     address_lifetime: int
     hold_off: float
     replay_dir: str
+    counts: bool = False
+    """Whether anyone wants the routers' counters."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,12 @@ class RouterReport:
     disagreements: list[dict[str, Any]]
 
 
+class Counters(TypedDict):
+    sent: int
+    received: int
+    skews: dict[str, float]
+
+
 @dataclass(frozen=True)
 class Report:
     revision: int = 0
@@ -103,6 +111,10 @@ class Report:
     """Those that changed since the last report. None is one that has gone."""
     drops: dict[str, int] = field(default_factory=dict)
     """Of packets that belong to no router."""
+    lag: float = 0
+    """The latest that the engine has woken since the last report, in seconds."""
+    counters: dict[str, Counters] | None = None
+    """Of all routers, once a heartbeat."""
 
     def encode(self) -> bytes:
         return _line(self)
@@ -111,4 +123,4 @@ class Report:
     def decode(cls, line: bytes) -> Self:
         fields = json.loads(line)
         routers = {name: one and RouterReport(**one) for name, one in fields["routers"].items()}
-        return cls(fields["revision"], routers, fields["drops"])
+        return cls(fields["revision"], routers, fields["drops"], fields["lag"], fields["counters"])

@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from tests.cloud.cloudy_site import VIP, aws, seen_by, wait_until
+from tests.netns.commands import diagnosis
 from tests.netns.site import run
 from vrrp_cli.lab.waiting import wait_for
 
@@ -85,6 +86,7 @@ def test_a_node_that_cannot_move_it_gives_way_even_without_preemption(sky, code,
     sky.write(sky.router(SECONDARY, preempt=False))
     sky.start("a")
     assert remedy in wait_until(sky.a, reason=reason)["message"]
+    assert remedy in diagnosis(sky.a, reason)["cause"]
     sky.start("b")
     sky.site.probe(VIP).wait_for_holder("b")
     sky.site.wait_for_backups_of("b")

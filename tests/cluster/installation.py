@@ -1,11 +1,13 @@
 """kube-vrrp in the test cluster, as a user sees it."""
 
 import json
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
 from tests.cluster.harness import IMAGE, network
 from tests.cluster.harness.cluster import takes_pods
+from tests.cluster.harness.programs import run
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import router_document
 from vrrp_cli.lab.waiting import wait_for
@@ -34,6 +36,15 @@ class Installation:
 
     def kubectl(self, *arguments, **options):
         return self.cluster.kubectl("--namespace", NAMESPACE, *arguments, **options)
+
+    def command(self, *words):
+        """One of kube-vrrp's own."""
+        words = (sys.executable, "-P", "-m", "vrrp_cli", *words)
+        return run(self.cluster.client, *words, check=False, **self.cluster.client_variables)
+
+    def faults(self):
+        findings = json.loads(self.command("doctor", "-o", "json").stdout)["findings"]
+        return {each["fault"] for each in findings}
 
     def apply(self, name="r", check=True, **spec):
         return self.apply_document(router_document(name, {"addresses": [VIP]} | spec), check)

@@ -38,10 +38,18 @@ def test_the_status_follows_when_the_operators_leader_dies_with_the_holder(kube)
 def test_blocked_adverts_are_reported_with_their_likely_cause(kube):
     kube.apply()
     _, second, _ = kube.settled()
-    rule = "chain in { type filter hook input priority 0; ip protocol 112 drop; }"
-    kube.nodes[second].run("nft", f"table ip block {{ {rule}; }}")
+    assert kube.command("doctor").stdout == "Nothing is wrong.\n"
+
+    def block(hook):
+        rule = f"type filter hook {hook} priority 0; ip protocol 112 drop;"
+        kube.nodes[second].run("nft", f"table ip block {{ chain {hook}s {{ {rule} }}; }}")
+
+    block("input")
     try:
         ready = kube.wait_for_condition("Ready", "MultipleActive")
+        until(lambda: kube.faults() == {"AdvertsBlockedOneWay"}, "doctor to name it")
+        block("output")
+        until(lambda: "AdvertsBlocked" in kube.faults(), "doctor to name it")
     finally:
         kube.nodes[second].run("nft", "delete table ip block")
     assert ready["status"] == "False"

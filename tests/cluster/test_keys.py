@@ -1,8 +1,6 @@
 import base64
 import json
-import sys
 
-from tests.cluster.harness.programs import run
 from tests.cluster.hitless import hitless
 from tests.cluster.installation import until
 from vrrp_cli.lab.speakers import secret_document
@@ -11,8 +9,7 @@ SPEAKERS = "app.kubernetes.io/component=speaker"
 
 
 def rotate_key(kube, *words):
-    command = (sys.executable, "-P", "-m", "vrrp_cli", "rotate-key", *words)
-    return run(kube.cluster.client, *command, check=False, **kube.cluster.client_variables)
+    return kube.command("rotate-key", *words)
 
 
 def secret(kube, name="vrrp-key-r"):

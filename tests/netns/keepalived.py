@@ -8,11 +8,11 @@ class Keepalived:
     def __init__(self, host, folder):
         self.host = host
         self._stem = folder / f"keepalived-{host.name}"
-        self.log = self._stem.with_suffix(".log")
+        self.file, self.log = map(self._stem.with_suffix, (".conf", ".log"))
 
     def write(self, instance, version=3):
         """`instance` is the inside of one `vrrp_instance` block."""
-        self._stem.with_suffix(".conf").write_text(
+        self.file.write_text(
             f"global_defs {{\n vrrp_version {version}\n}}\n"
             f"vrrp_instance r {{\n state BACKUP\n interface eth0\n{instance}\n}}\n"
         )
@@ -22,7 +22,7 @@ class Keepalived:
         for leftover in pid_files:
             leftover.unlink(missing_ok=True)
         command = ["keepalived", "--dont-fork", "--log-console", "--no-syslog", "--vrrp"]
-        command += ["--use-file", self._stem.with_suffix(".conf")]
+        command += ["--use-file", self.file]
         command += ["--pid", pid_files[0], "--vrrp_pid", pid_files[1]]
         with self.log.open("a") as log:
             self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT)

@@ -3,7 +3,9 @@ import re
 import signal
 import subprocess
 import sys
+import venv
 from pathlib import Path
+from sysconfig import get_path
 
 import pytest
 
@@ -20,10 +22,10 @@ def start(tmp_path):
     require_root_and("setpriv")
     started = []
 
-    def start(*wrapper):
+    def start(*wrapper, program=(sys.executable, "-m", "vrrp_cli")):
         variables = ["env", "PATH=/nonexistent", f"TMPDIR={tmp_path}"]
-        command = [*wrapper, *variables, sys.executable, "-m", "vrrp_cli", "demo"]
-        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        command = [*wrapper, *variables, *program, "demo"]
+        started.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd="/"))
         return started[0]
 
     yield start
@@ -41,8 +43,22 @@ def processes_that_mention(path):
     return [process for process in Path("/proc").glob("[0-9]*") if mentions(process)]
 
 
-def test_the_demo_runs_without_privileges_or_programs(start, tmp_path):
-    demo = start(*UNPRIVILEGED)
+@pytest.fixture
+def installed(tmp_path_factory):
+    """A wheel's commands. Only its libraries are borrowed, and not the checkout."""
+    folder = tmp_path_factory.mktemp("installed")
+    pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    building = ["wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder]
+    subprocess.run([*pip, *building, Path(__file__).parents[2]], check=True)
+    venv.create(folder)
+    installing = ["--python", folder, "install", "--no-deps", *folder.glob("*.whl")]
+    subprocess.run([*pip, *installing], check=True)
+    (next(folder.glob("lib/*/site-packages")) / "libraries.pth").write_text(get_path("purelib"))
+    return folder / "bin"
+
+
+def test_a_wheels_demo_runs_without_privileges_or_programs(start, installed, tmp_path):
+    demo = start(*UNPRIVILEGED, program=[installed / "kubectl-vrrp"])
     shown = demo.stdout.read()
     assert demo.wait() == 0
     handover, back, crash, forged = map(int, re.findall(r"lost (\d+) of", shown))

@@ -32,3 +32,8 @@ securityContext:
 resources: {{ toJson .Values.operator.resources }}
 terminationMessagePolicy: FallbackToLogsOnError
 {{- end }}
+
+{{/* A speaker's. Empty for none. */}}
+{{- define "kube-vrrp.metricsPort" -}}
+{{- with .Values.speaker.metricsPort | default (ternary 9115 0 .Values.monitoring.podMonitor) }}{{ . }}{{ end }}
+{{- end }}

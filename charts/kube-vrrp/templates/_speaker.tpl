@@ -36,13 +36,18 @@ spec:
             - --address-lifetime={{ .Values.speaker.addressLifetime }}
             - --hold-off={{ .Values.speaker.holdOff }}
             - --health-port={{ .Values.speaker.healthPort }}
-            {{- with .Values.speaker.metricsPort }}
+            - --log-format={{ .Values.logFormat }}
+            {{- with include "kube-vrrp.metricsPort" . }}
             - --metrics-port={{ . }}
             - --metrics-address=$(NODE_IP)
             {{- end }}
             {{- if .Values.speaker.programs }}
             - --program-dir=/etc/kube-vrrp/programs
             {{- end }}
+          {{- with include "kube-vrrp.metricsPort" . }}
+          ports:
+            - {name: metrics, containerPort: {{ . }}}
+          {{- end }}
           env:
             - name: NODE_NAME
               valueFrom: {fieldRef: {fieldPath: spec.nodeName}}

@@ -244,8 +244,8 @@ spec:
                       - message: must be a unicast IP address
                         rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
                       description: The member's own address, from which it sends adverts.
-                        In a cluster the default is the node's InternalIP; a speaker's
-                        file must give it.
+                        In a cluster the default is the node's InternalIP. A speaker's
+                        file must give it, except for Multicast on a named interface.
                     priority:
                       maximum: 255
                       minimum: 1
@@ -1033,8 +1033,8 @@ spec:
                       description: Where it puts the addresses.
                     standing:
                       type: string
-                      description: 'Joining or Departing; or why it is a last resort:
-                        Cordoned, NotReady or Flapping.'
+                      description: 'Joining, Departing, or why it is a last resort:
+                        Cordoned, NotReady, Flapping, MovedAway.'
                     hookFailures:
                       type: integer
                       description: How many hooks have failed since its speaker started.
@@ -1047,6 +1047,29 @@ spec:
                   type: object
                 type: array
                 description: The members in use, highest priority first.
+              transitions:
+                items:
+                  properties:
+                    time:
+                      description: When the operator learnt of it.
+                      format: date-time
+                      type: string
+                    node:
+                      description: The node that got the addresses.
+                      type: string
+                    state:
+                      description: The one that it was in.
+                      type: string
+                    reason:
+                      type: string
+                      description: Why it took them, in one word.
+                  required:
+                  - time
+                  - node
+                  - state
+                  type: object
+                type: array
+                description: The last five changes of holder, oldest first.
               outsideSubnet:
                 items:
                   type: string
@@ -1220,7 +1243,7 @@ spec:
                                 description: The node's name.
                                 type: string
                               reason:
-                                description: Cordoned, NotReady or Flapping.
+                                description: Cordoned, NotReady, Flapping or MovedAway.
                                 type: string
                             required:
                             - node
@@ -1323,6 +1346,22 @@ spec:
                           description: What to change.
                       type: object
                       description: What this node knows of the router's cloud.
+                    findings:
+                      description: Faults on the node or its links that do not stop
+                        the router.
+                      items:
+                        properties:
+                          reason:
+                            description: What is wrong, in one word.
+                            type: string
+                          message:
+                            description: What was found.
+                            type: string
+                        required:
+                        - reason
+                        - message
+                        type: object
+                      type: array
                     hookFailures:
                       properties:
                         count:

@@ -32,8 +32,13 @@ spec:
             {{- if .Values.defaultLoadBalancer }}
             - --default-load-balancer
             {{- end }}
+            - --log-format={{ .Values.logFormat }}
+            - --metrics-port=9115
+            - --metrics-address=$(POD_IP)
             - --health-port=8080
             - --health-address=$(POD_IP)
+          ports:
+            - {name: metrics, containerPort: 9115}
           env:
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}

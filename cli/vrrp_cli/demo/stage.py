@@ -95,6 +95,10 @@ class Stage:
         )
         adverts = [forger.seal(254, 0, time.time())[0][1] for _ in range(_FORGERIES)]
         send_as(self._client, source, victim.host.address, *adverts)
-        dropped = wait_for(lambda: victim.report(NAME)["drops"].get("BadSignature"), "the drops")
+
+        def dropped() -> int:
+            return int(victim.report(NAME)["drops"].get("BadSignature", 0))
+
+        wait_for(lambda: dropped() >= _FORGERIES, "the drops")
         self._settle_on(victim)
-        return f"{dropped} of {_FORGERIES} dropped"
+        return f"{dropped()} of {_FORGERIES} dropped"

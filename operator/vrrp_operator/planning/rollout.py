@@ -74,7 +74,11 @@ class Roll:
 
 
 def next_rollout(
-    roll: Roll, before: Resolved | None, after: Resolved, flapping: Container[str]
+    roll: Roll,
+    before: Resolved | None,
+    after: Resolved,
+    flapping: Container[str],
+    moved_to: str | None = None,
 ) -> Rollout:
     """`roll` has the planned spec, and the rollout that runs."""
     rollout = roll.rollout
@@ -84,7 +88,7 @@ def next_rollout(
         rollout = _begin(rollout, before.spec, after.spec)
     elif rollout.joining or rollout.departing or rollout.changing:
         rollout = _advance(roll)
-    avoided = _avoided(after.spec, rollout, roll.nodes, flapping)
+    avoided = _avoided(after.spec, rollout, roll.nodes, flapping, moved_to)
     return (
         rollout if avoided == rollout.avoided else rollout.model_copy(update={"avoided": avoided})
     )
@@ -149,7 +153,11 @@ def _dismissed(departing: Departing) -> Departing:
 
 
 def _avoided(
-    spec: RouterSpec, rollout: Rollout, nodes: Mapping[str, Node], flapping: Container[str]
+    spec: RouterSpec,
+    rollout: Rollout,
+    nodes: Mapping[str, Node],
+    flapping: Container[str],
+    moved_to: str | None,
 ) -> list[Avoided]:
     reasons = {}
     for name in nodes_of(spec, rollout):
@@ -159,6 +167,10 @@ def _avoided(
             reasons[name] = "Cordoned" if node.cordoned else "NotReady"
         elif name in flapping:
             reasons[name] = "Flapping"
+    if moved_to in spec.node_members and moved_to not in reasons:
+        reasons = {
+            name: "MovedAway" for name in nodes_of(spec, rollout) if name != moved_to
+        } | reasons
     if not reasons:
         return []
     owners = [node for node, member in spec.node_members.items() if member.priority == OWNER]
@@ -167,6 +179,6 @@ def _avoided(
     order = [node for node in dict.fromkeys((*ranked_nodes(spec), *reasons)) if node not in earlier]
     return [
         Avoided(node=node, reason=reasons[node])
-        for node in (*order, *earlier)
+        for node in sorted((*order, *earlier), key=lambda node: reasons.get(node) != "MovedAway")
         if node in reasons and node not in owners
     ]

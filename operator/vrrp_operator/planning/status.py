@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec
 from vrrp_api.speaker import Rollout
-from vrrp_api.status import Condition, KeyStatus, MemberStatus, RouterStatus
+from vrrp_api.status import Condition, KeyStatus, MemberStatus, RouterStatus, Transition
 from vrrp_operator.planning.resolve import Decision
 from vrrp_operator.planning.seats import Holder, Seat, holder_among, seats_of
 from vrrp_operator.planning.speakers import Liveness, Word
@@ -69,9 +69,21 @@ def router_status(
         secret_name=(decision.key_source or spec.authentication.secret_name) if spec else None,
         key=key,
         members=[_member_status(seat, holder) for seat in seats] or None,
+        transitions=_transitions(before, seats, holder, now),
         outside_subnet=sorted(outside) or None,
         conditions=conditions,
     )
+
+
+def _transitions(
+    before: RouterStatus, seats: list[Seat], holder: Holder | None, now: str
+) -> list[Transition] | None:
+    if not holder or not holder.node or holder.node == before.active_node:
+        return before.transitions
+    seat = next(seat for seat in seats if seat.member.node == holder.node)
+    reason = seat.said.reason if seat.said else None
+    latest = Transition(time=now, node=holder.node, state=seat.state, reason=reason)
+    return [*(before.transitions or ()), latest][-5:]
 
 
 def _accepted(decision: Decision) -> _Verdict:

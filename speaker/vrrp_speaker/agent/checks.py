@@ -67,6 +67,12 @@ class Checks:
         self._routers: dict[str, list[tuple[Watch, int]]] = {}
         self._revision = 0
 
+    @property
+    def passing(self) -> dict[tuple[str, int], bool]:
+        """By router, and by place in its list."""
+        routers = self._routers.items()
+        return {(n, at): bool(w.passes) for n, each in routers for at, (w, _) in enumerate(each)}
+
     def step(self) -> None:
         """Call after any change of the plan."""
         plan = self._supervisor.plan

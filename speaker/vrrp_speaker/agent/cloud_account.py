@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
@@ -37,8 +38,10 @@ class Entry:
 
 
 class Account:
-    def __init__(self, access: Access, changed: Callable[[], None]) -> None:
-        self._access, self._changed = access, changed
+    def __init__(
+        self, access: Access, changed: Callable[[], None], calls: Counter[tuple[str, str, str]]
+    ) -> None:
+        self._access, self._changed, self._calls = access, changed, calls
         self._provider: Provider | None = None
         self._next_look = -inf
         self._tasks: set[asyncio.Task[None]] = set()
@@ -60,6 +63,10 @@ class Account:
         self._keep(asyncio.create_task(self._look(entries, now)))
         return due
 
+    def _count(self, call: str, outcome: object) -> None:
+        result = outcome.reason if isinstance(outcome, CloudError) else "Success"
+        self._calls[self._access.provider, call, result] += 1
+
     def _keep(self, task: asyncio.Task[None]) -> None:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
@@ -77,6 +84,7 @@ class Account:
             if entry.job is batch.jobs[at]:
                 outcome = outcomes if isinstance(outcomes, CloudError) else outcomes[at]
                 entry.tracker.looked(outcome, started, now)
+                self._count("look", outcome)
         self._next_look = now + _LEAST_GAP
         self._changed()
 
@@ -94,6 +102,7 @@ class Account:
             check()
 
         error = await _on_a_thread(lambda: provider.take(job, permit))
+        self._count("move", error)
         entry.attempt = None
         entry.tracker.moved(error, time.monotonic())
         self._changed()

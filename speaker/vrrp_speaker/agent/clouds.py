@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import time
+from collections import Counter
 from math import inf
 from pathlib import Path
 
@@ -24,6 +25,8 @@ _LOG_PERIOD = 30.0
 class Clouds:
     def __init__(self, supervisor: Supervisor, state: StateDir, program_dir: Path | None) -> None:
         self._supervisor, self._state, self._program_dir = supervisor, state, program_dir
+        self.calls: Counter[tuple[str, str, str]] = Counter()
+        """By provider, kind and outcome."""
         self._entries: dict[str, Entry] = {}
         self._configs: dict[str, RouterConfig] = {}
         self._accounts: dict[Access, Account] = {}
@@ -45,7 +48,9 @@ class Clouds:
             else:
                 entry.tracker.follow(False, False, 0, now)
             shared.setdefault(entry.access, []).append(entry)
-        self._accounts = {a: self._accounts.get(a) or Account(a, self.step) for a in shared}
+        self._accounts = {
+            a: self._accounts.get(a) or Account(a, self.step, self.calls) for a in shared
+        }
         times = [self._accounts[a].start_what_is_due(some, now) for a, some in shared.items()]
         times += [entry.tracker.next_change(now) for entry in self._entries.values()]
         if self._timer:

@@ -114,6 +114,7 @@ class ClusterSource:
                 hears=report.hears,
                 disagreements=[Disagreement(**each) for each in report.disagreements],
                 cloud=supervisor.clouds.get(name),
+                findings=supervisor.findings.get(name, []),
                 hook_failures=supervisor.hook_failures.get(name),
                 sync=supervisor.syncs.get(name),
             )

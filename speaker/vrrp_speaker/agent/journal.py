@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import Counter
+from collections import Counter, deque
 
 from vrrp_speaker.messages import RouterReport
 
@@ -14,6 +14,10 @@ _PERIOD = 30.0
 class Journal:
     def __init__(self) -> None:
         self._states: dict[str, tuple[str, str, str]] = {}
+        self.transitions: dict[str, deque[tuple[float, str, str]]] = {}
+        """The last few of each router: time, state and reason."""
+        self.counts: Counter[tuple[str, str, str]] = Counter()
+        """By router, state and reason."""
         self._logged_drops: dict[str, tuple[float, Counter[str]]] = {}
         self._quiet_until: dict[tuple[str, str], float] = {}
 
@@ -22,14 +26,21 @@ class Journal:
             log.info("%s: stopped", name)
             del self._states[name]
             self._logged_drops.pop(name, None)
+            del self.transitions[name]
+            self.counts = Counter({k: count for k, count in self.counts.items() if k[0] != name})
         for name, router in routers.items():
             state = (router.state, router.reason, router.message)
-            if self._states.get(name) != state:
+            if (before := self._states.get(name, ("", "", ""))) != state:
                 self._states[name] = state
+                if before[:2] != state[:2]:
+                    self.counts[name, router.state, router.reason] += 1
+                    history = self.transitions.setdefault(name, deque(maxlen=10))
+                    history.append((time.time(), router.state, router.reason))
+                extra = {"fields": {"router": name, "state": router.state, "reason": router.reason}}
                 if router.message:
-                    log.warning("%s: %s (%s): %s", name, *state)
+                    log.warning("%s: %s (%s): %s", name, *state, extra=extra)
                 else:
-                    log.info("%s: %s (%s)", name, router.state, router.reason)
+                    log.info("%s: %s (%s)", name, router.state, router.reason, extra=extra)
             self._record_drops(name, Counter(router.drops))
             self._record_disagreements(name, router)
 

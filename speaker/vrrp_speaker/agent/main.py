@@ -12,6 +12,7 @@ from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.hooks import Hooks
+from vrrp_speaker.agent.inspection import Inspection, missing_capabilities
 from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.readiness import Readiness
 from vrrp_speaker.agent.source import Source
@@ -44,25 +45,27 @@ async def run(options: Options) -> None:
     """Until SIGTERM or SIGINT. Raises `Refused` or `EngineFailed` if it cannot start."""
     source = _source(options)
     state = StateDir(options.state_dir, source.identity)
-    mark = mark_for(options.state_dir)
-    settings = EngineSettings(
-        -1, mark, options.address_lifetime, options.hold_off, str(state.replay_dir)
-    )
+    missing = " and ".join(missing_capabilities())
+    state.save_failure(cause := f"a speaker needs the capability {missing}" if missing else None)
+    if cause:
+        raise Refused(Problem("", cause))
+    lifetime, counts = options.address_lifetime, bool(options.metrics)
+    mark, replay_dir = mark_for(options.state_dir), str(state.replay_dir)
+    settings = EngineSettings(-1, mark, lifetime, options.hold_off, replay_dir, counts)
     supervisor, journal = Supervisor(settings, state.lock), Journal()
 
     def record() -> None:
         journal.record(supervisor.routers)
-        clouds = {name: cloud.to_json() for name, cloud in supervisor.clouds.items()}
-        syncs = {name: sync.to_json() for name, sync in supervisor.syncs.items()}
-        engine = {"routers": supervisor.routers, "drops": supervisor.drops}
-        state.save_status(engine | {"clouds": clouds, "syncs": syncs})
+        state.save_status(_status(options.node, supervisor, journal))
         if supervisor.in_force:
             state.save_plan(supervisor.plan.routers)
 
-    supervisor.advisers.append(Clouds(supervisor, state, options.program_dir).step)
-    supervisor.advisers.append(Checks(supervisor, options.program_dir).step)
+    clouds, checks = (
+        Clouds(supervisor, state, options.program_dir),
+        Checks(supervisor, options.program_dir),
+    )
     hooks, syncs = Hooks(supervisor, options.node, options.program_dir), Syncs(supervisor)
-    supervisor.advisers += [syncs.step, hooks.step]
+    supervisor.advisers += [clouds.step, checks.step, syncs.step, hooks.step]
     supervisor.listeners.append(record)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, source.reload)
@@ -71,9 +74,11 @@ async def run(options: Options) -> None:
     if options.health_port:
         await health.serve(options.health_port, Readiness(supervisor, source))
     if options.metrics:
-        from vrrp_speaker.agent import metrics
+        from vrrp_api.metrics import serve
+        from vrrp_speaker.agent.metrics import collect
 
-        metrics.serve(*options.metrics, supervisor)
+        serve(*options.metrics, lambda: collect(supervisor, journal, checks, clouds))
+    inspection = asyncio.create_task(Inspection(supervisor).run())
 
     plans = asyncio.create_task(source.run(supervisor, state.load_plan()))
     plans.add_done_callback(lambda _: supervisor.stop())
@@ -81,6 +86,7 @@ async def run(options: Options) -> None:
         await supervisor.run()
     finally:
         plans.cancel()
+        inspection.cancel()
         await syncs.close()
         hooks.step()
         with suppress(TimeoutError):
@@ -90,6 +96,27 @@ async def run(options: Options) -> None:
         await plans
     with suppress(TimeoutError):
         await asyncio.wait_for(source.close(supervisor), _LAST_WORD_TIMEOUT)
+
+
+def _status(node: str, supervisor: Supervisor, journal: Journal) -> dict[str, object]:
+    return {
+        "node": node,
+        "routers": supervisor.routers,
+        "drops": supervisor.drops,
+        "planned": {
+            c.name: {
+                "addresses": c.addresses,
+                "priority": c.priority,
+                "peers": c.peers,
+                "checks": len(c.checks),
+            }
+            for c in supervisor.plan.routers
+        },
+        "clouds": {name: cloud.to_json() for name, cloud in supervisor.clouds.items()},
+        "syncs": {name: sync.to_json() for name, sync in supervisor.syncs.items()},
+        "findings": supervisor.findings,
+        "transitions": {name: list(each) for name, each in journal.transitions.items()},
+    }
 
 
 def _source(options: Options) -> Source:

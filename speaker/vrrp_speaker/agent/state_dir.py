@@ -71,6 +71,10 @@ class StateDir:
     def save_status(self, status: object | None) -> None:
         self._write("status.json", status)
 
+    def save_failure(self, cause: str | None) -> None:
+        """Why the speaker could not start, for `doctor`."""
+        self._write("failure.json", cause)
+
     def _try_lock(self) -> bool:
         try:
             fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

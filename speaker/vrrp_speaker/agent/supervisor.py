@@ -5,16 +5,18 @@ import json
 import logging
 import socket
 import sys
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from vrrp_api.speaker import CloudState, HookFailures, SyncState
+from vrrp_api.speaker import CloudState, Finding, HookFailures, SyncState
 from vrrp_speaker.kernel.sweep import sweep
 from vrrp_speaker.messages import (
     HEARTBEAT,
     Advice,
+    Counters,
     EngineSettings,
     Plan,
     Report,
@@ -44,6 +46,11 @@ class Supervisor:
         self.clouds: dict[str, CloudState] = {}
         self.hook_failures: dict[str, HookFailures] = {}
         self.syncs: dict[str, SyncState] = {}
+        self.findings: dict[str, list[Finding]] = {}
+        self.counters: dict[str, Counters] = {}
+        self.lags: deque[float] = deque(maxlen=10)
+        self.worst_lag = 0.0
+        """Since someone last reset it."""
         self.advisers: list[Callable[[], None]] = []
         """Told of each plan and report first, since a failover waits on them."""
         self._advice = Advice()
@@ -142,6 +149,10 @@ class Supervisor:
 
     def _take(self, report: Report) -> None:
         self._ever_reported = True
+        self.worst_lag = max(self.worst_lag, report.lag)
+        self.lags.append(report.lag)
+        if report.counters is not None:
+            self.counters = report.counters
         if report.routers or (report.revision, report.drops) != (self.running_revision, self.drops):
             self.running_revision, self.drops = report.revision, report.drops
             self.routers = {name: r for name, r in (self.routers | report.routers).items() if r}

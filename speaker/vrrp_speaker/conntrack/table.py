@@ -1,6 +1,5 @@
 """The kernel's table of connections: its contents, its events, and our changes to it."""
 
-import ctypes
 import errno
 import socket
 import struct
@@ -11,11 +10,12 @@ from pyroute2.netlink import NLM_F_CREATE, NLM_F_DUMP, NLMSG_DONE, NLMSG_ERROR
 
 from vrrp_speaker.conntrack import ctnetlink
 from vrrp_speaker.conntrack.entry import Entry, Op, Record
+from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.netlink import Netlink, Request
 from vrrp_speaker.kernel.nftables import NETLINK_NETFILTER
 
 _NEW_UPDATE_AND_DESTROY = 0b111
-_SO_ATTACH_FILTER, _SO_RCVBUFFORCE = 26, 33
+_SO_RCVBUFFORCE = 33
 _EVENT_BUFFER = 16 << 20
 _LARGEST_EVENT, _KIND_AND_FLAGS = 4096, struct.Struct("=4xHH")
 EVENTS_PER_TURN = 1000
@@ -35,9 +35,7 @@ class Table:
         # Classic BPF that drops what our own writes cause. It reads the port as big-endian.
         port = socket.htonl(self._writer.port)
         steps = ((0x20, 0, 0, 12), (0x15, 0, 1, port), (0x06, 0, 0, 0), (0x06, 0, 0, 0xFFFF))
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *step) for step in steps))
-        program = struct.pack("HP", len(steps), ctypes.addressof(code))
-        self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+        attach_filter(self._events.socket, steps)
 
     def fileno(self) -> int:
         return self._events.socket.fileno()

@@ -44,6 +44,7 @@ class Engine:
         self._summaries: dict[Runner, object] = {}
         self._reported: dict[str, RouterReport] = {}
         self._report_due, self._report_by = False, 0.0
+        self._lag, self._counted_at = 0.0, 0.0
 
     def run(self) -> None:
         """Until told to stop, or the agent has gone, and every router has handed over."""
@@ -60,6 +61,8 @@ class Engine:
         timeout = max(0, due - time.monotonic())
         readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
         now = time.monotonic()
+        if due:
+            self._lag = max(self._lag, now - due)
         if writable:
             uplink.flush()
         if node.view in readable:
@@ -224,5 +227,9 @@ class Engine:
             for name in before | self._reported
             if before.get(name) != self._reported.get(name)
         }
-        self._uplink.send(Report(self._revision, changes, dict(self._drops)))
-        self._report_due = False
+        counters = None
+        if self._node.counts and now // HEARTBEAT != self._counted_at:
+            self._counted_at = now // HEARTBEAT
+            counters = {name: runner.counters for name, runner in self._runners.items()}
+        self._uplink.send(Report(self._revision, changes, dict(self._drops), self._lag, counters))
+        self._report_due, self._lag = False, 0

@@ -74,6 +74,8 @@ def _own(ip: IP, view: View) -> list[Address]:
 
 def _home(source: IP, interface: str | None, view: View) -> Link:
     """The link with the member's address."""
+    if source.is_unspecified and interface:
+        return _named(interface, view.links)
     if not (found := _own(source, view)):
         raise Unfit("MemberAddressMissing", f"the member address {source} is not on this node")
     address = max(found, key=lambda address: view.links[address.link].name == interface)
@@ -110,7 +112,7 @@ def _multicast_source(member: IP, link: Link, family: int, view: View) -> IP:
     ]
     if fitting and member not in fitting:
         return fitting[0]
-    if fitting or member.version == family == 4:
+    if fitting or (member.version == family == 4 and not member.is_unspecified):
         return member
     kind = "IPv4" if family == 4 else "usable link-local IPv6"
     raise Unfit("MemberAddressMissing", f"{link.name} has no {kind} address to advertise from")

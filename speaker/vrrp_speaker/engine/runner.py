@@ -15,7 +15,7 @@ from vrrp_speaker.engine.sockets import Packet
 from vrrp_speaker.engine.verdict import Verdict
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import Health, RouterReport, Standing
+from vrrp_speaker.messages import Counters, Health, RouterReport, Standing
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
@@ -229,6 +229,8 @@ class Runner:
 
     def _hear(self, advert: Advert, sender: bytes, now: float) -> None:
         self.machine.receive(advert, sender, now)
+        if self.is_serving and 0 < advert.priority < self.machine.config.priority:
+            self._channel.note_rival(sender, now)
         if self.group:
             self.group.receive(self, advert, sender, now)
 
@@ -265,6 +267,11 @@ class Runner:
         self._router_adverts.follow(self.machine.config.router_adverts if is_active else None, now)
         if config := self._router_adverts.take(now):
             self.presence.advertise_router(config)
+
+    @property
+    def counters(self) -> Counters:
+        channel = self._channel
+        return Counters(sent=channel.sent, received=channel.received, skews=channel.skews)
 
     def report(self, now: float) -> RouterReport:
         machine = self.machine

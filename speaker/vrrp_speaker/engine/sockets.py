@@ -1,12 +1,12 @@
 """The sockets on which adverts come and go. None ever blocks."""
 
-import ctypes
 import socket
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.view import FAMILIES
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import GROUPS, IP_PROTOCOL
@@ -14,7 +14,7 @@ from vrrp_speaker.protocol.channel import Envelope
 from vrrp_speaker.protocol.legacy import AH_PROTOCOL, AH_SIZE
 
 _IP_PKTINFO, _IP_FREEBIND, _IPV6_FREEBIND = 8, 15, 78
-_SO_ATTACH_FILTER, _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 26, 32, 33
+_SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _ETHERTYPE_IPV4 = 0x0800
 _LARGEST_PACKET = 4200
 _UDP = Envelope("UDP")
@@ -182,9 +182,7 @@ class OwnerTap(Receiver):
 
     def __init__(self) -> None:
         super().__init__(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETHERTYPE_IPV4))
-        code = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *i) for i in self._FILTER))
-        program = struct.pack("HP", len(self._FILTER), ctypes.addressof(code))
-        self._socket.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, program)
+        attach_filter(self._socket, self._FILTER)
 
     def _read(self, data: bytes, details: dict[int, bytes], sender: Any) -> Packet | None:
         if len(data) < 20 or sender[2] == socket.PACKET_OTHERHOST:

@@ -10,10 +10,10 @@ from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.checksums import Checksums
 from vrrp_speaker.protocol.config import OWNER, RouterConfig
-from vrrp_speaker.protocol.disagreements import MEMORY, Disagreements, Topic, topic_of
+from vrrp_speaker.protocol.disagreements import GRACE, MEMORY, Disagreements, Topic, topic_of
 from vrrp_speaker.protocol.drops import Drop, Dropped
 from vrrp_speaker.protocol.legacy import AH_SIZE, Legacy
-from vrrp_speaker.protocol.trailer import SIZE, Authenticator
+from vrrp_speaker.protocol.trailer import SIZE, Authenticator, clock_skew
 
 # A member that was just removed may be the Active. To hand over, it must still hear its successor.
 FAREWELL = 3.0
@@ -42,6 +42,9 @@ def packet_size(config: RouterConfig) -> int:
 class Channel:
     def __init__(self, config: RouterConfig) -> None:
         self.drops: Counter[Drop] = Counter()
+        self.sent = self.received = 0
+        self._last_signed: dict[bytes, tuple[bytes, float]] = {}
+        self._rival = (b"", 0.0, 0.0)
         self.last_drop: Drop | None = None
         self.disagreements = Disagreements()
         self.authenticator = Authenticator()
@@ -63,6 +66,7 @@ class Channel:
             if peer not in peers and end > now and len(peer) == len(self.source)
         }
         self._peers = peers
+        self._last_signed = {p: last for p, last in self._last_signed.items() if p in peers}
         self._group = codec.GROUPS[config.family] if config.is_multicast else None
         addresses = [ip_interface(address).packed for address in config.addresses]
         carried = tuple(address for address in addresses if ip.family(address) == config.family)
@@ -78,8 +82,23 @@ class Channel:
         twin = copy(self)
         twin.drops, twin.disagreements = Counter(), Disagreements()
         twin.authenticator, twin.legacy = copy(self.authenticator), copy(self.legacy)
-        twin._checksums = copy(self._checksums)
+        twin._checksums, twin._last_signed = copy(self._checksums), {}
         return twin
+
+    @property
+    def skews(self) -> dict[str, float]:
+        """Of the members' clocks, by their last adverts, genuine or not."""
+        return {ip.text(peer): clock_skew(*last) for peer, last in self._last_signed.items()}
+
+    def note_rival(self, sender: bytes, now: float) -> None:
+        """An Active has heard a lower priority. One that goes on has not heard the answers."""
+        known, since, last = self._rival
+        is_same = known == sender and now - last < 3 * self._config.interval
+        self._rival = (sender, since := since if is_same else now, now)
+        if now - since > max(GRACE, 4 * self._config.interval):
+            self._note(
+                sender, Topic.DEAF, "is Active too: we hear it, but it does not hear us", now
+            )
 
     def is_member(self, address: bytes) -> bool:
         return address in self._peers
@@ -87,6 +106,7 @@ class Channel:
     def seal(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
         """One advert as (destination, payload) for each receiver; with AH, as whole IP packets."""
         config, source = self._config, self.source
+        self.sent += 1
         advert = self._advert._replace(priority=priority)
         message = codec.encode(advert, config.version, *self.legacy.fields)
         peers = self._peers + [peer for peer, end in self._former_peers.items() if now < end]
@@ -137,6 +157,7 @@ class Channel:
         self._authenticate(message, trailer, sender, now, wall, via)
         self._compare(advert, sender, now)
         self._checksums.learn(form)
+        self.received += 1
         return advert
 
     def _check_envelope(self, sender: bytes, now: float, via: Envelope) -> None:
@@ -168,6 +189,8 @@ class Channel:
         elif via.ah:
             raise Dropped(Drop.WRONG_AUTHENTICATION, "authenticates with AH")
         if config.authentication == "HMAC":
+            if len(trailer) == SIZE and config.replay == "Time" and sender in self._peers:
+                self._last_signed[sender] = (trailer, wall)
             if trailer or config.mode == "Enforce":
                 self.authenticator.verify(message, trailer, sender, wall)
         elif len(trailer) == SIZE:

@@ -23,6 +23,7 @@ class Topic(StrEnum):
     AUTHENTICATION = "AuthenticationMismatch"
     CHECKSUM = "ChecksumMismatch"
     OWNER = "TwoOwners"
+    DEAF = "NotHeard"
 
 
 _TOPICS = {

@@ -38,6 +38,11 @@ def _seconds_ahead(sequence: int, wall: float) -> int:
     return _distance(sequence >> 32, int(wall), 32)
 
 
+def clock_skew(trailer: bytes, wall: float) -> float:
+    """How far ahead its sender's clock is, with time-based sequences."""
+    return _distance(_FIELDS.unpack_from(trailer)[3], _clock_sequence(wall), 64) / 2**32
+
+
 class Authenticator:
     """Signs and verifies for one router. Sequences and replay marks outlive a change of keys."""
 

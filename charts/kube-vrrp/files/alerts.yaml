@@ -1,0 +1,37 @@
+groups:
+  - name: kube-vrrp
+    rules:
+      - alert: KubeVrrpNoHolder
+        expr: max by (router) (kube_vrrp_router_members{state="Active"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Nobody holds the addresses of {{ $labels.router }}"}
+      - alert: KubeVrrpTwoHolders
+        expr: max by (router) (kube_vrrp_router_members{state="Active"}) > 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Several members hold the addresses of {{ $labels.router }}"}
+      - alert: KubeVrrpNoBackup
+        expr: max by (router) (kube_vrrp_router_condition{condition="Redundant"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "No member of {{ $labels.router }} could take over"}
+      - alert: KubeVrrpFlapping
+        expr: sum by (router) (increase(kube_vrrp_transitions_total{state="Active"}[10m])) > 5
+        labels: {severity: warning}
+        annotations: {summary: "The addresses of {{ $labels.router }} keep moving"}
+      - alert: KubeVrrpAuthenticationFailures
+        expr: sum by (router) (rate(kube_vrrp_dropped_adverts_total{reason=~"BadSignature|UnknownKey|OutsideWindow|Unsigned|Replayed|WrongPassword|WrongAuthentication"}[5m])) > 0.1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Adverts for {{ $labels.router }} fail authentication"}
+      - alert: KubeVrrpCloudDrift
+        expr: max by (router) (kube_vrrp_cloud_holds == 0 and on (router, instance) kube_vrrp_router_state{state="Active"} == 1)
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "The cloud does not send the addresses of {{ $labels.router }} to its Active"}
+      - alert: KubeVrrpPoolNearlyFull
+        expr: max by (pool) (kube_vrrp_pool_addresses{use="assigned"}) >= 9 * max by (pool) (kube_vrrp_pool_addresses{use="available"}) and max by (pool) (kube_vrrp_pool_addresses{use="assigned"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "At most a tenth of AddressPool {{ $labels.pool }} is left"}

@@ -1,0 +1,1 @@
+"""Other products' files as our manifests. What cannot be carried over is told, with its line."""

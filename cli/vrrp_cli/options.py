@@ -1,0 +1,99 @@
+"""What the commands share."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+from typer import Option
+
+if TYPE_CHECKING:
+    from vrrp_api.client import Api
+
+_OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
+
+class Target(StrEnum):
+    SPEAKER = "speaker"
+    CLUSTER = "cluster"
+
+
+Namespace = Annotated[
+    str | None,
+    Option(
+        "--namespace",
+        "-n",
+        help="Where kube-vrrp is installed.",
+        show_default="the pod's own, or kube-vrrp",
+    ),
+]
+SpeakerTemplate = Annotated[
+    str, Option(help="The ConfigMap that describes the speakers' DaemonSet.")
+]
+Kubeconfig = Annotated[str | None, Option(help="As for kubectl.")]
+Context = Annotated[str | None, Option(help="As for kubectl.")]
+KeysDir = Annotated[
+    Path | None,
+    Option(help="Has a folder for each Secret that is not in the file, with a file for each key."),
+]
+Logs = Annotated[LogFormat, Option(help="Of the lines on stderr.")]
+MetricsPort = Annotated[int | None, Option(min=1, max=65535, help="Serve Prometheus metrics.")]
+MetricsAddress = Annotated[str, Option(help="Where to serve them.")]
+
+
+def checked_name(text: str | None) -> str | None:
+    from vrrp_api.fields import check_name
+
+    try:
+        return None if text is None else check_name(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def namespace_or_own(given: str | None) -> str:
+    own = _OWN_NAMESPACE.read_text() if _OWN_NAMESPACE.exists() else "kube-vrrp"
+    return checked_name(given) or own
+
+
+@contextmanager
+def cluster(
+    kubeconfig: str | None, context: str | None, *refusals: type[Exception]
+) -> Iterator["Api"]:
+    """The API's errors and `refusals` end the command."""
+    from vrrp_api.client import Api, ApiError
+
+    endings: tuple[type[Exception], ...] = (ApiError, *refusals)
+    try:
+        yield Api(kubeconfig=kubeconfig, context=context)
+    except endings as error:
+        fail(error)
+
+
+class _JsonLines(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        line = {"time": time, "level": record.levelname, "message": super().format(record)}
+        return json.dumps(line | getattr(record, "fields", {}))
+
+
+def log_to_stderr(form: LogFormat) -> None:
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
+    if form is LogFormat.JSON:
+        logging.root.handlers[0].setFormatter(_JsonLines())
+
+
+def fail(*causes: object) -> NoReturn:
+    for cause in causes:
+        print(f"kube-vrrp: {cause}", file=sys.stderr)
+    raise typer.Exit(1)

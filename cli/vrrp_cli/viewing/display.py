@@ -1,0 +1,110 @@
+"""Views for people. What comes from a resource or a peer is text, never markup or control codes."""
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from vrrp_cli.viewing.doctor import Finding
+from vrrp_cli.viewing.views import View
+
+_COLOURS = {
+    "Active": "green",
+    "Fault": "red",
+    "Unknown": "red",
+    "False": "red",
+    "Leaving": "yellow",
+}
+
+
+def _text(value: object, style: str | None = None) -> Text:
+    shown = "".join(
+        c if c.isprintable() else repr(c)[1:-1] for c in str("-" if value is None else value)
+    )
+    return Text(shown, style or _COLOURS.get(shown, ""))
+
+
+def _table(headings: str, rows: list[list[object]]) -> Table:
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for heading in headings.split():
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*map(_text, row))
+    return table
+
+
+def _addresses(view: View) -> str:
+    more = len(view["addresses"]) - 3
+    return ", ".join(view["addresses"][:3]) + (f" and {more} more" if more > 0 else "")
+
+
+def _trouble(view: View) -> str | None:
+    failing = (
+        f"{c['type']}: {c['reason']}" for c in view.get("conditions", ()) if c["status"] == "False"
+    )
+    return next(failing, next((m["message"] for m in view["members"] if "message" in m), None))
+
+
+def overview(views: list[View]) -> RenderableType:
+    if not views:
+        return Text("There are no VirtualRouters.")
+    rows: list[list[object]] = []
+    for view in views:
+        backups = [m.get("node") for m in view["members"] if m["state"] == "Backup"]
+        rows.append(
+            [
+                view["name"],
+                _addresses(view),
+                view.get("holder"),
+                ",".join(backups) or None,
+                _trouble(view),
+            ]
+        )
+    return _table("NAME ADDRESSES HOLDER BACKUPS TROUBLE", rows)
+
+
+def details(view: View) -> RenderableType:
+    holder = view.get("holder") or "no node"
+    parts: list[RenderableType] = [
+        _text(f"{view['name']}: {_addresses(view)} on {holder}", "bold"),
+        Text(),
+    ]
+    rows = [
+        [
+            *(member.get(field) for field in ("node", "address", "priority", "state", "reason")),
+            _checks(view, member),
+            _cloud(member),
+            member.get("message") or member.get("standing"),
+        ]
+        for member in view["members"]
+    ]
+    parts.append(_table("NODE ADDRESS PRIORITY STATE REASON CHECKS CLOUD NOTE", rows))
+    for key, fields in (
+        ("conditions", "type status reason message"),
+        ("transitions", "time node state reason"),
+    ):
+        if key in view:
+            rows = [[each.get(field) for field in fields.split()] for each in view[key]]
+            parts += [Text(), _table(fields.upper(), rows)]
+    return Group(*parts)
+
+
+def _checks(view: View, member: View) -> str | None:
+    if "checks" not in view or "node" not in member or member["state"] in ("Unknown", "Pending"):
+        return None
+    if member.get("reason") == "ChecksPending":
+        return "pending"
+    return "failing" if member.get("message", "").startswith("check ") else "passing"
+
+
+def _cloud(member: View) -> str | None:
+    cloud = member.get("cloud", {})
+    return cloud.get("reason") or {True: "here", False: "elsewhere"}.get(cloud.get("holds"))
+
+
+def diagnosis(findings: list[Finding]) -> RenderableType:
+    lines = []
+    for each in findings:
+        subject = " on ".join(filter(None, (each.router, each.node))) or "kube-vrrp"
+        lines += [_text(f"{subject}: {each.fault}", "bold red"), _text(f"  cause: {each.cause}")]
+        lines.append(_text(f"  cure: {each.cure}"))
+    return Group(*lines or [Text("Nothing is wrong.", "green")])

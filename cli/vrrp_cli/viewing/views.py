@@ -1,0 +1,135 @@
+"""The routers as plain data, which is also what `-o json` prints."""
+
+import fcntl
+import json
+import os
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vrrp_api.client import Api
+
+View = dict[str, Any]
+
+
+class NoView(Exception):
+    pass
+
+
+def _present(**fields: object) -> View:
+    return {name: value for name, value in fields.items() if value not in (None, "", [], {})}
+
+
+def from_cluster(api: "Api", namespace: str, name: str | None) -> list[View]:
+    """Raises `ApiError` or `NoView`."""
+    from vrrp_api import client
+
+    query = {"fieldSelector": f"metadata.name={name}"} if name else {}
+    routers = api.get(client.ROUTERS.path(), **query)["items"]
+    if name and not routers:
+        raise NoView(f"there is no VirtualRouter {name}")
+    said = {}
+    # Whoever may read only the routers still gets what their status says.
+    with suppress(client.ApiError):
+        for speaker in api.get(client.SPEAKERS.path(namespace))["items"]:
+            for state in speaker.get("status", {}).get("routers", ()):
+                said[speaker["metadata"]["name"], state["name"]] = state
+    return [_of_router(router, said) for router in routers]
+
+
+def _of_router(router: View, said: dict[tuple[str, str], View]) -> View:
+    name, status, members = router["metadata"]["name"], router.get("status", {}), []
+    for member in status.get("members", ()):
+        state = said.get((member.get("node"), name), {}) if member["state"] != "Unknown" else {}
+        details = {field: state.get(field) for field in ("cloud", "disagreements", "findings")}
+        members.append(member | _present(**details))
+    is_current = status.get("observedGeneration") == router["metadata"]["generation"]
+    return {"name": name, "addresses": router["spec"]["addresses"], "members": members} | _present(
+        holder=status.get("activeNode"),
+        checks=len(router["spec"].get("checks", ())) or None,
+        conditions=status.get("conditions"),
+        transitions=status.get("transitions"),
+        isStale=not is_current or None,
+    )
+
+
+def from_state_dir(folder: Path, name: str | None) -> list[View]:
+    """One node's side. Raises `NoView`."""
+    try:
+        if not _has_speaker(folder):
+            raise NoView(f"no speaker runs with --state-dir {folder}")
+        status = json.loads((folder / "status.json").read_bytes())
+        views = [_of_report(each, status) for each in sorted(status["routers"])]
+    except OSError as error:
+        raise NoView(f"cannot read {error.filename}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise NoView(f"{folder} is damaged, or of another version's speaker") from None
+    if name and name not in status["routers"]:
+        raise NoView(f"this speaker has no router {name}")
+    return [view for view in views if name in (None, view["name"])]
+
+
+def last_words(folder: Path) -> str | None:
+    """Of a speaker that could not start."""
+    with suppress(OSError, ValueError):
+        return str(json.loads((folder / "failure.json").read_bytes()))
+    return None
+
+
+def _has_speaker(folder: Path) -> bool:
+    """One that runs holds the folder's lock, and one that was killed has left its status."""
+    lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(lock)
+    return False
+
+
+def _of_report(name: str, status: View) -> View:
+    report, plan, node = status["routers"][name], status["planned"].get(name, {}), status["node"]
+    own = _present(
+        node=node,
+        address=report["source"],
+        priority=plan.get("priority"),
+        **{
+            field: report[field]
+            for field in ("state", "reason", "message", "interface", "disagreements")
+        },
+        cloud=status["clouds"].get(name),
+        findings=status["findings"].get(name),
+    )
+    peers = dict.fromkeys(filter(None, (*plan.get("peers", ()), report["hears"])))
+    others = [
+        {"address": p, "state": "Active" if p == report["hears"] else "Outside"} for p in peers
+    ]
+    transitions = [
+        {"time": _time(at), "node": node, "state": state, "reason": reason}
+        for at, state, reason in status["transitions"].get(name, ())
+    ]
+    return {
+        "name": name,
+        "addresses": plan.get("addresses", []),
+        "members": [own, *others],
+    } | _present(
+        holder=node if report["state"] in ("Active", "Leaving") else report["hears"],
+        checks=plan.get("checks") or None,
+        transitions=transitions,
+    )
+
+
+def _time(unix: float) -> str:
+    return datetime.fromtimestamp(unix, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def speaker_pods(api: "Api", namespace: str) -> list[View]:
+    from vrrp_api.client import Kind
+    from vrrp_api.names import SPEAKER_POD_SELECTOR
+
+    return list(
+        api.get(Kind("v1", "pods").path(namespace), labelSelector=SPEAKER_POD_SELECTOR)["items"]
+    )

@@ -1,0 +1,42 @@
+# For `promtool test rules`. Each alert fires for one router or pool, and not for its neighbour.
+rule_files: [../../charts/kube-vrrp/files/alerts.yaml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'kube_vrrp_router_members{router="none", state="Active"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="none", condition="Ready"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="none", condition="Redundant"}', values: 0x20}
+      - {series: 'kube_vrrp_router_members{router="two", state="Active"}', values: 2x20}
+      - {series: 'kube_vrrp_router_condition{router="two", condition="Ready"}', values: 0x20}
+      - {series: 'kube_vrrp_router_members{router="alone", state="Active", pod="x"}', values: 1x20}
+      - {series: 'kube_vrrp_router_members{router="alone", state="Active", pod="y"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="alone", condition="Ready"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="alone", condition="Redundant"}', values: 0x20}
+      - {series: 'kube_vrrp_transitions_total{router="busy", state="Active"}', values: 0+1x20}
+      - {series: 'kube_vrrp_transitions_total{router="calm", state="Active"}', values: 1x14 2x5}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="forged", reason="BadSignature"}', values: 0+600x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="calm", reason="NotAMember"}', values: 0+600x20}
+      - {series: 'kube_vrrp_router_state{router="adrift", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_cloud_holds{router="adrift", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_state{router="calm", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_state{router="calm", state="Active", instance="b"}', values: 0x20}
+      - {series: 'kube_vrrp_cloud_holds{router="calm", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_cloud_holds{router="calm", instance="b"}', values: 0x20}
+      - {series: 'kube_vrrp_pool_addresses{pool="full", use="assigned"}', values: 9x20}
+      - {series: 'kube_vrrp_pool_addresses{pool="full", use="available"}', values: 1x20}
+      - {series: 'kube_vrrp_pool_addresses{pool="roomy", use="assigned"}', values: 8x20}
+      - {series: 'kube_vrrp_pool_addresses{pool="roomy", use="available"}', values: 2x20}
+    promql_expr_test:
+      - expr: ALERTS{alertstate="firing"}
+        eval_time: 0m
+        exp_samples: []
+      - expr: max by (alertname, router, pool) (ALERTS{alertstate="firing"})
+        eval_time: 19m
+        exp_samples:
+          - {labels: '{alertname="KubeVrrpNoHolder", router="none"}', value: 1}
+          - {labels: '{alertname="KubeVrrpTwoHolders", router="two"}', value: 1}
+          - {labels: '{alertname="KubeVrrpNoBackup", router="alone"}', value: 1}
+          - {labels: '{alertname="KubeVrrpFlapping", router="busy"}', value: 1}
+          - {labels: '{alertname="KubeVrrpAuthenticationFailures", router="forged"}', value: 1}
+          - {labels: '{alertname="KubeVrrpCloudDrift", router="adrift"}', value: 1}
+          - {labels: '{alertname="KubeVrrpPoolNearlyFull", pool="full"}', value: 1}
