@@ -19,7 +19,7 @@ jobs:
         run: |
           version=${GITHUB_REF_NAME#v}
           image=ghcr.io/${GITHUB_REPOSITORY,,}
-          helm=$(scripts/cluster-tools --clients-only)/helm
+          helm=$(scripts/cluster-tools --helm-only)/helm
           scripts/package-chart "$version" "$image" dist
           docker login ghcr.io --username "$GITHUB_ACTOR" --password-stdin <<<"$TOKEN"
           docker buildx build --platform linux/amd64,linux/arm64 --tag "$image:$version" --push .

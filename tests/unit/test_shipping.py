@@ -18,7 +18,7 @@ def test_the_alerts():
 
 def test_a_released_chart_has_its_image_and_its_monitoring(tmp_path):
     output_of(ROOT / "scripts/package-chart", "0.1.0", "registry.example/vrrp", tmp_path)
-    helm = Path(output_of(ROOT / "scripts/cluster-tools", "--clients-only").strip(), "helm")
+    helm = Path(output_of(ROOT / "scripts/cluster-tools", "--helm-only").strip(), "helm")
     values = "monitoring.podMonitor=true,monitoring.alerts=true,monitoring.labels.release=mine"
     text = output_of(helm, "template", tmp_path / "kube-vrrp-0.1.0.tgz", "--set", values)
     made = {each["kind"]: each for each in yaml.safe_load_all(text) if each}
