@@ -65,7 +65,10 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def do_POST(self):
-        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        size = int(self.headers.get("Content-Length", 0))
+        if len(body := self.rfile.read(size)) < size:
+            # The caller was killed.
+            return
         status, text = self.server.cloud.answer(self.path, self.headers, body)
         with suppress(ConnectionError):
             self.send_response(status)
