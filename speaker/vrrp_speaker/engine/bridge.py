@@ -53,7 +53,8 @@ class Bridge:
 
     def open(self, packet: Packet, now: float, wall: float) -> tuple[bool, Advert | None]:
         """Whether it is of the old kind, and its advert."""
-        advert = self._channel.open(packet.payload, packet.source, now, wall, packet.via)
+        source, _, _, payload, via = packet
+        advert = self._channel.open(payload, source, now, wall, via)
         # Its twin of the new kind may have been read first.
         return bool(advert) or self._channel.last_drop is Drop.REPLAYED, advert
 

@@ -28,5 +28,8 @@ class SolicitationSocket(AdvertSocket):
         self._socket.setsockopt(socket.IPPROTO_ICMPV6, _ICMP6_FILTER, struct.pack("=8I", *blocked))
 
     def solicited_links(self, limit: int) -> set[int]:
-        packets = self.receive(limit)
-        return {p.link for p in packets if is_valid_solicitation(p.payload, p.source, p.via.ttl)}
+        return {
+            link
+            for source, _, link, payload, via in self.receive(limit)
+            if is_valid_solicitation(payload, source, via.ttl)
+        }

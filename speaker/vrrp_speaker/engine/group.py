@@ -56,6 +56,9 @@ class Group:
     def doubt_own_keys(self, now: float) -> None:
         self._machine.doubt_own_keys(now)
 
+    def do_routine(self, now: float) -> None:
+        """It has none: each of its turns is a `tick`."""
+
     def tick(self, now: float) -> None:
         """Decide, and have the routers follow. They have to be ticked afterwards."""
         machine, verdict = self._machine, self._verdict()

@@ -3,7 +3,6 @@
 import select
 import socket
 import time
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -11,17 +10,20 @@ from typing import Any
 from vrrp_speaker.engine.discovery import SolicitationSocket
 from vrrp_speaker.engine.group import Groups
 from vrrp_speaker.engine.node import Node
+from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.runner import Runner
 from vrrp_speaker.engine.sockets import OwnerTap, Receiver
-from vrrp_speaker.engine.timers import Timers
+from vrrp_speaker.engine.timers import Timed, Timers
 from vrrp_speaker.engine.uplink import Uplink
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
+from vrrp_speaker.messages import HEARTBEAT
 from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
 
 # Enough for an advert of every router, and few enough that a flood cannot starve the timers.
 _PACKETS_PER_TURN = 512
+# Waking up costs more than reading an advert, so those that follow one closely are let gather.
+_GATHER = 0.001
 
 
 def _identity(config: RouterConfig) -> Hashable:
@@ -39,12 +41,8 @@ class Engine:
         self._stopping = False
         self._upkeep_at = 0.0
         self._time_for_changes = 0.05
-        self._revision = 0
-        self._drops: Counter[str] = Counter()
-        self._summaries: dict[Runner, object] = {}
-        self._reported: dict[str, RouterReport] = {}
-        self._report_due, self._report_by = False, 0.0
-        self._lag, self._counted_at = 0.0, 0.0
+        self._reporter = Reporter(node.counts)
+        self._gathers_until = 0.0
 
     def run(self) -> None:
         """Until told to stop, or the agent has gone, and every router has handed over."""
@@ -52,17 +50,19 @@ class Engine:
             self._turn()
 
     def _turn(self) -> None:
-        node, uplink = self._node, self._uplink
+        node, uplink, reporter = self._node, self._uplink, self._reporter
         if node.pool.has_changed:
             self._settle()
         sources: list[Any] = [node.view, *self._receivers]
         sources += [uplink] * (not uplink.closed) + [self._stop_signal] * (not self._stopping)
         due = 0 if self._touched else min(self._timers.next, self._upkeep_at)
+        if (pause := min(due, self._gathers_until) - time.monotonic()) > 0:
+            time.sleep(pause)
         timeout = max(0, due - time.monotonic())
         readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
         now = time.monotonic()
         if due:
-            self._lag = max(self._lag, now - due)
+            reporter.lag = max(reporter.lag, now - due)
         if writable:
             uplink.flush()
         if node.view in readable:
@@ -80,11 +80,11 @@ class Engine:
         if now >= self._upkeep_at:
             self._upkeep(now)
         self._tick(now)
-        if self._touched and now < self._report_by:
+        if self._touched and now < reporter.due_by:
             return
         node.bin.empty()
-        if self._report_due and not uplink.backed_up:
-            self._report(now)
+        if reporter.is_due and not uplink.backed_up:
+            uplink.send(reporter.report(self._runners, now))
 
     def _obey(self, now: float) -> None:
         plan, advice = self._uplink.receive()
@@ -96,7 +96,7 @@ class Engine:
         if advice:
             self._node.advice = advice
         if plan and not self._stopping:
-            self._revision = plan.revision
+            self._reporter.revision = plan.revision
             self._apply(plan.routers, now)
         if advice:
             for name, runner in self._runners.items():
@@ -140,8 +140,7 @@ class Engine:
         self._by_wire = {wire: runner for runner in runners for wire in runner.former_wires}
         self._by_wire |= {wire: runner for runner in runners for wire in runner.voice.wires}
         self._receivers = [t for t in node.pool.things.values() if isinstance(t, Receiver)]
-        self._summaries = {r: self._summaries.get(r) for r in self._runners.values()}
-        self._report_due = True
+        self._reporter.is_due = True
 
     def _reconcile(self, now: float, lost: Losses | None, *, everyone: bool) -> None:
         """Without `everyone`, only those that have lost something."""
@@ -165,37 +164,51 @@ class Engine:
                     self._touched.add(router)
             return
         wall, is_tap = time.time(), isinstance(receiver, OwnerTap)
+        by_wire, drops, self._gathers_until = self._by_wire, self._reporter.drops, now + _GATHER
         for packet in receiver.receive(_PACKETS_PER_TURN):
-            if is_tap and not self._node.vips.has(packet.source):
+            source, destination, link, payload, _ = packet
+            if is_tap and source not in self._node.vips.ips:
                 continue
-            if len(packet.payload) < 2:
-                self._drops[Drop.TRUNCATED] += 1
+            if len(payload) < 2:
+                drops[Drop.TRUNCATED] += 1
                 continue
-            wire = (packet.destination, packet.payload[1])
-            if runner := self._by_wire.get(wire) or self._by_wire.get((*wire, packet.link)):
-                runner.receive(packet, now, wall)
+            wire = (destination, payload[1])
+            if not (runner := by_wire.get(wire) or by_wire.get((*wire, link))):
+                drops[Drop.UNKNOWN_ROUTER] += 1
+            elif runner.receive(packet, now, wall):
                 self._touched.add(runner)
-            else:
-                self._drops[Drop.UNKNOWN_ROUTER] += 1
 
     def _upkeep(self, now: float) -> None:
         """Renew the addresses, give faulty routers another try, and show that we are alive."""
         self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
-        self._reconcile(now, {*self._node.vips.renew()}, everyone=False)
-        for runner in self._runners.values():
-            if runner.needs_another_try:
+        if refused := self._node.vips.renew():
+            self._reconcile(now, {*refused}, everyone=False)
+        if faulty := [runner for runner in self._runners.values() if runner.needs_another_try]:
+            for runner in faulty:
                 runner.reconcile(now, set())
-                self._touched.add(runner)
+            self._touched.update(faulty)
+            self._settle()
         self._node.guard.check()
-        self._settle()
+        self._node.guard.commit()
+        self._reporter.is_due = True
 
     def _tick(self, now: float) -> None:
-        deadline = time.monotonic() + self._time_for_changes
-        due, self._touched = [*self._touched, *self._timers.expired(now)], set()
+        timers, deadline = self._timers, time.monotonic() + self._time_for_changes
+        due: list[Timed] = list(self._touched)
+        for timed in timers.expired(now):
+            if timed not in self._touched and (again := timed.do_routine(now)):
+                timers.watch(timed, again)
+            else:
+                due.append(timed)
+        if due:
+            self._touched = set()
+            self._tick_each(due, now, deadline)
+
+    def _tick_each(self, due: list[Timed], now: float, deadline: float) -> None:
         touched = {each for each in due if isinstance(each, Runner)}
         for group in self._groups.concerned_with(due):
             group.tick(now)
-            self._timers.watch(group)
+            self._timers.watch(group, group.due)
             touched.update(group.runners)
         # Adding addresses is slow. When many routers change hands, those that we hold go first.
         for runner in sorted(touched, key=lambda runner: not runner.is_serving):
@@ -203,33 +216,18 @@ class Engine:
                 self._touched.add(runner)
                 continue
             runner.tick(now)
-            self._timers.watch(runner)
+            self._timers.watch(runner, runner.due)
             if runner.group and runner.has_news_for_its_group:
                 self._touched.add(runner)
-            if runner in self._summaries and self._summaries[runner] != runner.summary:
-                self._summaries[runner] = runner.summary
-                self._report_due = True
+            if self._runners.get(runner.config.name) is runner:
+                self._reporter.notice(runner)
         if any(runner.finished for runner in touched):
             for name in [name for name, runner in self._runners.items() if runner.finished]:
+                self._reporter.forget(self._runners[name])
                 self._runners.pop(name).close()
             if any(r.finished and r.machine.reason == "HandedOver" for r in touched):
                 # A successor that is at work on many routers has not come to the rest yet.
                 for runner in self._runners.values():
                     runner.machine.wait_for_successor(now)
-                    self._timers.watch(runner)
+                    self._timers.watch(runner, runner.due)
             self._settle()
-
-    def _report(self, now: float) -> None:
-        before, self._report_by = self._reported, now + HEARTBEAT
-        self._reported = {name: runner.report(now) for name, runner in self._runners.items()}
-        changes = {
-            name: self._reported.get(name)
-            for name in before | self._reported
-            if before.get(name) != self._reported.get(name)
-        }
-        counters = None
-        if self._node.counts and now // HEARTBEAT != self._counted_at:
-            self._counted_at = now // HEARTBEAT
-            counters = {name: runner.counters for name, runner in self._runners.items()}
-        self._uplink.send(Report(self._revision, changes, dict(self._drops), self._lag, counters))
-        self._report_due, self._lag = False, 0

@@ -63,7 +63,8 @@ class Runner:
 
     @property
     def due(self) -> float:
-        return min(self.machine.due, self._router_adverts.due, *(b.due for b in self._bridges))
+        due = min(self.machine.due, self._router_adverts.due)
+        return min(due, *(bridge.due for bridge in self._bridges)) if self._bridges else due
 
     @property
     def former_wires(self) -> list[Hashable]:
@@ -217,15 +218,20 @@ class Runner:
         self.follow_advice(now)
         presence.tidy()
 
-    def receive(self, packet: Packet, now: float, wall: float) -> None:
+    def receive(self, packet: Packet, now: float, wall: float) -> bool:
+        """Return whether it has to be ticked."""
         if self._bridges and self._receive_the_old_way(packet, now, wall):
-            return
-        if advert := self._channel.open(packet.payload, packet.source, now, wall, packet.via):
-            self._hear(advert, packet.source, now)
-        elif self._channel.is_member(packet.source):
-            self.machine.suspect(packet.source, now)
+            return True
+        source, _, _, payload, via = packet
+        if advert := self._channel.open(payload, source, now, wall, via):
+            if not self.group and self.machine.receive_again(advert, source, now):
+                return False
+            self._hear(advert, source, now)
+        elif self._channel.is_member(source):
+            self.machine.suspect(source, now)
             if self._channel.last_drop is Drop.UNKNOWN_KEY:
                 (self.group or self.machine).doubt_own_keys(now)
+        return True
 
     def _hear(self, advert: Advert, sender: bytes, now: float) -> None:
         self.machine.receive(advert, sender, now)
@@ -238,7 +244,7 @@ class Runner:
         for bridge in self._bridges:
             is_old, advert = bridge.open(packet, now, wall)
             if advert:
-                self._hear(advert, packet.source, now)
+                self._hear(advert, packet[0], now)
             if is_old:
                 return True
         return False
@@ -249,6 +255,19 @@ class Runner:
             ours = (placement.links[address].number, self.presence.carriers[address].number)
             if not links.isdisjoint(ours):
                 self._router_adverts.solicited(now)
+
+    def do_routine(self, now: float) -> float | None:
+        """Its timer has expired. If that calls for no `tick`, return when it is next due."""
+        machine = self.machine
+        if self._bridges or self.group or machine.config.router_adverts or not self.wanted:
+            return None
+        if (due := machine.beat(now)) is None:
+            return due if (due := machine.due) > now else None
+        trouble = self.voice.advertise(machine.config.priority, now, self._carrier_of_adverts)
+        if trouble == self._send_error:
+            return due
+        self._send_error = trouble
+        return None
 
     def tick(self, now: float) -> None:
         while self.machine.due <= now:
@@ -272,6 +291,11 @@ class Runner:
     def counters(self) -> Counters:
         channel = self._channel
         return Counters(sent=channel.sent, received=channel.received, skews=channel.skews)
+
+    @property
+    def has_disagreements(self) -> bool:
+        """They fade with time alone."""
+        return bool(self._channel.disagreements)
 
     def report(self, now: float) -> RouterReport:
         machine = self.machine
@@ -338,16 +362,19 @@ class Runner:
                 self.presence.release()
 
     def _advertise(self, priority: int, now: float) -> None:
-        config, state = self.machine.config, self.machine.state
-        through = None
-        # A loser's last word must not teach the switches that the virtual MAC is here. And from a
-        # macvlan, unicast would need ARP in the VIP's name, which a second Active does not answer.
-        if config.virtual_mac and config.is_multicast and state is not State.BACKUP:
-            through = self.presence.advert_carrier
         for bridge in self._bridges:
             bridge.advertise(priority, now)
-        trouble = self.voice.advertise(priority, now, through)
-        self._send_error = trouble if state is State.ACTIVE else ""
+        trouble = self.voice.advertise(priority, now, self._carrier_of_adverts)
+        self._send_error = trouble if self.machine.state is State.ACTIVE else ""
+
+    @property
+    def _carrier_of_adverts(self) -> int | None:
+        config = self.machine.config
+        # A loser's last word must not teach the switches that the virtual MAC is here. And from a
+        # macvlan, unicast would need ARP in the VIP's name, which a second Active does not answer.
+        if config.virtual_mac and config.is_multicast and self.machine.state is not State.BACKUP:
+            return self.presence.advert_carrier
+        return None
 
     def _fail(self, now: float, unfit: Unfit) -> None:
         self._fault = unfit.message

@@ -4,7 +4,8 @@ import socket
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import Any
 
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.view import FAMILIES
@@ -18,14 +19,12 @@ _SO_SNDBUFFORCE, _SO_RCVBUFFORCE = 32, 33
 _ETHERTYPE_IPV4 = 0x0800
 _LARGEST_PACKET = 4200
 _UDP = Envelope("UDP")
+_IPV4_HEADER, _LINK = struct.Struct("!BxH4xBB2x4s4s"), struct.Struct("=i")
+Details = list[tuple[int, int, bytes]]
 
 
-class Packet(NamedTuple):
-    source: bytes
-    destination: bytes
-    link: int
-    payload: bytes
-    via: Envelope
+Packet = tuple[bytes, bytes, int, bytes, Envelope]
+"""Source, destination, link, payload, and how it came. A named tuple is slow to make."""
 
 
 def _packed(text: str) -> bytes:
@@ -36,16 +35,31 @@ def _text(address: bytes) -> str:
     return socket.inet_ntop(FAMILIES[ip.family(address)], address)
 
 
+@lru_cache(maxsize=1024)
+def _way(source: bytes, destination: bytes, link: int, port: int) -> tuple[Any, tuple[str, int]]:
+    """What `sendmsg` takes as ancillary data, and as the address."""
+    index = struct.pack("=i", link)
+    if len(source) == 4:
+        origin = (socket.IPPROTO_IP, _IP_PKTINFO, index + source + bytes(4))
+    else:
+        origin = (socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, source + index)
+    return (origin,), (_text(destination), port)
+
+
+@lru_cache(maxsize=512)
+def _envelope(is_multicast: bool, ttl: int) -> Envelope:
+    return Envelope("Multicast" if is_multicast else "Unicast", ttl)
+
+
 def _from_ipv4(packet: bytes, link: int) -> Packet:
-    start, end = (packet[0] & 0x0F) * 4, int.from_bytes(packet[2:4])
-    destination = packet[16:20]
-    via = Envelope("Multicast" if destination == GROUPS[4] else "Unicast", packet[8])
-    if packet[9] == AH_PROTOCOL:
+    first, end, ttl, protocol, source, destination = _IPV4_HEADER.unpack_from(packet)
+    start, via = (first & 0x0F) * 4, _envelope(destination == GROUPS[4], ttl)
+    if protocol == AH_PROTOCOL:
         start += AH_SIZE
         via = via._replace(ah=packet[:start])
-    elif packet[9] == socket.IPPROTO_UDP:
+    elif protocol == socket.IPPROTO_UDP:
         start, via = start + 8, _UDP
-    return Packet(packet[12:16], destination, link, packet[start:end], via)
+    return source, destination, link, packet[start:end], via
 
 
 class Socket:
@@ -82,10 +96,10 @@ class Receiver(Socket):
         with suppress(OSError):
             for _ in range(limit):
                 data, details, _, sender = self._socket.recvmsg(_LARGEST_PACKET, 128)
-                if packet := self._read(data, {kind: value for _, kind, value in details}, sender):
+                if packet := self._read(data, details, sender):
                     yield packet
 
-    def _read(self, data: bytes, details: dict[int, bytes], sender: Any) -> Packet | None:
+    def _read(self, data: bytes, details: Details, sender: Any) -> Packet | None:
         raise NotImplementedError
 
 
@@ -121,20 +135,17 @@ class AdvertSocket(Receiver):
 
     def send(self, payload: bytes, source: bytes, destination: bytes, link: int) -> None:
         """With `link` 0 the routes decide."""
-        index = struct.pack("=i", link)
-        if self._family == 4:
-            origin = (socket.IPPROTO_IP, _IP_PKTINFO, index + source + bytes(4))
-        else:
-            origin = (socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, source + index)
-        self._socket.sendmsg([payload], [origin], 0, (_text(destination), self._port))
+        origin, address = _way(source, destination, link, self._port)
+        self._socket.sendmsg((payload,), origin, 0, address)
 
-    def _read(self, data: bytes, details: dict[int, bytes], sender: Any) -> Packet | None:
+    def _read(self, data: bytes, details: Details, sender: Any) -> Packet | None:
         if self._family == 4:
-            return _from_ipv4(data, *struct.unpack_from("=i", details[_IP_PKTINFO]))
-        destination, link = struct.unpack("=16si", details[socket.IPV6_PKTINFO])
-        (hops,) = struct.unpack("=i", details[socket.IPV6_HOPLIMIT])
-        via = Envelope("Multicast" if destination == GROUPS[6] else "Unicast", hops)
-        return Packet(_packed(sender[0]), destination, link, data, via)
+            return _from_ipv4(data, _LINK.unpack_from(details[0][2])[0])
+        values = {kind: value for _, kind, value in details}
+        destination, link = struct.unpack("=16si", values[socket.IPV6_PKTINFO])
+        (hops,) = struct.unpack("=i", values[socket.IPV6_HOPLIMIT])
+        via = _envelope(destination == GROUPS[6], hops)
+        return _packed(sender[0]), destination, link, data, via
 
 
 class UdpSocket(AdvertSocket):
@@ -144,8 +155,8 @@ class UdpSocket(AdvertSocket):
         self._address, self._port = address, port
         self._socket.bind((_text(address), port, 0, scope) if scope else (_text(address), port))
 
-    def _read(self, data: bytes, details: dict[int, bytes], sender: Any) -> Packet:
-        return Packet(_packed(sender[0]), self._address, 0, data, _UDP)
+    def _read(self, data: bytes, details: Details, sender: Any) -> Packet:
+        return _packed(sender[0]), self._address, 0, data, _UDP
 
 
 class AhSocket(AdvertSocket):
@@ -184,7 +195,7 @@ class OwnerTap(Receiver):
         super().__init__(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(_ETHERTYPE_IPV4))
         attach_filter(self._socket, self._FILTER)
 
-    def _read(self, data: bytes, details: dict[int, bytes], sender: Any) -> Packet | None:
+    def _read(self, data: bytes, details: Details, sender: Any) -> Packet | None:
         if len(data) < 20 or sender[2] == socket.PACKET_OTHERHOST:
             return None
         return _from_ipv4(data, socket.if_nametoindex(sender[0]))

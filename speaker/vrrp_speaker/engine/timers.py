@@ -1,7 +1,6 @@
 """Which routers are due."""
 
 import heapq
-from itertools import count
 from math import inf
 
 from vrrp_speaker.engine.group import Group
@@ -15,26 +14,31 @@ class Timers:
     earlier one. The price is a wake-up that finds nothing due."""
 
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Timed]] = []
+        self._times: list[float] = []
+        self._waiting: dict[float, list[Timed]] = {}
+        """Actives beat together, so many share a time."""
         self._earliest: dict[Timed, float] = {}
-        self._order = count()
 
     @property
     def next(self) -> float:
-        return self._heap[0][0] if self._heap else inf
+        return self._times[0] if self._times else inf
 
-    def watch(self, runner: Timed) -> None:
-        due = runner.due
-        if due < self._earliest.get(runner, inf):
-            self._earliest[runner] = due
-            heapq.heappush(self._heap, (due, next(self._order), runner))
+    def watch(self, timed: Timed, due: float) -> None:
+        if due < self._earliest.get(timed, inf):
+            self._earliest[timed] = due
+            if waiting := self._waiting.get(due):
+                waiting.append(timed)
+            else:
+                self._waiting[due] = [timed]
+                heapq.heappush(self._times, due)
 
     def expired(self, now: float) -> list[Timed]:
         """They have to be watched again."""
-        runners = []
+        expired, earliest = [], self._earliest
         while self.next <= now:
-            due, _, runner = heapq.heappop(self._heap)
-            if self._earliest.get(runner) == due:
-                del self._earliest[runner]
-                runners.append(runner)
-        return runners
+            due = heapq.heappop(self._times)
+            for timed in self._waiting.pop(due):
+                if earliest.get(timed) == due:
+                    del earliest[timed]
+                    expired.append(timed)
+        return expired

@@ -72,7 +72,7 @@ class Voice:
         assert self._socket
         trouble, source = "", self._channel.source
         for peer, payload in self._channel.seal(priority, now, time.time()):
-            if self._node.vips.has(peer):
+            if peer in self._node.vips.ips:
                 self._beacon(now)
                 continue
             try:

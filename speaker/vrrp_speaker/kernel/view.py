@@ -14,6 +14,7 @@ from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_TENTATIVE, ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinfmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
+from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.marks import discarded, is_mark
 from vrrp_speaker.kernel.netlink import IFLA_GROUP, Message, Netlink, encode, u32
 
@@ -88,6 +89,19 @@ def route_to(netlink: Netlink, address: IP) -> rtmsg | None:
     return answer and answer.decode(rtmsg)
 
 
+def _without_addresses_from(port: int) -> list[tuple[int, int, int, int]]:
+    """A filter against the echo of our own changes: each renewal would be a message to read."""
+    return [
+        (0x20, 0, 0, 12),
+        (0x15, 0, 4, socket.htonl(port)),
+        (0x28, 0, 0, 4),
+        (0x15, 1, 0, socket.htons(rtnl.RTM_NEWADDR)),
+        (0x15, 0, 1, socket.htons(rtnl.RTM_DELADDR)),
+        (0x06, 0, 0, 0),
+        (0x06, 0, 0, 0xFFFFFFFF),
+    ]
+
+
 class View:
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self._netlink, self._mark = netlink, mark
@@ -95,6 +109,7 @@ class View:
         self._our_address = u32(_IFA_RT_PRIORITY, mark)
         self._our_groups = [u32(IFLA_GROUP, group) for group in (mark, discarded(mark))]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
+        attach_filter(self._events.socket, _without_addresses_from(netlink.port))
         with suppress(PermissionError):
             self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
         self._routed: dict[IP, int | None] = {}
@@ -110,7 +125,7 @@ class View:
             for message in self._events.waiting():
                 if message.kind in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
                     layout |= self._follow_link(message, lost)
-                elif message.port != self._netlink.port:
+                else:
                     layout |= self._follow_address(message, lost)
         except OSError as error:
             if error.errno != errno.ENOBUFS:

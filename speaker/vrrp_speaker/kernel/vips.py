@@ -78,10 +78,8 @@ class Vips:
         self._additions: dict[Address, Request] = {}
         self._routes: dict[Address, Request] = {}
         self._route_users: Counter[Address] = Counter()
-        self._ips: Counter[bytes] = Counter()
-
-    def has(self, ip: bytes) -> bool:
-        return self._ips[ip] > 0
+        self.ips: dict[bytes, int] = {}
+        """On how many links each is held."""
 
     def hold(self, owner: Hashable, addresses: Collection[Address]) -> None:
         """Add the addresses, or put them back. Raises `OSError` if the kernel refuses one."""
@@ -100,7 +98,8 @@ class Vips:
         if self._owners[address]:
             return
         del self._owners[address], self._additions[address]
-        self._ips[address.cidr.packed] -= 1
+        if others := self.ips.pop(address.cidr.packed) - 1:
+            self.ips[address.cidr.packed] = others
         if not taken_over:
             _remove(self._netlink, address)
         if subnet := _subnet_to_route(address):
@@ -125,7 +124,7 @@ class Vips:
         if is_ipv6:
             body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
         self._additions[address] = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
-        self._ips[address.cidr.packed] += 1
+        self.ips[address.cidr.packed] = self.ips.get(address.cidr.packed, 0) + 1
         if subnet := _subnet_to_route(address):
             self._route_users[subnet] += 1
             body = _route(subnet, self._mark) + u32(_RTA_EXPIRES, self._lifetime)

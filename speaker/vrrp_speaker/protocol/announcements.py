@@ -13,19 +13,16 @@ _RIVALS_PER_SECOND = 16
 
 class Announcements:
     def __init__(self) -> None:
-        self._times = [inf]
+        self.due = inf
+        self._later: list[float] = []
         self._rivals: set[bytes] = set()
         self._forget_rivals_at = -inf
 
-    @property
-    def due(self) -> float:
-        return self._times[0]
-
     def start(self, now: float) -> None:
-        self._times = [now + delay for delay in _BURST]
+        self.due, *self._later = (now + delay for delay in _BURST)
 
     def stop(self) -> None:
-        self._times, self._forget_rivals_at = [inf], -inf
+        self.due, self._later, self._forget_rivals_at = inf, [], -inf
 
     def answer_rival(self, rival: bytes, now: float) -> bool:
         """Clients may point at the rival. An advert ignored here is covered by the burst's end."""
@@ -33,9 +30,9 @@ class Announcements:
             self._rivals, self._forget_rivals_at = set(), now + 1
         if rival not in self._rivals and len(self._rivals) < _RIVALS_PER_SECOND:
             self._rivals.add(rival)
-            self._times = [now + delay for delay in _BURST_AFTER_RIVAL]
+            self.due, *self._later = (now + delay for delay in _BURST_AFTER_RIVAL)
             return True
         return False
 
     def made(self, now: float) -> None:
-        self._times = self._times[1:] or [now + REFRESH]
+        self.due, *self._later = self._later or [now + REFRESH]

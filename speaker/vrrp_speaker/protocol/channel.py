@@ -76,6 +76,12 @@ class Channel:
         self._checksums.configure(config)
         self.authenticator.configure(config)
         self.legacy.configure(config.authentication, bytes.fromhex(config.password))
+        # From one signed advert to the next, mostly the trailer alone differs.
+        self._repeats = self._signs and config.family == 4 and config.hmac_input == "Current"
+        self._template: tuple[int, bytes, list[tuple[bytes, bytes]]] | None = None
+        """The last priority that was sent, with its message, and with each payload's start."""
+        self._routine: tuple[tuple[bytes, bytes, Envelope], Advert] | None = None
+        """The last message that was believed and in no way remarkable, with how it came."""
 
     def fork(self) -> Self:
         """One that stays as this is now. They share the sequences, so no advert counts twice."""
@@ -105,8 +111,15 @@ class Channel:
 
     def seal(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
         """One advert as (destination, payload) for each receiver; with AH, as whole IP packets."""
-        config, source = self._config, self.source
         self.sent += 1
+        if not self._template or self._template[0] != priority:
+            return self._seal_anew(priority, now, wall)
+        _, message, starts = self._template
+        trailer = self.authenticator.sign(message, self.source, wall)
+        return [(destination, start + trailer) for destination, start in starts]
+
+    def _seal_anew(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
+        config, source = self._config, self.source
         advert = self._advert._replace(priority=priority)
         message = codec.encode(advert, config.version, *self.legacy.fields)
         peers = self._peers + [peer for peer, end in self._former_peers.items() if now < end]
@@ -123,6 +136,8 @@ class Channel:
             elif config.authentication == "AH":
                 payload = self.legacy.in_ah_packet(payload, source, destination)
             sealed.append((destination, payload))
+        if self._repeats and peers == self._peers:
+            self._template = (priority, message, [(to, each[:-SIZE]) for to, each in sealed])
         return sealed
 
     def open(
@@ -130,7 +145,12 @@ class Channel:
     ) -> Advert | None:
         """The advert in `payload`, or None after counting why not."""
         try:
-            return self._open(payload, sender, now, wall, via)
+            message, routine = payload[:-SIZE], self._routine
+            if not routine or routine[0] != (message, sender, via):
+                return self._open(payload, sender, now, wall, via)
+            self._verify(message, payload[-SIZE:], sender, wall)
+            self.received += 1
+            return routine[1]
         except Dropped as dropped:
             self.last_drop = dropped.reason
             self.drops[dropped.reason] += 1
@@ -156,7 +176,11 @@ class Channel:
         form = self._checksums.check(message, trailer, sender, self._group or self.source)
         self._authenticate(message, trailer, sender, now, wall, via)
         self._compare(advert, sender, now)
-        self._checksums.learn(form)
+        if self._checksums.learn(form):
+            self._template = None
+        is_alike = advert._replace(priority=config.priority) == self._advert
+        if self._repeats and trailer and is_member and is_alike and advert.priority != OWNER:
+            self._routine = ((message, sender, via), advert)
         self.received += 1
         return advert
 
@@ -189,13 +213,16 @@ class Channel:
         elif via.ah:
             raise Dropped(Drop.WRONG_AUTHENTICATION, "authenticates with AH")
         if config.authentication == "HMAC":
-            if len(trailer) == SIZE and config.replay == "Time" and sender in self._peers:
-                self._last_signed[sender] = (trailer, wall)
             if trailer or config.mode == "Enforce":
-                self.authenticator.verify(message, trailer, sender, wall)
+                self._verify(message, trailer, sender, wall)
         elif len(trailer) == SIZE:
             difference = f"authenticates with HMAC, not {config.authentication}"
             self._note(sender, Topic.AUTHENTICATION, difference, now)
+
+    def _verify(self, message: bytes, trailer: bytes, sender: bytes, wall: float) -> None:
+        if len(trailer) == SIZE and self._config.replay == "Time" and sender in self._peers:
+            self._last_signed[sender] = (trailer, wall)
+        self.authenticator.verify(message, trailer, sender, wall)
 
     def _compare(self, theirs: Advert, sender: bytes, now: float) -> None:
         """A peer that differs still takes part where it may, for the alternative is two Actives."""

@@ -38,6 +38,8 @@ class Checksums:
                 raise Dropped(Drop.BAD_CHECKSUM, f"sends the {form} checksum, not {self._form}")
         raise Dropped(Drop.BAD_CHECKSUM)
 
-    def learn(self, form: str) -> None:
-        """From an advert that was believed."""
-        self._heard_pseudo_header |= form == _PSEUDO and not self._is_ipv6
+    def learn(self, form: str) -> bool:
+        """From an advert that was believed. Return whether it was news."""
+        is_news = form == _PSEUDO and not (self._is_ipv6 or self._heard_pseudo_header)
+        self._heard_pseudo_header |= is_news
+        return is_news

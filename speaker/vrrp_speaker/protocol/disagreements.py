@@ -56,6 +56,9 @@ class Disagreements:
         self._quiet_until = -inf
         self.memory = MEMORY
 
+    def __len__(self) -> int:
+        return len(self._entries)
+
     def start_over(self, now: float) -> None:
         self._entries.clear()
         self._quiet_until = now + GRACE

@@ -31,6 +31,8 @@ class State(StrEnum):
 
 
 _SERVING = (State.ACTIVE, State.LEAVING)
+# Looking an enum's member up is slow enough to matter in what runs for every advert.
+_ACTIVE, _BACKUP = State.ACTIVE, State.BACKUP
 
 
 class Action(Enum):
@@ -64,11 +66,14 @@ class Machine:
         self._successor_from = -inf
         self._stall_forgiven = False
         self._doubts_until = -inf
+        self._followed: tuple[Advert, bytes] | None = None
+        """What last set the time-out, by `_patience`, if hearing it again would do just that."""
+        self._patience = inf
 
     @property
     def due(self) -> float:
-        own = (self._advert_at, self._timeout_at, self._hold_at, self._release_at)
-        return min(*own, self._announcements.due)
+        announce_at = self._announcements.due
+        return min(self._advert_at, self._timeout_at, self._hold_at, self._release_at, announce_at)
 
     def start(self, now: float, not_before: float = -inf) -> None:
         """Join the election. Until `not_before`, silence may only mean that our network is down."""
@@ -141,7 +146,7 @@ class Machine:
             self._advert_at = self._release_at = now
 
     def configure(self, config: RouterConfig, now: float) -> None:
-        self.config = config
+        self.config, self._followed = config, None
         if self.state is State.ACTIVE:
             self._advert_at = now
 
@@ -157,6 +162,23 @@ class Machine:
         elif self.state is State.LEAVING and advert.priority and now >= self._successor_from:
             self._enter(State.STOPPED, "HandedOver")
             self._release_at = now + LINGER
+
+    def receive_again(self, advert: Advert, sender: bytes, now: float) -> bool:
+        """A shortcut for `receive`. True if the advert did no more than put the time-out off."""
+        if self.state is not _BACKUP or (advert, sender) != self._followed:
+            return False
+        self._timeout_at, self._stall_forgiven = now + self._patience, False
+        return True
+
+    def beat(self, now: float) -> float | None:
+        """A shortcut for `tick`. If the one action would be to advertise, return the next `due`."""
+        announce_at = self._announcements.due
+        if self.state is not _ACTIVE or not self._advert_at <= now < announce_at:
+            return None
+        if not self.holding or self._hold_at != inf:
+            return None
+        self._advert_at = advert_at = self._next_beat(now)
+        return advert_at if advert_at < announce_at else announce_at
 
     def suspect(self, member: bytes, now: float) -> None:
         """An advert in a member's name was dropped. It may be Active, and have drawn clients."""
@@ -198,7 +220,7 @@ class Machine:
 
     def _receive_as_backup(self, advert: Advert, sender: bytes, now: float) -> None:
         """Section 6.4.2."""
-        self._doubts_until = -inf
+        self._doubts_until, self._followed = -inf, None
         if advert.priority == 0:
             # A leaver repeats itself, which must not push the takeover back.
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
@@ -219,6 +241,8 @@ class Machine:
         if advert.priority >= self.config.priority or not (may_claim and self.config.preempt):
             self._preempt_from = None
             self._follow(advert, sender, now)
+            if not self.is_led:
+                self._followed, self._patience = (advert, sender), self._down_interval
             return
         if self._preempt_from is None:
             self._preempt_from = now + self.config.preempt_delay
@@ -255,6 +279,7 @@ class Machine:
         self._time_out_at(now + self._down_interval, "ActiveSilent")
 
     def _time_out(self, now: float) -> None:
+        self._followed = None
         is_long_gone = now - self._timeout_at > self.config.window
         if self.state is State.LEAVING:
             self._enter(State.STOPPED, self._timeout_reason)
@@ -280,7 +305,7 @@ class Machine:
 
     def _enter(self, state: State, reason: str) -> None:
         self.state, self.reason = state, reason
-        self.hears = self._preempt_from = None
+        self.hears = self._preempt_from = self._followed = None
         self._advert_at = self._timeout_at = inf
         self._stall_forgiven = False
         self._announcements.stop()
@@ -290,7 +315,8 @@ class Machine:
 
     def _next_beat(self, now: float) -> float:
         """Beats fall on multiples of the interval, so that many routers share one wake-up."""
-        return (floor(now / self.config.interval + 1e-3) + 1) * self.config.interval
+        interval = self.config.interval
+        return (floor(now / interval + 1e-3) + 1) * interval
 
     @property
     def _claims_as_owner(self) -> bool:

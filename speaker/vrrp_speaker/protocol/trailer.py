@@ -16,7 +16,8 @@ from vrrp_speaker.protocol.drops import Drop, Dropped
 _TYPE_HMAC_SHA256 = 1
 _FIELDS = struct.Struct("!BBHQ")
 _TAG_SIZE = 16
-SIZE = _FIELDS.size + _TAG_SIZE
+_TAG_AT, SIZE = _FIELDS.size, _FIELDS.size + _TAG_SIZE
+_NO_TAG = bytes(_TAG_SIZE)
 
 Sequences = MutableMapping[bytes, int]
 """The last sequence of each sender by its address, and our own under no address."""
@@ -35,7 +36,7 @@ def _distance(later: int, earlier: int, bits: int) -> int:
 
 
 def _seconds_ahead(sequence: int, wall: float) -> int:
-    return _distance(sequence >> 32, int(wall), 32)
+    return ((sequence >> 32) - int(wall) + 2**31) % 2**32 - 2**31
 
 
 def clock_skew(trailer: bytes, wall: float) -> float:
@@ -55,20 +56,28 @@ class Authenticator:
         self._active_key = config.active_key
         self._window = config.window if config.replay == "Time" else None
         self._reads_checksum = config.hmac_input == "Draft00"
+        self._last_input = (b"", b"", b"")
+        """A message and its source, with what is hashed for them. Most adverts are as the last."""
 
     def keep_sequences_in(self, store: Sequences) -> None:
         """What `store` has from an earlier run counts too."""
         known, self._sequences = self._sequences, store
         for sender, sequence in known.items():
             if _distance(sequence, store.get(sender, sequence), 64) >= 0:
-                self._record(sender, sequence)
+                if sender not in store:
+                    self._make_room()
+                store[sender] = sequence
 
     def forget_sequences(self) -> None:
         self._sequences = {}
 
     def sign(self, message: bytes, source: bytes, wall: float) -> bytes:
-        sequence = self._next_sequence(wall)
-        self._record(_OWN, sequence)
+        sequence, last = _clock_sequence(wall), self._sequences.get(_OWN)
+        if last is None:
+            self._make_room()
+        elif _distance(sequence, last, 64) <= 0 and self._in_window(last, wall):
+            sequence = (last + 1) % 2**64
+        self._sequences[_OWN] = sequence
         fields = _FIELDS.pack(_TYPE_HMAC_SHA256, self._active_key, 0, sequence)
         return fields + self._tag(self._active_key, message, source, fields)
 
@@ -86,36 +95,34 @@ class Authenticator:
             raise Dropped(Drop.OUTSIDE_WINDOW, difference)
         if key_id not in self._keys:
             raise Dropped(Drop.UNKNOWN_KEY, f"signs with key {key_id}, which we lack")
-        tag = self._tag(key_id, message, source, trailer[: _FIELDS.size])
-        if not constant_time.bytes_eq(tag, trailer[_FIELDS.size :]):
+        tag = self._tag(key_id, message, source, trailer[:_TAG_AT])
+        if not constant_time.bytes_eq(tag, trailer[_TAG_AT:]):
             raise Dropped(Drop.BAD_SIGNATURE, f"has another key {key_id}, or another HMAC input")
         mark = self._sequences.get(source)
+        if mark is None:
+            self._make_room()
         # A mark outside the window dates from before a clock step, and would lock its sender out.
-        if mark is not None and self._in_window(mark, wall) and _distance(sequence, mark, 64) <= 0:
+        elif _distance(sequence, mark, 64) <= 0 and self._in_window(mark, wall):
             # A network may double a packet, which says nothing about its sender.
             stale = mark - sequence >> 32 > 0
             raise Dropped(Drop.REPLAYED, "is replayed, or its sequence went back" if stale else "")
-        self._record(source, sequence)
+        self._sequences[source] = sequence
 
-    def _record(self, sender: bytes, sequence: int) -> None:
+    def _make_room(self) -> None:
         sequences = self._sequences
-        if sender not in sequences and len(sequences) >= MOST_SEQUENCES:
+        if len(sequences) >= MOST_SEQUENCES:
             del sequences[min(sequences.keys() - {_OWN}, key=sequences.__getitem__)]
-        sequences[sender] = sequence
 
     def _in_window(self, sequence: int, wall: float) -> bool:
         return self._window is None or abs(_seconds_ahead(sequence, wall)) <= self._window
 
-    def _next_sequence(self, wall: float) -> int:
-        clock, last = _clock_sequence(wall), self._sequences.get(_OWN)
-        if last is None or _distance(clock, last, 64) > 0 or not self._in_window(last, wall):
-            return clock
-        return (last + 1) % 2**64
-
     def _tag(self, key_id: int, message: bytes, source: bytes, fields: bytes) -> bytes:
-        sender = bytes((ip.family(source), message[0] >> 4, message[1], 0))
-        if not self._reads_checksum:
-            message = without_checksum(message)
+        last_message, last_source, start = self._last_input
+        if message != last_message or source != last_source:
+            start = bytes((ip.family(source), message[0] >> 4, message[1], 0))
+            start += source.ljust(16, b"\0")
+            start += message if self._reads_checksum else without_checksum(message)
+            self._last_input = (message, source, start)
         digest = self._keys[key_id].copy()
-        digest.update(sender + source.ljust(16, b"\0") + message + fields + bytes(_TAG_SIZE))
+        digest.update(start + fields + _NO_TAG)
         return digest.finalize()[:_TAG_SIZE]
