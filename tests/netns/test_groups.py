@@ -105,3 +105,16 @@ def test_routers_join_and_leave_a_running_group(gateway):
     gateway.networks.outside_port(site.a.host, "nomaster")
     site.b.wait_until("outside", state="Active")
     assert site.b.report("inside")["state"] == "Backup"
+
+
+def test_a_group_that_has_lost_every_link_returns_as_a_backup(gateway):
+    """Even at once: it has not heard that another took over, whose connections it lacks."""
+    site, a = gateway.site, gateway.a
+    gateway.start(preempt=False, advertInterval="500ms")
+    a.host.unplug()
+    gateway.networks.outside_port(a.host, "down")
+    site.wait_for_holders("b")
+    a.host.reconnect()
+    gateway.networks.outside_port(a.host, "up")
+    gateway.wait_for_holder("b")
+    assert "HandoverCancelled" not in a.log.read_text()

@@ -67,10 +67,14 @@ class Group:
             verdict.applied_to(configs[0]),
             cloud=next((each.cloud for each in configs if each.cloud), None),
             is_joining=any(each.is_joining for each in configs),
+            join_patience=max(each.join_patience for each in configs),
         )
         if config != machine.config:
             machine.configure(config, now)
-        if verdict.culprit:
+        if all(runner.is_faulty for runner in self.runners):
+            # It could not hear a successor, so it must not wait for one and then carry on.
+            machine.fail(now, "GroupFault")
+        elif verdict.culprit:
             machine.stop(now)
         else:
             machine.start(now, not_before=verdict.not_before)

@@ -92,6 +92,10 @@ class Runner:
         return self.machine.holding and self.machine.state is State.ACTIVE
 
     @property
+    def is_faulty(self) -> bool:
+        return bool(self._fault)
+
+    @property
     def has_news_for_its_group(self) -> bool:
         """It has failed, or has ended a handover, since the group decided."""
         return not self._culprit and (bool(self._fault) or self.machine.state is State.STOPPED)
