@@ -15,7 +15,8 @@ class Flaps:
     def __init__(self, holder: str | None, rollout: Rollout, now: float) -> None:
         """From what the operator before has left. Its count of falls is lost."""
         self._holder = holder
-        self._falls: dict[str, list[float]] = {}
+        self._falls: dict[str, dict[object, float]] = {}
+        """By the takeover that followed: two Actives may be named in turn, with no new fall."""
         self._rests_until = {a.node: now + REST for a in rollout.avoided if a.reason == "Flapping"}
 
     def observe(self, seats: list[Seat], now: float) -> None:
@@ -27,8 +28,8 @@ class Flaps:
         old, new = said.get(before), said[holder.node]
         has_failed = old and (old.state == "Fault" or old.reason == "CheckFailed")
         if before and (has_failed or (new and new.reason == "ActiveSilent")):
-            falls = [at for at in self._falls.get(before, ()) if at > now - WITHIN]
-            self._falls[before] = [*falls, now]
+            falls = {k: at for k, at in self._falls.get(before, {}).items() if at > now - WITHIN}
+            self._falls[before] = {(holder.node, new and new.since): now} | falls
             if len(self._falls[before]) >= FALLS:
                 self._rests_until[before] = now + REST
 

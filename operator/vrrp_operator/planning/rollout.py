@@ -40,6 +40,11 @@ class Roll:
         is_silent = node not in self.nodes or (node in self.words and self.words[node].is_gone)
         return is_silent and not self.is_heard(node)
 
+    def may_run(self, node: str) -> bool:
+        """Also one that has said nothing of it, and may just be reading an earlier spec."""
+        is_asked = node in self.words and self.words[node].liveness is not Liveness.ANSWERED
+        return (is_asked or bool(self.said(node))) and not self.is_gone(node)
+
     def is_dead(self, node: str) -> bool:
         return (node not in self.nodes or self.nodes[node].is_dead) and self.is_gone(node)
 
@@ -47,12 +52,15 @@ class Roll:
         """Those that run an earlier revision. One that has only lost the API server looks like a
         dead one, so a step that would cut it off is `patient`, and waits out the grace period."""
         excused = self.is_dead if patient else self.is_gone
-        return [
-            node
-            for node in nodes_of(self.spec, self.rollout)
-            if (said := self.said(node)) and said.revision != self.rollout.revision
-            if not excused(node)
-        ]
+
+        def is_behind(node: str) -> bool:
+            if said := self.said(node):
+                return said.revision != self.rollout.revision and not excused(node)
+            return node not in self.rollout.joining and self.may_run(node)
+
+        running = nodes_of(self.spec, self.rollout)
+        dismissed = {each.node for each in self.rollout.departing}.difference(running)
+        return [*filter(is_behind, running), *filter(self.may_run, sorted(dismissed))]
 
     def starting(self) -> list[str]:
         """Members that are still on their way to standing by."""
@@ -113,6 +121,7 @@ def _begin(rollout: Rollout, before: RouterSpec, after: RouterSpec) -> Rollout:
         if after.transport == "Multicast" or family(each.address) == after.family
     }
     has_moved = any(node in known for node in joining if node not in rollout.joining)
+    joining += [e.node for e in departing.values() if e.serves and e.node in rollout.joining]
     return Rollout(
         revision=rollout.revision + 1,
         joining=joining,
@@ -130,6 +139,9 @@ def _wire(spec: RouterSpec) -> object:
 
 def _advance(roll: Roll) -> Rollout:
     rollout, members, behind = roll.rollout, roll.spec.node_members, roll.behind()
+    if rollout.joining and not behind and any(each.serves for each in rollout.departing):
+        # Nobody is dismissed before the newcomers have acknowledged that they may claim.
+        return rollout.model_copy(update={"joining": [], "revision": rollout.revision + 1})
     changing = rollout.changing and bool(roll.behind(patient=True))
     are_relieved = not behind and not roll.starting() and any(map(roll.can_serve, members))
     departing = []
@@ -139,7 +151,7 @@ def _advance(roll: Roll) -> Rollout:
             is_done = are_relieved or not roll.can_serve(node)
             departing.append(_dismissed(each) if is_done else each)
         elif roll.is_heard(node, each.address) or (
-            changing if node in members else roll.said(node) and not roll.is_gone(node)
+            changing if node in members else roll.may_run(node)
         ):
             departing.append(each)
     joining = rollout.joining if behind else []

@@ -28,6 +28,8 @@ from vrrp_speaker.protocol.config import (
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
+# As long as the operator waits for an acknowledgement.
+_JOIN_PATIENCE = 5.0
 _PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 
 
@@ -95,11 +97,15 @@ def config_during(
     avoided = [each.node for each in rollout.avoided]
     yielding = UNABLE + len(avoided) if avoided else 0
     priority = yielding - avoided.index(node) if node in avoided else 0
+    is_joining = node in rollout.joining
+    # If the Active that it has heard is the only one, no other can have taken over unheard.
+    established = [each for each in spec.members or () if each.node not in rollout.joining]
     return replace(
         config,
         priority=priority or max(config.priority, yielding + 1),
         yielding=yielding,
-        is_joining=node in rollout.joining,
+        is_joining=is_joining,
+        join_patience=_JOIN_PATIENCE if is_joining and len(established) > 1 else 0,
         is_changing=rollout.changing,
     )
 

@@ -57,7 +57,7 @@ class Engine:
         sources += [uplink] * (not uplink.closed) + [self._stop_signal] * (not self._stopping)
         due = 0 if self._touched else min(self._timers.next, self._upkeep_at)
         if (pause := min(due, self._gathers_until) - time.monotonic()) > 0:
-            time.sleep(pause)
+            select.select((), (), (), pause)
         timeout = max(0, due - time.monotonic())
         readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
         now = time.monotonic()

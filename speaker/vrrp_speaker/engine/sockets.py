@@ -51,7 +51,7 @@ def _envelope(is_multicast: bool, ttl: int) -> Envelope:
     return Envelope("Multicast" if is_multicast else "Unicast", ttl)
 
 
-def _from_ipv4(packet: bytes, link: int) -> Packet:
+def from_ipv4(packet: bytes, link: int) -> Packet:
     first, end, ttl, protocol, source, destination = _IPV4_HEADER.unpack_from(packet)
     start, via = (first & 0x0F) * 4, _envelope(destination == GROUPS[4], ttl)
     if protocol == AH_PROTOCOL:
@@ -140,7 +140,7 @@ class AdvertSocket(Receiver):
 
     def _read(self, data: bytes, details: Details, sender: Any) -> Packet | None:
         if self._family == 4:
-            return _from_ipv4(data, _LINK.unpack_from(details[0][2])[0])
+            return from_ipv4(data, _LINK.unpack_from(details[0][2])[0])
         values = {kind: value for _, kind, value in details}
         destination, link = struct.unpack("=16si", values[socket.IPV6_PKTINFO])
         (hops,) = struct.unpack("=i", values[socket.IPV6_HOPLIMIT])
@@ -198,4 +198,4 @@ class OwnerTap(Receiver):
     def _read(self, data: bytes, details: Details, sender: Any) -> Packet | None:
         if len(data) < 20 or sender[2] == socket.PACKET_OTHERHOST:
             return None
-        return _from_ipv4(data, socket.if_nametoindex(sender[0]))
+        return from_ipv4(data, socket.if_nametoindex(sender[0]))

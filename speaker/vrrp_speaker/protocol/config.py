@@ -87,6 +87,8 @@ class RouterConfig:
     """Each as "address protocol port", the protocol by its number."""
     is_joining: bool = False
     """Some members do not know this one yet, so silence means nothing, and it must not preempt."""
+    join_patience: float = 0
+    """Seconds that a newcomer leaves to the others when the Active has gone."""
     is_changing: bool = False
     """Some members have not taken up the last edit yet."""
     yielding: int = 0

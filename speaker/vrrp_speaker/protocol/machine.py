@@ -66,6 +66,7 @@ class Machine:
         self._successor_from = -inf
         self._stall_forgiven = False
         self._doubts_until = -inf
+        self._deserted_at = inf
         self._followed: tuple[Advert, bytes] | None = None
         """What last set the time-out, by `_patience`, if hearing it again would do just that."""
         self._patience = inf
@@ -220,7 +221,7 @@ class Machine:
 
     def _receive_as_backup(self, advert: Advert, sender: bytes, now: float) -> None:
         """Section 6.4.2."""
-        self._doubts_until, self._followed = -inf, None
+        self._doubts_until, self._followed, self._deserted_at = -inf, None, inf
         if advert.priority == 0:
             # A leaver repeats itself, which must not push the takeover back.
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
@@ -292,10 +293,16 @@ class Machine:
             self._timeout_at = now + self._active_interval + self._skew
             if is_long_gone:
                 self._doubts_until = now + KEY_PATIENCE
-        elif self.config.is_joining and self._timeout_reason == "NoActiveHeard":
+        elif self.config.is_joining and self._leaves_it_to_others(now):
             self._timeout_at = now + self._down_interval
         else:
             self._become_active(now, self._timeout_reason)
+
+    def _leaves_it_to_others(self, now: float) -> bool:
+        """A newcomer does not hear an Active that does not know it yet."""
+        self._deserted_at = min(self._deserted_at, now)
+        is_early = now < self._deserted_at + self.config.join_patience
+        return is_early or self._timeout_reason == "NoActiveHeard"
 
     def _become_active(self, now: float, reason: str) -> None:
         self._enter(State.ACTIVE, reason)

@@ -31,12 +31,13 @@ class Change:
         self.rollout, self.resolved = next_rollout(roll, self.resolved, after, ()), after
         return self.rollout.joining, {each.node: each.serves for each in self.rollout.departing}
 
-    def say(self, name, state="Backup", hears=None, reason="Test"):
+    def say(self, name, state="Backup", hears=None, reason="Test", since=None):
         said = RouterState(
             name="r",
             revision=self.rollout.revision,
             state=state,
             reason=reason,
+            since=since,
             source=self.nodes[name].internal_ips[0],
             hears=hears and self.nodes[hears].internal_ips[0],
         )
@@ -54,6 +55,10 @@ def test_a_successor_joins_before_the_holder_is_dismissed_and_forgotten():
     change = Change("a")
     assert change.apply("b") == change.step() == (["b"], {"a": True})
     assert (change.config("a").peers, change.config("b").is_joining) == (["192.0.2.2"], True)
+    change.say("a", "Active")
+    change.say("b", hears="a")
+    assert change.step() == ([], {"a": True})
+    # It has yet to learn that it may claim.
     change.say("a", "Active")
     assert change.step() == ([], {"a": True})
     change.say("b")
@@ -120,11 +125,13 @@ def test_cordoned_members_rank_last_and_the_latest_of_them_first():
 
 
 def test_three_falls_earn_a_rest_and_planned_moves_none():
-    def resting_after(reason, period):
+    def resting_after(reason, period, is_one_takeover=False):
         change, seen = Change("ab"), flaps.Flaps(None, Rollout(), 0)
         for turn in range(6):
             holder, other = "ab" if turn % 2 == 0 else "ba"
-            change.say(holder, "Active", reason=reason if holder == "b" else "Preempting")
+            since = f"2030-01-01T00:00:0{0 if is_one_takeover else turn}Z"
+            why = reason if holder == "b" else "Preempting"
+            change.say(holder, "Active", reason=why, since=since)
             change.say(other, hears=holder)
             seats = seats_of("r", change.resolved.spec, change.rollout, change.words)
             seen.observe(seats, turn * period)
@@ -133,3 +140,36 @@ def test_three_falls_earn_a_rest_and_planned_moves_none():
     assert resting_after("ActiveSilent", 10) == ({"a"}, set())
     assert resting_after("ActiveSilent", flaps.WITHIN / 2) == (set(), set())
     assert resting_after("ActiveResigned", 10) == (set(), set())
+    assert resting_after("ActiveSilent", 10, is_one_takeover=True) == (set(), set())
+
+
+def test_one_that_is_removed_before_it_has_joined_may_not_claim_and_is_still_heard():
+    change = Change("ab")
+    change.apply("abc")
+    change.words["c"] = Word(Liveness.ASKED)
+    assert change.apply("ab") == (["c"], {"c": True})
+    assert change.step() == change.step() == (["c"], {"c": False})
+    change.words["c"] = Word(Liveness.ANSWERED)
+    assert change.step()[1] == {}
+
+
+def test_a_member_that_has_not_reported_yet_is_waited_for_until_it_is_gone():
+    change = Change("ab")
+    change.apply("abc")
+    change.say("b")
+    change.words["a"] = Word(Liveness.ASKED)
+    assert change.step() == (["c"], {})
+    change.fall_silent("a")
+    assert change.step() == ([], {})
+
+
+def test_a_dismissed_member_holds_the_next_step_up_until_it_has_stopped():
+    change = Change("ab")
+    change.apply("a")
+    change.say("a", "Active")
+    change.say("b", hears="a")
+    assert change.step() == ([], {"b": False})
+    roll = Roll("r", change.resolved.spec, change.rollout, change.words, change.nodes)
+    assert roll.behind(patient=True) == ["b"]
+    change.words["b"] = Word(Liveness.ANSWERED)
+    assert roll.behind(patient=True) == []

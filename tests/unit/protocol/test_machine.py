@@ -241,6 +241,15 @@ def test_a_newcomer_does_not_preempt_but_does_replace_an_active_that_it_has_hear
     assert (machine.state, machine.reason) == (State.ACTIVE, "ActiveSilent")
 
 
+def test_a_newcomer_leaves_a_takeover_to_those_that_may_not_know_it_yet():
+    machine = backup(is_joining=True, join_patience=5)
+    machine.receive(advert(200), A, 0.1)
+    machine.receive(advert(0), A, 0.2)
+    assert run(machine, 5.2) == []
+    run(machine, 5.2 + SKEW + DOWN)
+    assert machine.state is State.ACTIVE
+
+
 @pytest.mark.parametrize(("own", "due"), [(150, 0.1 + SKEW), (3, 0.4 + 0.1 * 253 / 256)])
 def test_an_active_that_yields_is_relieved_without_preemption_by_one_that_does_not(own, due):
     machine = backup(preempt=False, yielding=3, priority=own)

@@ -1,7 +1,7 @@
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from tests.unit.protocol.simulation import Network
+from tests.simulation.network import Network
 from vrrp_speaker.protocol.announcements import REFRESH
 
 seeds = st.integers(0, 2**32)
@@ -10,7 +10,7 @@ spaced_priorities = st.permutations([200, 150, 100, 50])
 FAULTS = {
     "crash": lambda net, node: net.crash(node),
     "boot": lambda net, node: net.boot(node),
-    "stop": lambda net, node: node in net.machines and net.machines[node].stop(net.now),
+    "stop": lambda net, node: net.stop(node),
     "deafen": lambda net, node: net.blocked.update((a, node) for a in net.addresses),
     "mute": lambda net, node: net.blocked.update((node, a) for a in net.addresses),
     "clock": lambda net, node: net.clock_error.update({node: net.random.uniform(-20, 20)}),
@@ -21,7 +21,7 @@ faults = st.lists(st.tuples(st.sampled_from(list(FAULTS)), st.floats(0, 1.5)), m
 
 
 def settled(priorities, seed, **more):
-    net = Network(priorities, seed, **more)
+    net = Network.of(priorities, seed, **more)
     net.run(2 + net.random.random())
     return net
 
@@ -32,11 +32,25 @@ def best(net):
 
 @settings(max_examples=300)
 @given(any_priorities, st.booleans(), faults, seeds)
+@example(
+    [3, 1, 1],
+    False,
+    [("clock", 0.0625), ("deafen", 1.125), ("crash", 1.25), ("crash", 0.125), ("clock", 1)],
+    2721,
+)
 def test_after_any_faults_there_is_one_holder_and_clients_know_it(
     priorities, preempt, script, seed
 ):
     net = settled(priorities, seed, preempt=preempt)
     left_while_cut_off = set()
+
+    def note_a_last_word_that_is_lost(node):
+        machine = net.machines[node]
+        is_stepping_down = machine.reason == "Preempted" and machine.holding
+        if is_stepping_down and (node, machine.hears) in net.blocked:
+            left_while_cut_off.add(node)
+
+    net.on_change = note_a_last_word_that_is_lost
     for fault, pause in script:
         node = net.random.choice(net.addresses)
         if fault in ("crash", "stop") and net.is_impaired:
@@ -64,7 +78,7 @@ def test_planned_changes_never_leave_the_client_unserved(priorities, preempt, se
     net.unserved = False
     for _ in range(4):
         (leaver,) = net.holders
-        net.machines[leaver].stop(net.now)
+        net.stop(leaver)
         net.run(net.random.uniform(0.3, 1))
         assert leaver not in net.holders
         net.boot(leaver)

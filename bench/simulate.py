@@ -1,0 +1,49 @@
+"""Plays many seeds of the simulation, or tells the story of one: python -m bench.simulate"""
+
+import argparse
+import sys
+from collections import Counter
+from multiprocessing import Pool
+
+from tests.simulation.scenario import play
+from tests.simulation.world import NAMES, Violation
+
+
+def outcome(seed):
+    try:
+        return seed, play(seed)
+    except Violation as violation:
+        return seed, violation
+
+
+def tell(now, event, details, states):
+    standing = " ".join(f"{NAMES[address[3] - 1]}:{state}" for address, state in states.items())
+    print(f"{now:7.3f}  {event} {details or ''}  [{standing}]")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=100_000, help="how many")
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--replay", type=int, metavar="SEED")
+    options = parser.parse_args()
+    if options.replay is not None:
+        play(options.replay, tell)
+        return
+    failures, times = 0, Counter()
+    with Pool() as pool:
+        seeds = range(options.first, options.first + options.seeds)
+        for done, (seed, result) in enumerate(pool.imap_unordered(outcome, seeds, 50), 1):
+            if isinstance(result, Violation):
+                failures += 1
+                print(f"seed {seed}: {result}", flush=True)
+            else:
+                times[round(result, 2)] += 1
+            if done % 5000 == 0 or done == len(seeds):
+                longest = max(times, default=0)
+                print(f"{done} seeds, {failures} failed; one Active within {longest} s", flush=True)
+    sys.exit(bool(failures))
+
+
+if __name__ == "__main__":
+    main()

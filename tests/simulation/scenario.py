@@ -1,0 +1,78 @@
+"""One seed's events, and what must hold."""
+
+from tests.simulation.world import Violation, World
+
+PLANNED = (
+    World.change_members,
+    World.change_members,
+    World.rotate_key,
+    World.cordon_or_uncordon,
+    World.move,
+    World.restart_operator,
+    World.upgrade_a_speaker,
+)
+ATTACKS = (World.forge, World.replay)
+FAULTS = (
+    World.degrade,
+    World.partition,
+    World.stall,
+    World.crash,
+    World.step_a_clock,
+    World.lose_the_api,
+)
+BOUND = 4.0
+"""Seconds from healing to one Active."""
+BOUND_AFTER_CLOCK_STEP = BOUND + 6
+"""A fast clock's replay mark shuts its sender out for up to the window, in whole seconds."""
+LONGEST_SPLIT = 0.01
+"""For which a planned change may leave two Actives: the time for an advert and its answer."""
+_STEP, _TO_FINISH = 0.25, 30
+
+
+def play(seed, tell=lambda *words: None):
+    """Raises `Violation`. Returns how long one Active took after healing."""
+    world = World(seed)
+    net, has_faults = world.net, seed % 2
+    net.run(1)
+    _until(world, lambda: world.has_one_active and world.control.is_at_rest, _TO_FINISH, "start")
+    # The others may have claimed for a moment, and are silent once they know the winner.
+    net.run(0.5)
+    net.unserved, net.longest_split, net.duplication = False, 0, 0.1
+    for _ in range(world.dice.randint(2, 6)):
+        event = world.dice.choice(PLANNED + ATTACKS + FAULTS * 2 * has_faults)
+        tell(net.now, event.__name__, event(world), net.states)
+        net.run(world.dice.random() ** 2 * 3)
+    if has_faults:
+        world.heal()
+    tell(net.now, "the end of the events", None, net.states)
+    healed = net.now
+    bound = BOUND_AFTER_CLOCK_STEP if world.clocks_stepped else BOUND
+    took = _until(world, lambda: world.has_one_active, bound, "have one Active") - healed
+    _until(world, lambda: _is_done(world), _TO_FINISH, "finish its changes")
+    if net.unserved and not has_faults:
+        raise Violation("a planned change left the VIP unserved")
+    if net.longest_split > LONGEST_SPLIT and not has_faults:
+        raise Violation(f"a planned change left two Actives for {net.longest_split:.3f} s")
+    return took
+
+
+def _is_done(world):
+    """All that are to run stand behind one Active."""
+    net = world.net
+    members = [a for a in world.agents.values() if net.configs.get(a.address)]
+    backups = [agent.stands_by for agent in members if agent.address not in net.holders]
+    is_united = world.has_one_active and backups == net.holders * (len(members) - 1)
+    return is_united and world.control.is_at_rest
+
+
+def _until(world, condition, seconds, what):
+    """Until it holds on two looks in a row. Return the time of the first."""
+    end, since = world.net.now + seconds, None
+    while not (holds := condition()) or since is None:
+        since = world.net.now if holds else None
+        if not holds and world.net.now >= end:
+            raise Violation(
+                f"did not {what} within {seconds:g} s: {list(world.net.states.values())}"
+            )
+        world.net.run(_STEP)
+    return since

@@ -1,0 +1,159 @@
+"""Five nodes, an operator and a forger, and all that can happen to them."""
+
+from dataclasses import replace
+
+from tests.simulation.agent import Agent
+from tests.simulation.control import Control
+from tests.simulation.network import Network
+from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.machine import State
+
+NAMES = "abcde"
+
+
+class Violation(Exception):
+    pass
+
+
+class World:
+    def __init__(self, seed):
+        self.net = net = Network(len(NAMES), seed)
+        self.dice = net.random
+        self.control = Control(net, NAMES, lambda name: self.agents[name].look())
+        self.agents = {
+            name: Agent(net, self.control, name, address)
+            for name, address in zip(NAMES, net.addresses, strict=True)
+        }
+        by_address = {agent.address: agent for agent in self.agents.values()}
+        net.on_change = lambda address: by_address[address].tell()
+        self._settings = {
+            "advertInterval": self.dice.choice(("100ms", "250ms")),
+            "preempt": self.dice.random() < 0.7,
+        }
+        self.clocks_stepped = False
+        self.change_members()
+
+    @property
+    def has_one_active(self):
+        actives = [address for address, state in self.net.states.items() if state is State.ACTIVE]
+        return len(actives) == 1 and self.net.holders == actives
+
+    def _running(self):
+        running = [agent for agent in self.agents.values() if agent.machine]
+        return self.dice.choice(running or list(self.agents.values()))
+
+    # What an administrator does.
+
+    def change_members(self):
+        names = self.dice.sample(NAMES, self.dice.randint(2, 3))
+        spec = {"members": [{"node": name} for name in names]}
+        if self.dice.random() < 0.3:
+            spec = {"replicas": len(names)}
+        self.control.ask(**self._settings, **spec)
+        return spec
+
+    def rotate_key(self):
+        self.control.key_request = str(self.net.now)
+        self.control.poke()
+
+    def cordon_or_uncordon(self):
+        node = self.control.nodes[name := self._running().name]
+        is_so = not node.cordoned
+        self.control.nodes[name] = replace(node, cordoned=is_so, tainted=is_so)
+        self.control.poke()
+        return name
+
+    def move(self):
+        self.control.moved_to = self.dice.choice((None, self._running().name))
+        self.control.poke()
+        return self.control.moved_to
+
+    def restart_operator(self):
+        self.control.restart()
+        self.control.poke()
+
+    def upgrade_a_speaker(self):
+        """As a DaemonSet does: only while all the others are ready."""
+        agent, members = self._running(), [a for a in self.agents.values() if a.machine]
+        unready = [a for a in members if not a.stands_by and a.machine.state is not State.STOPPED]
+        is_steady = len(unready) == 1 and any(a.stands_by for a in members)
+        if is_steady and all(a.is_up for a in self.agents.values()):
+            agent.stop()
+            self.net.later(self.dice.uniform(1.2, 2), agent.start)
+            return agent.name
+        return "put off"
+
+    # What an attacker does.
+
+    def forge(self):
+        victim, sender = self._running(), self._running()
+        if not (victim.machine and sender.machine):
+            return
+        genuine, wall = sender.machine.config, self.net.wall(victim.address)
+        wrong_key = replace(genuine, keys=dict.fromkeys(genuine.keys, "00" * 32))
+        wrong_id = replace(genuine, keys={"77": "00" * 32}, active_key=77)
+        for config in (wrong_key, wrong_id, replace(genuine, authentication="None")):
+            for priority in (0, genuine.priority, 254):
+                for _, payload in Channel(config).seal(priority, self.net.now, wall)[:1]:
+                    self._expect_no_effect(victim, sender.address, payload, "forged")
+
+    def replay(self):
+        """What the same process has believed before. A stepped clock can make that new again."""
+        victim = self._running()
+        if victim.machine and not self.clocks_stepped:
+            heard = self.net.believed[self.net.channels[victim.address]]
+            for source, payload in heard[-3:] + self.dice.sample(heard, min(3, len(heard))):
+                self._expect_no_effect(victim, source, payload, "replayed")
+
+    def _expect_no_effect(self, victim, source, payload, kind):
+        machine = victim.machine
+        before = (machine.state, machine.holding, machine.hears)
+        is_believed = self.net.deliver(source, victim.address, payload)
+        if is_believed or before != (machine.state, machine.holding, machine.hears):
+            raise Violation(f"{victim.name} believed a {kind} advert")
+
+    # What goes wrong.
+
+    def degrade(self):
+        net, dice = self.net, self.dice.random
+        net.loss, net.duplication, net.max_delay = dice() * 0.7, dice() * 0.5, 0.002 + dice() / 2
+
+    def partition(self):
+        """One way, or both."""
+        inside = self.dice.sample(self.net.addresses, self.dice.randint(1, 4))
+        pairs = {(a, b) for a in inside for b in self.net.addresses if b not in inside}
+        is_full = self.dice.random() < 0.5
+        self.net.blocked |= pairs | {(b, a) for a, b in pairs if is_full}
+        return "".join(NAMES[a[3] - 1] for a in inside), is_full
+
+    def stall(self):
+        agent = self._running()
+        self.net.stall(agent.address)
+        self.net.later(self.dice.uniform(0.1, 7), self._wake, agent)
+        return agent.name
+
+    def _wake(self, agent):
+        self.net.wake(agent.address)
+        agent.look()
+
+    def crash(self):
+        (agent := self._running()).kill()
+        self.net.later(self.dice.uniform(0.1, 7), agent.start)
+        return agent.name
+
+    def step_a_clock(self):
+        agent, self.clocks_stepped = self._running(), True
+        error = self.dice.uniform(-1, 1) * self.dice.choice((4, 20, 4000))
+        self.net.clock_error[agent.address] = error
+        return agent.name, error
+
+    def lose_the_api(self):
+        (agent := self._running()).reaches_api = False
+        return agent.name
+
+    def heal(self):
+        self.net.heal()
+        for agent in self.agents.values():
+            agent.reaches_api = True
+            agent.start()
+            agent.look()

@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.simulation import agent, control
+from tests.simulation.scenario import play
+from tests.simulation.world import Violation
+from vrrp_operator.planning import rollout, rotation
+from vrrp_speaker.protocol import machine, trailer
+from vrrp_speaker.protocol.machine import Machine
+from vrrp_speaker.protocol.trailer import Authenticator
+
+SEEDS = range(600)
+
+
+@pytest.mark.parametrize("batch", range(4))
+def test_any_mix_of_faults_attacks_and_changes_ends_well(batch):
+    for seed in SEEDS[batch * 150 : (batch + 1) * 150]:
+        try:
+            play(seed)
+        except Violation as violation:
+            pytest.fail(f"{violation}; see it with: python -m bench.simulate --replay {seed}")
+
+
+def test_a_seed_tells_the_same_story_each_time():
+    def story(seed):
+        lines = []
+        play(seed, lambda *words: lines.append(words))
+        return lines
+
+    assert story(7) == story(7) != story(9)
+
+
+def believe_any_tag(patch):
+    patch(trailer.constant_time, "bytes_eq", lambda *_: True)
+
+
+def keep_no_replay_marks(patch):
+    verify = Authenticator.verify
+    patch(Authenticator, "verify", lambda self, *a: self.forget_sequences() or verify(self, *a))
+
+
+def never_step_down(patch):
+    patch(Machine, "_receive_as_active", lambda *_: None)
+
+
+def let_go_before_the_successor_is_heard(patch):
+    patch(Machine, "wait_for_successor", lambda self, now: self._time_out_at(now, "NoSuccessor"))
+
+
+def drop_former_members_at_once(patch):
+    patch(rollout.Roll, "can_serve", lambda *_: False)
+
+
+def join_in_one_phase(patch):
+    during = agent.config_during
+    patch(agent, "config_during", lambda *a: (c := during(*a)) and replace(c, is_joining=False))
+
+
+def wait_for_nobody(patch):
+    patch(control.Roll, "behind", lambda *_, **__: [])
+
+
+def retire_no_key(patch):
+    towards = rotation.towards
+    patch(rotation, "towards", lambda ring, to: replace(towards(ring, to), keys=ring.keys))
+
+
+def listen_for_too_long(patch):
+    patch(machine.Machine, "_down_interval", property(lambda _: 8))
+
+
+@pytest.mark.parametrize(
+    ("plant", "complaint"),
+    [
+        (believe_any_tag, "believed a forged"),
+        (keep_no_replay_marks, "believed a replayed"),
+        (never_step_down, "did not"),
+        (let_go_before_the_successor_is_heard, "unserved"),
+        (drop_former_members_at_once, "planned change"),
+        (join_in_one_phase, "planned change"),
+        (wait_for_nobody, "planned change"),
+        (retire_no_key, "did not finish"),
+        (listen_for_too_long, "did not have one Active"),
+    ],
+)
+def test_a_planted_bug_is_caught(monkeypatch, plant, complaint):
+    plant(monkeypatch.setattr)
+    with pytest.raises(Violation, match=complaint):
+        list(map(play, SEEDS))
