@@ -55,7 +55,10 @@ def test_rotation_on_request_on_a_schedule_and_across_an_operators_restart(kube)
         with kube.without_api(first):
             assert "waiting for" in rotate_key(kube, "r", "--timeout=2").stderr
             assert entries(kube).keys() == {f"key-{last}", f"key-{last + 1}", "active-key"}
-            kube.kubectl("delete", "pods", "-l", "app.kubernetes.io/component=operator")
+            former = kube.pods("operator")
+            # One may be on the node that cannot confirm its end.
+            kube.kubectl("delete", "pods", *former, "--wait=false")
+            until(lambda: kube.leader() not in ("", *former), "a new leader")
         until(lambda: entries(kube).keys() == {f"key-{last + 1}", "active-key"}, "it to resume")
         kube.at_rest()
     assert_no_advert_was_dropped(kube)

@@ -96,10 +96,12 @@ def test_cordons_and_a_drain(kube):
     kube.wait_for_condition("Settled", "UpToDate")
     until(lambda: sorted(kube.states().values()) == ["Active", "Backup", "Backup"], "a holder")
     first = kube.status()["activeNode"]
-    second, third = (node for node in kube.states() if node != first)
-    with hitless(kube, first, second, third, first):
+    with hitless(kube, first) as holders:
         kube.cluster.kubectl("drain", first, "--ignore-daemonsets")
-        until(lambda: kube.holders() == [second], "the VIP to move")
+        # Without preemption it stays with whichever learns of the drain first.
+        (second,) = until(lambda: len(now := kube.holders()) == 1 and {*now} - {first}, "a move")
+        (third,) = kube.nodes.keys() - {first, second}
+        holders += [second, third, first]
         kube.cluster.kubectl("cordon", second)
         until(lambda: kube.holders() == [third], "the VIP to move again")
         kube.cluster.kubectl("cordon", third)

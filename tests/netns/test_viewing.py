@@ -50,8 +50,9 @@ def sample(speaker, name, **labels):
 
 def test_a_flood_is_counted_and_gets_a_line_or_two_in_a_json_log(site):
     site.write(site.router(nodes="ab"))
-    site.start("ab", "--log-format=json", "--metrics-port=9115")
-    site.wait_for_backups_of("a")
+    for name in "ab":
+        site.start(name, "--log-format=json", "--metrics-port=9115")
+        site.wait_for_backups_of("a")
     for count in range(500, 1501, 500):
         send_as(site.client, "192.0.2.1", "192.0.2.2", *[bytes((0x31, 51, 200))] * 500)
         wait_for(

@@ -11,6 +11,8 @@ from pathlib import Path
 REPOSITORY = Path(__file__).resolve().parents[3]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "kube-vrrp"
 CAPTURED = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+_PATIENCE = 330
+"""Seconds for any command: just above Helm's own limit."""
 
 
 class CommandFailed(subprocess.CalledProcessError):
@@ -45,7 +47,7 @@ def flags(**settings):
 
 def run(host, *command, stdin=None, check=True, **variables):
     process = host.spawn(command, env=environment(**variables), stdin=subprocess.PIPE, **CAPTURED)
-    stdout, stderr = process.communicate(stdin)
+    stdout, stderr = process.communicate(stdin, timeout=_PATIENCE)
     result = subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
     return checked(result) if check else result
 
