@@ -1,14 +1,16 @@
-"""Three members of one router, run by kube-vrrp or by keepalived."""
+"""Three members of some routers, run by kube-vrrp or by keepalived."""
 
 import gc
+import re
 import sys
 import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 from tests.netns.keepalived import Keepalived
-from tests.netns.site import VIP, Site
+from tests.netns.site import VIP, Site, ip
 from vrrp_cli.lab.lan import Lan
+from vrrp_cli.lab.waiting import wait_for
 
 # A pause of the prober's thread would be counted as outage.
 gc.disable()
@@ -17,21 +19,33 @@ sys.setswitchinterval(0.0002)
 PRIORITIES = (200, 150, 100)
 
 
-def kube_vrrp(site, milliseconds, **spec):
-    site.write(site.router(advertInterval=f"{milliseconds}ms", **spec))
+def vips(count):
+    """One for each router, whose VRID is its place in the list, from 1."""
+    return [VIP, *(f"198.18.0.{n}" for n in range(1, count))]
+
+
+def kube_vrrp(site, milliseconds, count, **spec):
+    spec |= {"advertInterval": f"{milliseconds}ms", "interface": "eth0"}
+    routers = (
+        site.router(f"r{vrid}", **{"vrid": vrid, "addresses": [vip]} | spec)
+        for vrid, vip in enumerate(vips(count), 1)
+    )
+    site.write(*routers)
     return list(site.speakers.values())
 
 
-def keepalived(site, milliseconds):
+def keepalived(site, milliseconds, count):
     hosts = [speaker.host for speaker in site.speakers.values()]
     members = [Keepalived(host, site.folder) for host in hosts]
     for member, priority in zip(members, PRIORITIES, strict=True):
         peers = "\n".join(host.address for host in hosts if host is not member.host)
-        member.write(
-            f"virtual_router_id 51\npriority {priority}\nadvert_int {milliseconds / 1000}\n"
+        instances = (
+            f"virtual_router_id {vrid}\npriority {priority}\nadvert_int {milliseconds / 1000}\n"
             f"unicast_src_ip {member.host.address}\nunicast_peer {{\n{peers}\n}}\n"
-            f"virtual_ipaddress {{\n{VIP}/32\n}}"
+            f"virtual_ipaddress {{\n{vip}/32\n}}"
+            for vrid, vip in enumerate(vips(count), 1)
         )
+        member.write(*instances)
     return members
 
 
@@ -39,13 +53,33 @@ CONTENDERS = {"kube-vrrp": kube_vrrp, "keepalived": keepalived}
 
 
 @contextmanager
-def running(contender, milliseconds=100, **spec):
-    """Yields the site and its members, once the first of them holds the VIP."""
+def running(contender, milliseconds=100, count=1, **spec):
+    """Yields the site and its members, once the first of them holds every VIP."""
     with tempfile.TemporaryDirectory() as folder, Lan() as lan:
         site = Site(lan, Path(folder))
         with closing(site):
-            members = CONTENDERS[contender](site, milliseconds, **spec)
+            ip(site.client, "route add 198.18.0.0/24 dev eth0")
+            members = CONTENDERS[contender](site, milliseconds, count, **spec)
             for member in members:
                 member.start()
-            site.wait_for_holders("a", *spec.get("addresses", ()))
+            wait_until_all_on(site, "a", spec.get("addresses") or vips(count))
             yield site, members
+
+
+def wait_until_all_on(site, holder, addresses):
+    def held(name):
+        return site.speakers[name].host.addresses().intersection(addresses)
+
+    def is_so():
+        return all(held(name) == set(addresses if name == holder else ()) for name in "abc")
+
+    wait_for(is_so, f"{holder} alone to have every VIP", timeout=60, period=0.2)
+
+
+def takeovers(logs):
+    """How often the writers of these logs have become Active."""
+    return len(re.findall(r": Active \(|Entering MASTER STATE", "".join(logs)))
+
+
+def takeovers_by_backups(members):
+    return takeovers(member.log.read_text() for member in members[1:])

@@ -1,12 +1,11 @@
-"""Outage, loss and cost of one router, beside keepalived. Run as root: python -m bench.failover"""
+"""Outage and loss of one router, beside keepalived. Run as root: python -m bench.failover"""
 
 import argparse
 import random
 import signal
 import time
-from pathlib import Path
 
-from bench import table, usage
+from bench import table
 from bench.contenders import CONTENDERS, running
 from tests.netns.site import VIP
 from vrrp_cli.lab.waiting import wait_for
@@ -72,22 +71,6 @@ def orphan(contender, rounds, number):
     return {trial: lifetimes}
 
 
-def cost(contender, seconds):
-    with running(contender) as (_, members):
-        time.sleep(3)
-        active, backup = (usage.family(member.process.pid) for member in members[:2])
-        before = [usage.cpu_seconds(pids) for pids in (active, backup)]
-        time.sleep(seconds)
-        after = [usage.cpu_seconds(pids) for pids in (active, backup)]
-        memory = [usage.resident_mib(Path(f"/proc/{pid}/status").read_text()) for pid in active]
-    return {
-        "CPU as Active, % of a core": [(after[0] - before[0]) / seconds * 100],
-        "CPU as Backup, % of a core": [(after[1] - before[1]) / seconds * 100],
-        "Resident memory of the VRRP process, MiB": [memory[1]],
-        "Resident memory of both processes, MiB": [sum(memory)],
-    }
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=20)
@@ -97,7 +80,6 @@ def main():
         (handover, rounds // 2),
         (orphan, rounds // 4, signal.SIGKILL),
         (orphan, rounds // 4, signal.SIGSTOP),
-        (cost, 30),
     ]
     results = {contender: {} for contender in CONTENDERS}
     for trial, amount, *more in trials:

@@ -1,11 +1,10 @@
 """10 ms adverts, beside keepalived. Run as root: python -m bench.fast"""
 
 import argparse
-import re
 import time
 
 from bench import table
-from bench.contenders import CONTENDERS, running
+from bench.contenders import CONTENDERS, running, takeovers_by_backups
 from bench.failover import silence
 
 MILLISECONDS = 10
@@ -16,15 +15,10 @@ def false_failovers(seconds):
     trial = f"False failovers in {seconds} idle seconds"
     with running("kube-vrrp", MILLISECONDS) as ours, running("keepalived", MILLISECONDS) as theirs:
         time.sleep(3)
-        before = [takeovers(members) for _, members in (ours, theirs)]
+        before = [takeovers_by_backups(members) for _, members in (ours, theirs)]
         time.sleep(seconds)
-        after = [takeovers(members) for _, members in (ours, theirs)]
+        after = [takeovers_by_backups(members) for _, members in (ours, theirs)]
     return [{trial: [end - start]} for start, end in zip(before, after, strict=True)]
-
-
-def takeovers(members):
-    logs = "".join(member.log.read_text() for member in members[1:])
-    return len(re.findall(r": Active \(|Entering MASTER STATE", logs))
 
 
 def main():

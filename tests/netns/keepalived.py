@@ -10,12 +10,13 @@ class Keepalived:
         self._stem = folder / f"keepalived-{host.name}"
         self.file, self.log = map(self._stem.with_suffix, (".conf", ".log"))
 
-    def write(self, instance, version=3):
-        """`instance` is the inside of one `vrrp_instance` block."""
-        self.file.write_text(
-            f"global_defs {{\n vrrp_version {version}\n}}\n"
-            f"vrrp_instance r {{\n state BACKUP\n interface eth0\n{instance}\n}}\n"
+    def write(self, *instances, version=3):
+        """Each is the inside of a `vrrp_instance` block."""
+        blocks = (
+            f"vrrp_instance r{n or ''} {{\n state BACKUP\n interface eth0\n{instance}\n}}\n"
+            for n, instance in enumerate(instances)
         )
+        self.file.write_text(f"global_defs {{\n vrrp_version {version}\n}}\n" + "".join(blocks))
 
     def start(self):
         pid_files = [self._stem.with_suffix(suffix) for suffix in (".pid", ".vrrp-pid")]

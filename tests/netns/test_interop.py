@@ -29,7 +29,7 @@ def keepalived(site, addresses, version=3, priority=150, interval=0.1, more=""):
         link_local(site.b.host)
     peer, listed = Keepalived(site.b.host, site.folder), "\n".join(addresses)
     instance = f"virtual_router_id 51\npriority {priority}\nadvert_int {interval}\n{more}\n"
-    peer.write(f"{instance}virtual_ipaddress {{\n{listed}\n}}", version)
+    peer.write(f"{instance}virtual_ipaddress {{\n{listed}\n}}", version=version)
     peer.start()
     return peer
 

@@ -19,7 +19,7 @@ def test_a_running_multicast_group_is_taken_over_node_by_node(site, version, mor
     old = {name: Keepalived(speaker.host, site.folder) for name, speaker in site.speakers.items()}
     for member, priority in zip(old.values(), (150, 100, 50), strict=True):
         instance = f"virtual_router_id 51\npriority {priority}\nvirtual_ipaddress {{\n{VIP}/24\n}}"
-        member.write(f"{instance}\n{more}", version)
+        member.write(f"{instance}\n{more}", version=version)
         member.start()
     prober = site.probe()
     prober.wait_for_holder("a")

@@ -1,0 +1,83 @@
+"""Cost and timing with up to 255 routers, and under a flood, beside keepalived.
+
+Run as root: python -m bench.scale
+"""
+
+import argparse
+from pathlib import Path
+
+from bench import table
+from bench.contenders import CONTENDERS
+from bench.scale import plot, timing
+from bench.scale.cost import cost
+
+COUNTS = (1, 25, 100, 175, 255)
+PICTURE = Path(__file__).parents[2] / "docs/scale.svg"
+
+
+def costs(options):
+    found = {contender: {} for contender in CONTENDERS}
+    for count in COUNTS:
+        for contender in CONTENDERS:
+            found[contender][count] = cost(contender, count, options.seconds)
+    plot.draw(found, options.picture)
+    return [
+        {
+            f"{count} router{'s' * (count > 1)}: {title}": [value]
+            for count in (1, 25, 255)
+            for title, value in zip(plot.TITLES, by_count[count], strict=True)
+        }
+        for by_count in found.values()
+    ]
+
+
+def crashes(options):
+    trials = ((1, 100, options.rounds), (1, 10, options.rounds), (255, 100, options.rounds // 2))
+    return [
+        {
+            f"Crash of {count}, {ms} ms adverts: all answer, ms after the timer": timing.crash(
+                contender, count, ms, rounds
+            )
+            for count, ms, rounds in trials
+        }
+        for contender in CONTENDERS
+    ]
+
+
+def handovers(options):
+    titles = ("SIGTERM with 255 routers: pings lost", "Its return: pings lost")
+    return [
+        dict(zip(titles, timing.handover(contender, 255, options.rounds // 4), strict=True))
+        for contender in CONTENDERS
+    ]
+
+
+def floods(options):
+    def trial(contender, name):
+        rate, false, late = timing.flood(contender, name, options.seconds, options.rounds // 2)
+        return {
+            f"Flood from a {name}'s address: adverts a second": [round(rate)],
+            f"Flood from a {name}'s address: false takeovers": [false],
+            f"Flood from a {name}'s address: crash, ms after the timer": late,
+        }
+
+    return [trial(contender, "stranger") | trial(contender, "member") for contender in CONTENDERS]
+
+
+PARTS = {part.__name__: part for part in (costs, crashes, handovers, floods)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append")
+    parser.add_argument("--rounds", type=int, default=20, help="at least 4")
+    parser.add_argument("--seconds", type=int, default=15, help="of each steady measurement")
+    parser.add_argument("--picture", type=Path, default=PICTURE)
+    options = parser.parse_args()
+    for name in options.only or PARTS:
+        table.show(*PARTS[name](options))
+        print(flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,131 @@
+"""How late a takeover is, and what a handover loses."""
+
+import itertools
+import random
+import socket
+import struct
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing, suppress
+
+from bench.contenders import PRIORITIES, running, takeovers_by_backups, vips, wait_until_all_on
+from bench.scale.pings import Pings
+from vrrp_speaker.protocol.advert import IP_PROTOCOL
+
+_SO_TIMESTAMPNS = 35
+_PATIENCE = 3
+
+
+class LastAdvert:
+    """When the Active's last advert arrived, by the kernel's stamp. It listens on the third
+    member, which gets each advert microseconds after the second and is never flooded."""
+
+    def __init__(self, host):
+        with host.entered():
+            kind = socket.SOCK_RAW | socket.SOCK_NONBLOCK
+            self._socket = socket.socket(socket.AF_INET, kind, IP_PROTOCOL)
+        self._socket.setsockopt(socket.SOL_SOCKET, 33, 16 << 20)
+        self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+    def read(self):
+        last = None
+        with suppress(BlockingIOError):
+            while True:
+                _, ((_, _, stamp),), _, _ = self._socket.recvmsg(1, 64)
+                seconds, nanoseconds = struct.unpack("qq", stamp)
+                last = seconds + nanoseconds / 1e9
+        return last
+
+    def close(self):
+        self._socket.close()
+
+
+def _crash(site, addresses, milliseconds):
+    """Milliseconds from the protocol's timer until the last address answers; None for never."""
+    first, interval = site.a.host, milliseconds / 1000
+    timer = (3 + (256 - PRIORITIES[1]) / 256) * interval
+    with closing(Pings(site.client)) as pings:
+        # So that the client knows the old holder, as a real one would.
+        site.forget_neighbours()
+        for address in addresses:
+            pings.send(address)
+    with closing(LastAdvert(site.c.host)) as adverts:
+        time.sleep(interval * (2 + random.random()))
+        first.cut_off()
+        due = adverts.read() + timer
+    time.sleep(max(0, due - 0.01 - time.time()))
+    with closing(Pings(site.client)) as pings:
+        waiting = addresses
+        while waiting and time.time() < due + _PATIENCE:
+            # The last in the list is about the last to answer, so it is asked most often.
+            for address in (waiting[-1], *waiting[:4]):
+                pings.send(address)
+            pings.collect()
+            before, waiting = waiting, [a for a in waiting if a not in pings.first_answers]
+            if waiting == before:
+                time.sleep(0.0001)
+    first.reconnect()
+    return None if waiting else (max(pings.first_answers.values()) - due) * 1000
+
+
+def _crashes(site, count, milliseconds, rounds):
+    samples = []
+    for _ in range(rounds):
+        wait_until_all_on(site, "a", vips(count))
+        time.sleep(1.5)
+        samples.append(_crash(site, vips(count), milliseconds))
+    return samples
+
+
+def crash(contender, count, milliseconds, rounds):
+    with running(contender, milliseconds, count) as (site, _):
+        return _crashes(site, count, milliseconds, rounds)
+
+
+def handover(contender, count, rounds):
+    """Pings lost when the Active stops, and when it returns. Each VIP gets one every 25 ms."""
+    addresses, losses = vips(count), []
+
+    def keep_pinging(pings, done):
+        for turn, address in enumerate(itertools.cycle(addresses)):
+            pings.send(address)
+            if turn % 10 == 0:
+                pings.collect()
+                if done.wait(0.0008):
+                    return
+
+    def during(change, holder):
+        with closing(Pings(site.client)) as pings:
+            done = threading.Event()
+            (thread := threading.Thread(target=keep_pinging, args=(pings, done))).start()
+            time.sleep(0.5)
+            change()
+            time.sleep(5)
+            done.set()
+            thread.join()
+            wait_until_all_on(site, holder, addresses)
+            pings.collect()
+            return pings.sent - pings.answered
+
+    with running(contender, count=count) as (site, (first, *_)):
+        time.sleep(2)
+        for _ in range(rounds):
+            losses.append(during(first.process.terminate, "b"))
+            first.process.wait()
+            losses.append(during(first.start, "a"))
+    return losses[::2], losses[1::2]
+
+
+def flood(contender, in_whose_name, seconds, rounds):
+    """The rate, false takeovers meanwhile, and how late the real ones are."""
+    with running(contender) as (site, members):
+        source = (site.a.host if in_whose_name == "member" else site.client).address
+        time.sleep(2)
+        before = takeovers_by_backups(members)
+        command = [sys.executable, "-m", "bench.scale.flood", source, site.b.host.address]
+        forger = site.client.spawn([*command, contender], stdout=subprocess.PIPE)
+        rate = [float(forger.stdout.readline()) for _ in range(seconds)][-1]
+        false = takeovers_by_backups(members) - before
+        return rate, false, "it follows the forger" if false else _crashes(site, 1, 100, rounds)

@@ -1,0 +1,234 @@
+"""Random faults in a row on the real kernel. Run as root: python -m bench.soak
+
+After each fault every VIP must come to be on one node, and answer. Node c, the last in line, is
+never killed, so that a leak has time to show in it.
+"""
+
+import argparse
+import os
+import random
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from bench import table, usage
+from bench.scale.pings import Pings
+from tests.netns.site import VIP, VIP6, Site, ip
+from vrrp_cli.lab.lan import Lan
+from vrrp_cli.lab.waiting import wait_for
+
+VIPS = {"r": VIP, "multicast": "192.0.2.101", "six": VIP6}
+PATIENCE = 15
+
+
+def write(site, name, dice):
+    """Its priorities and timing change, and so do the holders."""
+    common = {"advertInterval": "50ms", "preemptDelay": dice.choice(("0s", "100ms"))}
+    monotonic = {"secretName": "keys", "replay": "Monotonic"}
+    routers = (
+        site.router("r", **common),
+        site.router(
+            "multicast",
+            nodes=dice.choice(("bac", "cab")),
+            vrid=52,
+            addresses=[VIPS["multicast"]],
+            transport="Multicast",
+            virtualMAC=True,
+            **common,
+        ),
+        site.router("six", "bac", vrid=53, addresses=[VIP6], authentication=monotonic, **common),
+    )
+    site.write(*routers, on=name)
+
+
+class Faults:
+    """Each is a context in which the fault lasts."""
+
+    def __init__(self, site, dice):
+        self._site, self._dice = site, dice
+
+    def _restart(self, speaker):
+        speaker.process.wait()
+        self._site.start(speaker.host.name)
+
+    @contextmanager
+    def kill_the_engine(self, speaker):
+        os.kill(engine := speaker.engine_pid, signal.SIGKILL)
+        yield
+        wait_for(lambda: not Path(f"/proc/{engine}").exists(), "its agent to notice")
+
+    @contextmanager
+    def kill_the_agent(self, speaker):
+        speaker.process.kill()
+        yield
+        self._restart(speaker)
+
+    @contextmanager
+    def kill_both(self, speaker):
+        speaker.signal_both(signal.SIGKILL)
+        yield
+        if self._dice.random() < 0.3:
+            self._expect_no_orphan(speaker)
+        self._restart(speaker)
+
+    @contextmanager
+    def freeze_the_engine(self, speaker):
+        os.kill(engine := speaker.engine_pid, signal.SIGSTOP)
+        yield
+        # Node c must not stay frozen until its agent starts another engine.
+        if speaker is not self._site.c and self._dice.random() < 0.3:
+            self._expect_no_orphan(speaker)
+        with suppress(ProcessLookupError):
+            os.kill(engine, signal.SIGCONT)
+
+    @contextmanager
+    def freeze_the_agent(self, speaker):
+        speaker.process.send_signal(signal.SIGSTOP)
+        yield
+        speaker.process.send_signal(signal.SIGCONT)
+
+    @contextmanager
+    def cut(self, speaker):
+        speaker.host.cut_off()
+        yield
+        speaker.host.reconnect()
+
+    @contextmanager
+    def link_down(self, speaker):
+        speaker.host.unplug()
+        yield
+        speaker.host.reconnect()
+
+    @contextmanager
+    def flush(self, speaker):
+        ip(speaker.host, "address flush dev eth0 scope global")
+        yield
+        speaker.host.add_address(f"{speaker.host.address}/24")
+        speaker.host.add_address(f"2001:db8::{speaker.host.address[-1]}/64")
+
+    @contextmanager
+    def reload(self, speaker):
+        write(self._site, speaker.host.name, self._dice)
+        speaker.process.send_signal(signal.SIGHUP)
+        yield
+
+    @contextmanager
+    def fill_the_state_folder(self, speaker):
+        with suppress(OSError):
+            (filler := speaker.state_dir / "filler").write_bytes(bytes(2 << 20))
+        with self._dice.choice(self._to_make_it_write(speaker))(speaker):
+            yield
+        filler.unlink()
+
+    @contextmanager
+    def damage_the_state_folder(self, speaker):
+        for file in list(speaker.state_dir.rglob("[!.]*")):
+            with suppress(OSError), file.open("r+b") as stream:
+                if file.name != "status.json":
+                    stream.write(self._dice.randbytes(self._dice.choice((1, 40))))
+                    if self._dice.random() < 0.5:
+                        stream.truncate(self._dice.choice((0, 40)))
+        with self._dice.choice(self._to_make_it_write(speaker))(speaker):
+            yield
+
+    def _to_make_it_write(self, speaker):
+        return [self.cut, self.reload] + [self.kill_both] * (speaker is not self._site.c)
+
+    def _expect_no_orphan(self, speaker):
+        wait_for(lambda: speaker.host.addresses().isdisjoint(VIPS.values()), "no orphan", 5)
+
+
+NAMES = [name for name in vars(Faults) if not name.startswith("_")]
+
+
+def is_well(site, pings):
+    """Its own words and the kernels agree on one holder of each VIP, and the client reaches it."""
+    held = {name: speaker.host.addresses() for name, speaker in site.speakers.items()}
+    for router, vip in VIPS.items():
+        reports = {name: speaker.report(router) for name, speaker in site.speakers.items()}
+        states = sorted(report.get("state", "") for report in reports.values())
+        actives = [name for name, report in reports.items() if report.get("state") == "Active"]
+        if states != ["Active", "Backup", "Backup"] or actives != [
+            n for n in held if vip in held[n]
+        ]:
+            return False
+        if ":" not in vip:
+            pings.send(vip)
+    pings.collect()
+    return len(pings.first_answers) == 2
+
+
+def settle(site):
+    start = time.monotonic()
+    with closing(Pings(site.client)) as pings:
+        wait_for(lambda: is_well(site, pings), "one holder of each VIP", PATIENCE, period=0.05)
+    took = time.monotonic() - start
+    for speaker in site.speakers.values():
+        wait_for(lambda s=speaker: len(usage.family(s.process.pid)) == 2, "an engine")
+    return took
+
+
+def footprint(speaker):
+    """Resident MiB and descriptors of the agent and the engine."""
+    folders = [Path(f"/proc/{pid}") for pid in usage.family(speaker.process.pid)]
+    memory = [round(usage.resident_mib((each / "status").read_text()), 1) for each in folders]
+    return memory, [len(list((each / "fd").iterdir())) for each in folders]
+
+
+def soak(site, count, dice):
+    faults, done, times = Faults(site, dice), Counter(), []
+    for name in "abc":
+        write(site, name, dice)
+    site.start()
+    settle(site)
+    survivors = usage.family(site.c.process.pid)
+    for number in range(1, count + 1):
+        fault = dice.choice(NAMES)
+        name = dice.choice("ab" if fault.startswith("kill") else "abc")
+        try:
+            with getattr(faults, fault)(site.speakers[name]):
+                time.sleep(dice.random() * 0.6)
+            times.append(settle(site))
+        except TimeoutError as error:
+            for speaker in site.speakers.values():
+                print(*speaker.log.read_text().splitlines()[-12:], speaker.status, sep="\n")
+            sys.exit(f"fault {number}, {fault} on {name}: {error}")
+        done[fault] += 1
+        if number % max(count // 10, 1) == 0:
+            print(f"{number} faults; MiB and descriptors on c:", *footprint(site.c), flush=True)
+    print(dict(done), f"Well again after, s: {table.spread(times)}", sep="\n")
+    if usage.family(site.c.process.pid) != survivors:
+        sys.exit("the engine on c has not lasted")
+    for speaker in site.speakers.values():
+        if "Traceback" in (log := speaker.log.read_text()):
+            sys.exit(log[log.index("Traceback") :][:3000])
+
+
+@contextmanager
+def small_disk(path):
+    path.mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=1m", "soak", path], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["umount", "--lazy", path], check=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        a, b, c = (small_disk(Path(name, each)) for each in "abc")
+        with a, b, c, Lan() as lan, closing(Site(lan, Path(name))) as site:
+            soak(site, options.faults, random.Random(options.seed))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""The parsers of what comes from the network. An input's first byte picks the setting."""
+
+from contextlib import suppress
+from functools import cache
+
+from tests.unit.protocol.builders import KEY, WALL, A, B, config
+from vrrp_speaker.conntrack import ctnetlink, entry, stream
+from vrrp_speaker.engine.sockets import from_ipv4
+from vrrp_speaker.protocol import advert as codec
+from vrrp_speaker.protocol import ip, neighbours, router_adverts
+from vrrp_speaker.protocol.channel import Channel, Envelope
+from vrrp_speaker.protocol.drops import Dropped
+from vrrp_speaker.protocol.machine import Machine
+from vrrp_speaker.protocol.trailer import Authenticator
+
+_A6, _B6 = (b"\x20\x01\x0d\xb8" + bytes(11) + bytes([n]) for n in (1, 2))
+_OPEN = {"transport": "Multicast", "authentication": "None"}
+_OLD = _OPEN | {"version": 2, "interval": 1.0, "password": b"secret".hex()}
+_SIX = {"addresses": ["fe80::1/64", "2001:db8::100/128"]}
+_SETTINGS = (
+    {},
+    _SIX,
+    {"hmac_input": "Draft00", "replay": "Monotonic"},
+    {"transport": "Multicast", "mode": "Permissive"},
+    _OPEN,
+    _OPEN | _SIX,
+    _OLD,
+    _OLD | {"authentication": "SimpleText"},
+)
+_AH = _OLD | {"authentication": "AH"}
+_KEYS = {"1": KEY}
+
+
+def _ends(settings):
+    """The sender's config and the receiver's."""
+    a, b = (_A6, _B6) if "addresses" in settings else (A, B)
+    return config(a, [b], **settings), config(b, [a], **settings)
+
+
+def _genuine(settings):
+    return Channel(_ends(settings)[0]).seal(200, 0, WALL)[0][1]
+
+
+@cache
+def _signed_part(number):
+    payload = _genuine(_SETTINGS[number])
+    return payload[:6] + payload[8:]
+
+
+def advert(data):
+    """The input's second byte may ask for a right checksum, to get past that check."""
+    if len(data) < 2:
+        return
+    number, payload = data[0] % len(_SETTINGS), data[2:]
+    theirs, ours = _ends(_SETTINGS[number])
+    channel, machine, sender = Channel(ours), Machine(ours), Channel(theirs).source
+    if data[1] % 2 and len(payload) >= 8:
+        to = codec.GROUPS[ours.family] if ours.is_multicast else channel.source
+        pseudo = ip.pseudo_header(sender, to, codec.IP_PROTOCOL, len(payload))
+        covered = pseudo * (ours.version == 3) + payload[:6] + bytes(2) + payload[8:]
+        payload = payload[:6] + ip.checksum(covered) + payload[8:]
+    machine.start(0)
+    if heard := channel.open(payload, sender, 0, WALL, Envelope(ours.transport)):
+        is_enforced = ours.authentication == "HMAC" and ours.mode == "Enforce"
+        assert not is_enforced or payload[:6] + payload[8:] == _signed_part(number)
+        machine.receive(heard, sender, 0)
+        machine.tick(machine.due)
+    assert bool(heard) != bool(channel.drops)
+    channel.disagreements.current(0)
+
+
+def trailer(data):
+    verifier, genuine = Authenticator(), _genuine({})
+    verifier.configure(config(B))
+    with suppress(Dropped):
+        verifier.verify(genuine[:12], data, A, WALL)
+        assert data == genuine[12:]
+
+
+def ah(data):
+    """A whole IP packet, of which the kernel has checked no more than that it has a header."""
+    if len(data) >= 20:
+        source, _, _, payload, via = from_ipv4(data, 1)
+        if Channel(_ends(_AH)[1]).open(payload, source, 0, WALL, via):
+            assert payload == _genuine(_AH)[44:]
+
+
+def neighbour_discovery(data):
+    for source in (_A6, bytes(16)):
+        if router_adverts.is_valid_solicitation(data, source, ip.HOP_LIMIT):
+            assert len(data) % 8 == 0
+    assert neighbours.claimed_address(data) in data
+
+
+def _frame(records):
+    return stream.Session(b"hello", b"you").seal(stream.Kind.RECORDS, records, _KEYS, 1)
+
+
+def sync_stream(data):
+    """As a greeting, as a frame, and as the records in a frame of a member that has the key."""
+    with suppress(stream.Broken):
+        stream.router_in(data[: stream.HELLO.size].ljust(stream.HELLO.size))
+    header, rest = data[: stream.HEADER.size].ljust(stream.HEADER.size), data[stream.HEADER.size :]
+    with suppress(stream.Broken):
+        stream.Session.length(header)
+        assert data == _frame(stream.Session(b"hello", b"you").open(header, rest, _KEYS)[1])
+    try:
+        records = list(entry.unpack(data))
+    except ValueError:
+        return
+    assert b"".join(entry.pack(*record) for record in records) == data
+    for _, each in records:
+        for request in (ctnetlink.create, ctnetlink.update, ctnetlink.delete):
+            request(each)
+
+
+def _record(protocol, a, b):
+    return entry.pack(entry.Op.PUT, entry.Entry(protocol, 0, a, b, 1, 2, b, a, 2, 1, 0x36, 9, 7, 3))
+
+
+SAMPLES = {
+    advert: [bytes((n, fix)) + _genuine(s) for n, s in enumerate(_SETTINGS) for fix in (0, 1)],
+    trailer: [_genuine({})[12:]],
+    ah: [_genuine(_AH)],
+    neighbour_discovery: [
+        bytes((router_adverts.SOLICITATION, *bytes(7), 1, 1, *bytes(6))),
+        *(neighbours.announcements(address, bytes(6))[-1] for address in (A, _A6)),
+    ],
+    sync_stream: [
+        stream.hello("r", bytes(stream.NONCE_SIZE)),
+        _frame(b""),
+        _record(entry.TCP, A, B) + _record(entry.ICMPV6, _A6, _B6),
+    ],
+}
