@@ -2,12 +2,26 @@
 
 import tempfile
 import time
+from contextlib import contextmanager
 
 from bench import table, usage
 from tests.cluster.harness import Cluster, build_image
 from tests.cluster.installation import Installation, until
+from tests.netns.site import ip
 
 ROUNDS = 5
+
+
+@contextmanager
+def installed(*settings):
+    """A test cluster with the chart, whose client has 198.18.0.0/16 on its link."""
+    image = build_image()
+    with tempfile.TemporaryDirectory() as folder, Cluster(folder, *settings) as cluster:
+        cluster.load_image(image)
+        kube = Installation(cluster)
+        kube.install()
+        ip(cluster.client, "route add 198.18.0.0/16 dev eth0")
+        yield kube
 
 
 def cut_the_holder_off(kube, with_leader):
@@ -38,11 +52,7 @@ def pod_memory(kube, component):
 
 
 def main():
-    image = build_image()
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
-        cluster.load_image(image)
-        kube = Installation(cluster)
-        kube.install()
+    with installed() as kube:
         plain, with_leader = (
             [cut_the_holder_off(kube, leader) for _ in range(ROUNDS)] for leader in (False, True)
         )
@@ -55,9 +65,7 @@ def main():
             "Resident memory of a speaker's pod, MiB": [pod_memory(kube, "speaker")],
             "Resident memory of an operator's pod, MiB": [pod_memory(kube, "operator")],
         }
-    print("| Trial (median / worst) | kube-vrrp |\n|---|---|")
-    for trial, samples in results.items():
-        print(f"| {trial} | {table.spread(samples)} |")
+    table.show_alone(results)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,11 @@
 import json
 import subprocess
 import sys
-import tempfile
 import time
 
 from bench import table
-from tests.cluster.harness import Cluster, build_image
+from bench.cluster import installed
 from tests.cluster.harness.programs import environment
-from tests.cluster.installation import Installation
-from tests.netns.site import ip
 from tests.unit.operator.builders import decide, many
 from vrrp_cli.lab.speakers import router_document
 from vrrp_cli.lab.waiting import wait_for
@@ -70,12 +67,7 @@ def crowd(kube, count):
 
 
 def in_a_cluster():
-    image = build_image()
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
-        cluster.load_image(image)
-        kube = Installation(cluster)
-        kube.install()
-        ip(cluster.client, "route add 198.18.0.0/16 dev eth0")
+    with installed() as kube:
         kube.apply()
         kube.at_rest()
         from_start, from_end = zip(*(crowd(kube, 250) for _ in range(3)), strict=True)
@@ -93,9 +85,7 @@ def main():
         "The same when they run, s": restarted,
     }
     results |= {} if "--planning-only" in sys.argv else in_a_cluster()
-    print("| Trial (median / worst) | kube-vrrp |\n|---|---|")
-    for trial, samples in results.items():
-        print(f"| {trial} | {table.spread(samples)} |")
+    table.show_alone(results)
 
 
 if __name__ == "__main__":

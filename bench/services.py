@@ -5,15 +5,13 @@ The argument is kube-proxy's least time between two updates of its rules, which 
 
 import json
 import sys
-import tempfile
 import time
 from contextlib import ExitStack
 
 from bench import table
-from bench.cluster import pod_memory
+from bench.cluster import installed, pod_memory
 from tests.cluster import services
-from tests.cluster.harness import Cluster, build_image
-from tests.cluster.installation import NAMESPACE, Installation, until
+from tests.cluster.installation import NAMESPACE, until
 from tests.netns.site import ip
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.waiting import wait_for
@@ -80,12 +78,7 @@ def crowd(kube, count):
 
 
 def main():
-    image = build_image()
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder, *sys.argv[1:]) as cluster:
-        cluster.load_image(image)
-        kube = Installation(cluster)
-        kube.install()
-        ip(cluster.client, "route add 198.18.0.0/16 dev eth0")
+    with installed(*sys.argv[1:]) as kube:
         services.deploy(kube, "c")
         kube.apply_document(services.pool(addresses=["198.18.0.0/16"]))
         few, many = (crowd(kube, count) for count in (100, 1000))

@@ -19,3 +19,9 @@ def show(ours, theirs, peer_name="keepalived"):
         comparable = not isinstance(samples, str) and not isinstance(peer, str) and median(peer)
         ratio = f"{median(samples) / median(peer):.2f}" if comparable else ""
         print(f"| {trial} | {spread(samples)} | {spread(peer)} | {ratio} |")
+
+
+def show_alone(results):
+    print("| Trial (median / worst) | kube-vrrp |\n|---|---|")
+    for trial, samples in results.items():
+        print(f"| {trial} | {spread(samples)} |")

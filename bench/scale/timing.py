@@ -57,15 +57,15 @@ def _crash(site, addresses, milliseconds):
         due = adverts.read() + timer
     time.sleep(max(0, due - 0.01 - time.time()))
     with closing(Pings(site.client)) as pings:
-        waiting = addresses
+        waiting = list(addresses)
         while waiting and time.time() < due + _PATIENCE:
-            # The last in the list is about the last to answer, so it is asked most often.
-            for address in (waiting[-1], *waiting[:4]):
-                pings.send(address)
+            # One at a time, since asking for all would take the time that is being measured.
+            pings.send(waiting[-1])
             pings.collect()
-            before, waiting = waiting, [a for a in waiting if a not in pings.first_answers]
-            if waiting == before:
-                time.sleep(0.0001)
+            if waiting[-1] in pings.first_answers:
+                waiting.pop()
+            else:
+                time.sleep(0.0002)
     first.reconnect()
     return None if waiting else (max(pings.first_answers.values()) - due) * 1000
 

@@ -5,6 +5,7 @@ import socket
 import time
 from collections.abc import Hashable
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 from vrrp_speaker.engine.discovery import SolicitationSocket
@@ -24,6 +25,9 @@ from vrrp_speaker.protocol.drops import Drop
 _PACKETS_PER_TURN = 512
 # Waking up costs more than reading an advert, so those that follow one closely are let gather.
 _GATHER = 0.001
+_CROWD = 8
+# In one turn, so that timers and packets never wait long for addresses to be added.
+_TIME_FOR_CHANGES = 0.004
 
 
 def _identity(config: RouterConfig) -> Hashable:
@@ -40,7 +44,6 @@ class Engine:
         self._touched: set[Runner] = set()
         self._stopping = False
         self._upkeep_at = 0.0
-        self._time_for_changes = 0.05
         self._reporter = Reporter(node.counts)
         self._gathers_until = 0.0
 
@@ -113,8 +116,6 @@ class Engine:
 
     def _apply(self, configs: list[RouterConfig], now: float) -> None:
         names = {config.name for config in configs}
-        if configs:
-            self._time_for_changes = min(0.1, *(config.interval for config in configs)) / 2
         dropped = {_identity(r.config): n for n, r in self._runners.items() if n not in names}
         for config in configs:
             if config.name not in self._runners:
@@ -193,7 +194,7 @@ class Engine:
         self._reporter.is_due = True
 
     def _tick(self, now: float) -> None:
-        timers, deadline = self._timers, time.monotonic() + self._time_for_changes
+        timers = self._timers
         due: list[Timed] = list(self._touched)
         for timed in timers.expired(now):
             if timed not in self._touched and (again := timed.do_routine(now)):
@@ -202,19 +203,26 @@ class Engine:
                 due.append(timed)
         if due:
             self._touched = set()
-            self._tick_each(due, now, deadline)
+            self._tick_each(due, now)
 
-    def _tick_each(self, due: list[Timed], now: float, deadline: float) -> None:
+    def _tick_each(self, due: list[Timed], now: float) -> None:
         touched = {each for each in due if isinstance(each, Runner)}
         for group in self._groups.concerned_with(due):
             group.tick(now)
             self._timers.watch(group, group.due)
             touched.update(group.runners)
+        if len(touched) > _CROWD:
+            # Else the next Backup would claim those that we have not come to yet.
+            for runner in touched:
+                runner.claim_ahead(now)
         # Adding addresses is slow. When many routers change hands, those that we hold go first.
+        deadline = inf
         for runner in sorted(touched, key=lambda runner: not runner.is_serving):
-            if not runner.is_serving and time.monotonic() > deadline:
-                self._touched.add(runner)
-                continue
+            if not runner.is_serving:
+                if (moment := time.monotonic()) > deadline:
+                    self._touched.add(runner)
+                    continue
+                deadline = min(deadline, moment + _TIME_FOR_CHANGES)
             runner.tick(now)
             self._timers.watch(runner, runner.due)
             if runner.group and runner.has_news_for_its_group:

@@ -273,6 +273,10 @@ class Runner:
         self._send_error = trouble
         return None
 
+    def claim_ahead(self, now: float) -> None:
+        if self.machine.claim_ahead(now):
+            self._advertise(self.machine.config.priority, now)
+
     def tick(self, now: float) -> None:
         while self.machine.due <= now:
             try:

@@ -23,7 +23,7 @@ Cidr = IPv4Interface | IPv6Interface
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 
 _ARPHRD_ETHER = 1
-_IFA_RT_PRIORITY = 9
+IFA_RT_PRIORITY = 9
 _LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
 _RTN_UNICAST = 1
@@ -106,7 +106,7 @@ class View:
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self._netlink, self._mark = netlink, mark
         # Decoding is slow, and a failover of many routers brings many messages of our own making.
-        self._our_address = u32(_IFA_RT_PRIORITY, mark)
+        self._our_address = u32(IFA_RT_PRIORITY, mark)
         self._our_groups = [u32(IFLA_GROUP, group) for group in (mark, discarded(mark))]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         attach_filter(self._events.socket, _without_addresses_from(netlink.port))

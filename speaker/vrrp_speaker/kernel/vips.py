@@ -1,6 +1,7 @@
 """The one writer of virtual addresses."""
 
 import socket
+import struct
 import time
 from collections import Counter
 from collections.abc import Collection, Hashable
@@ -8,15 +9,22 @@ from contextlib import suppress
 from ipaddress import ip_interface
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_REPLACE, rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE, ifaddrmsg
+from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from vrrp_speaker.kernel.netlink import Netlink, Request, encode, ipv4_settings, u32
-from vrrp_speaker.kernel.view import FAMILIES, Address, dump_addresses, route_to, sysctl
+from vrrp_speaker.kernel.netlink import Netlink, Request, attribute, encode, ipv4_settings, u32
+from vrrp_speaker.kernel.view import (
+    FAMILIES,
+    IFA_RT_PRIORITY,
+    Address,
+    dump_addresses,
+    route_to,
+    sysctl,
+)
 
 _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
-_IFA_FLAGS, _RTA_EXPIRES = 8, 23
+_IFA_ADDRESS, _IFA_LOCAL, _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 1, 2, 6, 8, 23
 _MAIN_TABLE, _RTPROT_STATIC, _RTN_UNICAST, _RTN_LOCAL = 254, 4, 1, 2
 _LOCAL_ROUTE_PATIENCE = 0.01
 
@@ -29,17 +37,16 @@ def remove_all(netlink: Netlink, mark: int) -> None:
                 netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark))])
 
 
-def _body(address: Address, **attributes: object) -> bytes:
-    cidr = address.cidr
-    attributes = {"IFA_LOCAL": str(cidr.ip), "IFA_ADDRESS": str(cidr.ip), **attributes}
-    fields = {"family": FAMILIES[cidr.version], "prefixlen": cidr.network.prefixlen}
-    return encode(ifaddrmsg, attributes, index=address.link, **fields)
+def _body(address: Address) -> bytes:
+    """By hand, since pyroute2 would take longer over it than the kernel does."""
+    cidr, packed = address.cidr, address.cidr.packed
+    header = struct.pack("=BB2xi", FAMILIES[cidr.version], cidr.network.prefixlen, address.link)
+    return header + attribute(_IFA_LOCAL, packed) + attribute(_IFA_ADDRESS, packed)
 
 
 def _subnet_to_route(address: Address) -> Address | None:
     """We route an IPv6 prefix ourselves. The kernel would replace the node's own route with it."""
-    network = address.cidr.network
-    if network.version == 4 or network.prefixlen == 128:
+    if address.cidr.version == 4 or (network := address.cidr.network).prefixlen == 128:
         return None
     return Address(address.link, ip_interface(str(network)))
 
@@ -119,8 +126,9 @@ class Vips:
     def _record(self, address: Address) -> None:
         is_ipv6 = address.cidr.version == 6
         # An IPv6 address that is not preferred does not become the source of the node's traffic.
-        lifetimes = {"ifa_preferred": 0 if is_ipv6 else self._lifetime, "ifa_valid": self._lifetime}
-        body = _body(address, IFA_RT_PRIORITY=self._mark, IFA_CACHEINFO=lifetimes)
+        lifetimes = struct.pack("=II8x", 0 if is_ipv6 else self._lifetime, self._lifetime)
+        body = _body(address) + u32(IFA_RT_PRIORITY, self._mark)
+        body += attribute(_IFA_CACHEINFO, lifetimes)
         if is_ipv6:
             body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
         self._additions[address] = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)

@@ -10,6 +10,7 @@ IP_PROTOCOL = 112
 GROUPS = {4: bytes((224, 0, 0, 18)), 6: b"\xff\x02" + bytes(13) + b"\x12"}
 _TYPE_ADVERT = 1
 _HEADER = struct.Struct("!BBBBHH")
+HEADER_SIZE = _HEADER.size
 _INTERVAL_BITS = 0x0FFF
 _PASSWORD_SIZE = 8
 

@@ -29,6 +29,7 @@ class Envelope(NamedTuple):
 
 
 _PLAIN_UNICAST = Envelope()
+_FORGERIES = frozenset((Drop.BAD_SIGNATURE, Drop.UNKNOWN_KEY, Drop.OUTSIDE_WINDOW))
 
 
 def packet_size(config: RouterConfig) -> int:
@@ -147,6 +148,8 @@ class Channel:
         try:
             message, routine = payload[:-SIZE], self._routine
             if not routine or routine[0] != (message, sender, via):
+                if self.last_drop in _FORGERIES:
+                    self._refuse_a_forgery(message, payload[-SIZE:], sender, wall)
                 return self._open(payload, sender, now, wall, via)
             self._verify(message, payload[-SIZE:], sender, wall)
             self.received += 1
@@ -157,6 +160,18 @@ class Channel:
             if dropped.difference:
                 self._note(sender, topic_of(dropped.reason), dropped.difference, now, ignored=True)
             return None
+
+    def _refuse_a_forgery(self, message: bytes, trailer: bytes, sender: bytes, wall: float) -> None:
+        """They come in floods. Decoding each first, for the best reason to give, costs too much."""
+        config = self._config
+        is_enforced = config.authentication == "HMAC" and config.mode == "Enforce"
+        if is_enforced and sender in self._peers and len(message) >= codec.HEADER_SIZE:
+            try:
+                self.authenticator.check(message, trailer, sender, wall)
+            except Dropped as dropped:
+                if dropped.reason in _FORGERIES:
+                    self._note_clock(trailer, sender, wall)
+                    raise
 
     def _open(
         self, payload: bytes, sender: bytes, now: float, wall: float, via: Envelope
@@ -220,9 +235,12 @@ class Channel:
             self._note(sender, Topic.AUTHENTICATION, difference, now)
 
     def _verify(self, message: bytes, trailer: bytes, sender: bytes, wall: float) -> None:
+        self._note_clock(trailer, sender, wall)
+        self.authenticator.verify(message, trailer, sender, wall)
+
+    def _note_clock(self, trailer: bytes, sender: bytes, wall: float) -> None:
         if len(trailer) == SIZE and self._config.replay == "Time" and sender in self._peers:
             self._last_signed[sender] = (trailer, wall)
-        self.authenticator.verify(message, trailer, sender, wall)
 
     def _compare(self, theirs: Advert, sender: bytes, now: float) -> None:
         """A peer that differs still takes part where it may, for the alternative is two Actives."""

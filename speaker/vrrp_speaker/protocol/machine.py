@@ -181,6 +181,17 @@ class Machine:
         self._advert_at = advert_at = self._next_beat(now)
         return advert_at if advert_at < announce_at else announce_at
 
+    def claim_ahead(self, now: float) -> bool:
+        """Replace an Active that has fallen silent, and so has no use for make-before-break.
+        If so, advertise now, and leave the slow rest to `tick`."""
+        is_silent = self.state is _BACKUP and self._timeout_reason == "ActiveSilent"
+        if not is_silent or now < self._timeout_at:
+            return False
+        self._time_out(now)
+        if has_claimed := self.state is _ACTIVE:
+            self._advert_at = self._next_beat(now)
+        return has_claimed
+
     def suspect(self, member: bytes, now: float) -> None:
         """An advert in a member's name was dropped. It may be Active, and have drawn clients."""
         if self.state is State.ACTIVE:

@@ -81,8 +81,8 @@ class Authenticator:
         fields = _FIELDS.pack(_TYPE_HMAC_SHA256, self._active_key, 0, sequence)
         return fields + self._tag(self._active_key, message, source, fields)
 
-    def verify(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> None:
-        """Raise `Dropped`, cheapest check first. Only a genuine packet moves a replay mark."""
+    def check(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> int:
+        """All but whether it is a replay, cheapest first. Return its sequence; raise `Dropped`."""
         if not trailer:
             raise Dropped(Drop.UNSIGNED, "does not sign its adverts")
         if len(trailer) != SIZE:
@@ -98,6 +98,11 @@ class Authenticator:
         tag = self._tag(key_id, message, source, trailer[:_TAG_AT])
         if not constant_time.bytes_eq(tag, trailer[_TAG_AT:]):
             raise Dropped(Drop.BAD_SIGNATURE, f"has another key {key_id}, or another HMAC input")
+        return int(sequence)
+
+    def verify(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> None:
+        """Raise `Dropped`. Only a genuine packet moves a replay mark."""
+        sequence = self.check(message, trailer, source, wall)
         mark = self._sequences.get(source)
         if mark is None:
             self._make_room()
