@@ -4,14 +4,19 @@ An input that fails is saved in the working folder. Add it to the target's sampl
 """
 
 import argparse
+import io
 import subprocess
 import sys
 import tempfile
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["vrrp_speaker", "vrrp_cli", "vrrp_api"]):
+with (
+    redirect_stderr(io.StringIO()),
+    atheris.instrument_imports(include=["vrrp_speaker", "vrrp_cli", "vrrp_api"]),
+):
     from tests.fuzzing import keepalived_conf, packets
 
 SAMPLES = packets.SAMPLES | keepalived_conf.SAMPLES

@@ -88,3 +88,13 @@ def test_a_damaged_state_folder_stops_no_router(site):
     site.start("a")
     site.wait_for_holders("a")
     site.wait_for_log(site.a, "Cannot write")
+
+
+def test_replay_files_that_are_emptied_under_a_running_engine_stop_nothing(site):
+    site.write(site.router(authentication={"secretName": "keys", "replay": "Monotonic"}))
+    site.start("a")
+    site.probe().wait_for_holder("a")
+    engine = site.a.engine_pid
+    (site.a.state_dir / "replay/r").write_bytes(b"")
+    site.prober.wait_for_holder("a", streak=500)
+    assert site.a.engine_pid == engine

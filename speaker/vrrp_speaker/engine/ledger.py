@@ -1,8 +1,13 @@
-"""A router's sequences in a mapped file: it outlives a kill, and a write is no system call."""
+"""A router's sequences, each written to a file at once, so that they outlive a kill.
 
-import mmap
+The file is not mapped, since cutting it short would then end the engine with a SIGBUS.
+"""
+
+import os
 import struct
+import weakref
 from collections.abc import Iterator, MutableMapping
+from contextlib import suppress
 from pathlib import Path
 
 from vrrp_speaker.protocol.trailer import MOST_SEQUENCES
@@ -17,40 +22,41 @@ class Ledger(MutableMapping[bytes, int]):
     def __init__(self, path: Path) -> None:
         """A file that is not a ledger is replaced. Raises `OSError`."""
         path.parent.mkdir(mode=0o700, exist_ok=True)
-        path.touch(mode=0o600)
-        with path.open("r+b") as file:
-            content = file.read(_SIZE + 1)
-            if len(content) != _SIZE or not content.startswith(_FORMAT):
-                # Written out in full, since a full disk would otherwise show as a SIGBUS.
-                file.seek(0)
-                file.write(_FORMAT.ljust(_SIZE, b"\0"))
-                file.truncate()
-            self._map = mmap.mmap(file.fileno(), _SIZE)
-        self._offsets: dict[bytes, int] = {}
+        self._file = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+        weakref.finalize(self, os.close, self._file)
+        content = os.pread(self._file, _SIZE + 1, 0)
+        if len(content) != _SIZE or not content.startswith(_FORMAT):
+            # Written out in full, so that a disk that fills up later has room for it.
+            os.pwrite(self._file, content := _FORMAT.ljust(_SIZE, b"\0"), 0)
+            os.ftruncate(self._file, _SIZE)
+        self._slots: dict[bytes, tuple[int, int]] = {}
+        """The offset and the sequence."""
         self._free: list[int] = []
         for offset in range(len(_FORMAT), _SIZE, _SLOT.size):
-            used, sender, _ = _SLOT.unpack_from(self._map, offset)
-            if used and sender not in self._offsets:
-                self._offsets[sender] = offset
+            used, sender, sequence = _SLOT.unpack_from(content, offset)
+            if used and sender not in self._slots:
+                self._slots[sender] = (offset, sequence)
             else:
                 self._free.append(offset)
 
     def __getitem__(self, sender: bytes) -> int:
-        sequence: int = _SLOT.unpack_from(self._map, self._offsets[sender])[2]
-        return sequence
+        return self._slots[sender][1]
 
     def __setitem__(self, sender: bytes, sequence: int) -> None:
-        if sender not in self._offsets:
-            self._offsets[sender] = self._free.pop()
-        offset = self._offsets[sender]
-        self._map[offset : offset + _SLOT.size] = _SLOT.pack(True, sender, sequence)
+        offset = self._slots[sender][0] if sender in self._slots else self._free.pop()
+        self._slots[sender] = (offset, sequence)
+        self._write(offset, _SLOT.pack(True, sender, sequence))
 
     def __delitem__(self, sender: bytes) -> None:
-        self._free.append(self._offsets.pop(sender))
-        self._map[self._free[-1]] = 0
+        self._free.append(self._slots.pop(sender)[0])
+        self._write(self._free[-1], b"\0")
 
     def __iter__(self) -> Iterator[bytes]:
-        return iter(self._offsets)
+        return iter(self._slots)
 
     def __len__(self) -> int:
-        return len(self._offsets)
+        return len(self._slots)
+
+    def _write(self, offset: int, data: bytes) -> None:
+        with suppress(OSError):
+            os.pwrite(self._file, data, offset)
