@@ -64,6 +64,13 @@ class Advice:
     synced: list[str] = field(default_factory=list)
     """The routers that have the Active's connections, or have waited long enough."""
 
+    def health_of(self, router: RouterConfig) -> Health:
+        return self.health.get(router.name, Health(is_pending=True)) if router.checks else Health()
+
+    def standing_of(self, router: RouterConfig) -> Standing:
+        unknown = Standing(is_able=not router.cloud, keeps=False)
+        return self.standings.get(router.name, unknown) if router.cloud else unknown
+
     def about(self, router: str) -> object:
         return self.standings.get(router), self.health.get(router), router in self.synced
 

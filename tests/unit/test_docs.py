@@ -25,8 +25,8 @@ def examples(language):
     return found
 
 
-def test_the_conformance_page_names_real_tests():
-    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/conformance.md").read_text()))
+def test_the_docs_name_real_tests():
+    named = set(re.findall(r"`(test_\w+)`", TEXT))
     sources = "".join(file.read_text() for file in (ROOT / "tests").rglob("test_*.py"))
     assert named
     assert named - set(re.findall(r"^def (test_\w+)", sources, re.MULTILINE)) == set()

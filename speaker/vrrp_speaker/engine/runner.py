@@ -12,15 +12,15 @@ from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import Placement, Unfit, place
 from vrrp_speaker.engine.presence import Presence
 from vrrp_speaker.engine.sockets import Packet
-from vrrp_speaker.engine.verdict import Verdict
+from vrrp_speaker.engine.verdict import Verdict, priority_now
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import Counters, Health, RouterReport, Standing
+from vrrp_speaker.messages import Counters, Health, RouterReport
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
-from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
+from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
@@ -142,7 +142,7 @@ class Runner:
         is_serving = self.group.is_serving if self.group else self.is_serving
         is_out = self._fault or health.has_failed or (health.is_pending and not is_serving)
         return Verdict(
-            priority=self._priority,
+            priority=priority_now(config, self._node.advice),
             may_preempt=not config.conntrack or config.name in self._node.advice.synced,
             culprit=config.name if is_out else None,
             not_before=self._ready_since + self._node.hold_off,
@@ -159,7 +159,7 @@ class Runner:
                     machine.stop(now)
                 else:
                     machine.start(now, not_before=verdict.not_before)
-        machine.keep(self._standing.keeps, now)
+        machine.keep(self._node.advice.standing_of(self.config).keeps, now)
 
     def follow_group(self, verdict: Verdict, state: State, reason: str, now: float) -> None:
         self._group_verdict = verdict
@@ -173,26 +173,8 @@ class Runner:
             self.machine.configure(config, now)
 
     @property
-    def _priority(self) -> int:
-        planned = self.config.priority
-        if not self._standing.is_able:
-            return UNABLE
-        least = planned if planned == OWNER else UNABLE + bool(self.config.cloud)
-        return max(planned - self._health.penalty, least)
-
-    @property
     def _health(self) -> Health:
-        if not self.config.checks:
-            return Health()
-        return self._node.advice.health.get(self.config.name, Health(is_pending=True))
-
-    @property
-    def _standing(self) -> Standing:
-        if not self.config.cloud:
-            return Standing(is_able=True, keeps=False)
-        return self._node.advice.standings.get(
-            self.config.name, Standing(is_able=False, keeps=False)
-        )
+        return self._node.advice.health_of(self.config)
 
     def close(self) -> None:
         self.presence.close()

@@ -3,7 +3,16 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.messages import Advice
+from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
+
+
+def priority_now(config: RouterConfig, advice: Advice) -> int:
+    """The planned one, less what its checks and its cloud take away."""
+    if not advice.standing_of(config).is_able:
+        return UNABLE
+    least = OWNER if config.priority == OWNER else UNABLE + bool(config.cloud)
+    return max(config.priority - advice.health_of(config).penalty, least)
 
 
 class Verdict(NamedTuple):
