@@ -196,7 +196,7 @@ def soak(site, count, dice):
             times.append(settle(site))
         except TimeoutError as error:
             for speaker in site.speakers.values():
-                print(*speaker.log.read_text().splitlines()[-12:], speaker.status, sep="\n")
+                print(*speaker.log.read_text().splitlines()[-12:], sep="\n")
             sys.exit(f"fault {number}, {fault} on {name}: {error}")
         done[fault] += 1
         if number % max(count // 10, 1) == 0:

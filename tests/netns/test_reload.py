@@ -2,6 +2,7 @@ import signal
 import stat
 
 from tests.netns.site import KEY, VIP
+from vrrp_cli.lab.waiting import wait_for
 
 
 def test_changes_apply_in_place(running):
@@ -88,6 +89,9 @@ def test_a_damaged_state_folder_stops_no_router(site):
     site.start("a")
     site.wait_for_holders("a")
     site.wait_for_log(site.a, "Cannot write")
+    site.a.wait_until("r", state="Active")
+    (site.a.state_dir / "plan.json").rmdir()
+    wait_for((site.a.state_dir / "plan.json").is_file, "the plan to be stored after all")
 
 
 def test_replay_files_that_are_emptied_under_a_running_engine_stop_nothing(site):

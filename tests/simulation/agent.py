@@ -34,7 +34,8 @@ class Agent:
     @property
     def stands_by(self):
         """As the pod's readiness has it."""
-        return self.is_up and self.machine and self.machine.hears
+        machine = self.machine
+        return self.is_up and machine and not machine.config.join_patience and machine.hears
 
     def start(self):
         """From the stored plan only if the API server does not answer."""

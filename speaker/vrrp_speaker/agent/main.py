@@ -78,15 +78,15 @@ async def run(options: Options) -> None:
         from vrrp_speaker.agent.metrics import collect
 
         serve(*options.metrics, lambda: collect(supervisor, journal, checks, clouds))
-    inspection = asyncio.create_task(Inspection(supervisor).run())
+    chores = [*map(asyncio.create_task, (Inspection(supervisor).run(), state.keep_trying()))]
 
     plans = asyncio.create_task(source.run(supervisor, state.load_plan()))
     plans.add_done_callback(lambda _: supervisor.stop())
     try:
         await supervisor.run()
     finally:
-        plans.cancel()
-        inspection.cancel()
+        for task in (plans, *chores):
+            task.cancel()
         await syncs.close()
         hooks.step()
         with suppress(TimeoutError):

@@ -20,6 +20,7 @@ class Readiness:
         self._was_ready = self._was_ready or (
             supervisor.in_force
             and self._source.is_understood
+            and not any(router.join_patience for router in supervisor.plan.routers)
             and all(map(_has_found_its_place, supervisor.routers.values()))
             and all(cloud.holds is not None or cloud.reason for cloud in supervisor.clouds.values())
             and all(supervisor.is_synced(name) for name in supervisor.syncs)

@@ -1,5 +1,6 @@
 """The folder in which a speaker keeps its last good plan, and shows its state."""
 
+import asyncio
 import fcntl
 import json
 import logging
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 _FORMAT = 1
 # Long enough for the engine of a killed agent to hand over and exit.
 _LOCK_PATIENCE = 3.0
+_RETRY = 2.0
 
 
 class StateDir:
@@ -27,7 +29,7 @@ class StateDir:
         self.replay_dir = path / "replay"
         """The engine keeps a file here for each router with monotonic replay protection."""
         self._written: dict[str, str | None] = {}
-        self._failing = False
+        self._owed: dict[str, str | None] = {}
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
@@ -75,6 +77,13 @@ class StateDir:
         """Why the speaker could not start, for `doctor`."""
         self._write("failure.json", cause)
 
+    async def keep_trying(self) -> None:
+        """Else a folder that was full for a moment would stay stale until the next change."""
+        while True:
+            await asyncio.sleep(_RETRY)
+            for name, text in list(self._owed.items()):
+                self._write_text(name, text)
+
     def _try_lock(self) -> bool:
         try:
             fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -85,8 +94,10 @@ class StateDir:
     def _write(self, name: str, content: object | None) -> None:
         """Replace the file in one step, or with None remove it."""
         text = None if content is None else json.dumps(content, default=vars)
-        if self._written.get(name, "") == text:
-            return
+        if name in self._owed or self._written.get(name, "") != text:
+            self._write_text(name, text)
+
+    def _write_text(self, name: str, text: str | None) -> None:
         draft = self.path / f".{name}"
         try:
             if text is None:
@@ -96,8 +107,9 @@ class StateDir:
                 draft.write_text(text)
                 draft.replace(self.path / name)
         except OSError as error:
-            if not self._failing:
+            if not self._owed:
                 log.warning("Cannot write %s: %s", self.path / name, error.strerror)
-            self._failing = True
+            self._owed[name] = text
         else:
-            self._written[name], self._failing = text, False
+            self._written[name] = text
+            self._owed.pop(name, None)
