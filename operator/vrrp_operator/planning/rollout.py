@@ -148,7 +148,7 @@ def _advance(roll: Roll) -> Rollout:
     for each in rollout.departing:
         node = each.node
         if each.serves:
-            is_done = are_relieved or not roll.can_serve(node)
+            is_done = are_relieved or not (node in behind or roll.can_serve(node))
             departing.append(_dismissed(each) if is_done else each)
         elif roll.is_heard(node, each.address) or (
             changing if node in members else roll.may_run(node)

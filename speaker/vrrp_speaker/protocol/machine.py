@@ -246,7 +246,9 @@ class Machine:
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveUnable")
             return
         may_claim = not (self.config.is_joining or self.config.is_held_back or self.is_led)
-        if may_claim and advert.priority <= self.config.yielding < self.config.priority:
+        is_yielding = advert.priority <= self.config.yielding < self.config.priority
+        # From another than the Active that we know, it may be a loser's last word.
+        if may_claim and is_yielding and self.hears in (None, sender):
             self.hears = sender
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveYielded")
             return

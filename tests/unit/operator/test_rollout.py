@@ -173,3 +173,12 @@ def test_a_dismissed_member_holds_the_next_step_up_until_it_has_stopped():
     assert roll.behind(patient=True) == ["b"]
     change.words["b"] = Word(Liveness.ANSWERED)
     assert roll.behind(patient=True) == []
+
+
+def test_a_former_member_is_not_dismissed_on_what_it_said_before_the_change():
+    change = Change("ab")
+    change.say("b", "Stopped")
+    change.apply("a")
+    assert change.step() == ([], {"b": True})
+    change.say("b", "Fault")
+    assert change.step() == ([], {"b": False})

@@ -257,6 +257,13 @@ def test_an_active_that_yields_is_relieved_without_preemption_by_one_that_does_n
     assert machine.due == pytest.approx(due)
 
 
+def test_the_last_word_of_one_that_has_yielded_to_another_is_no_invitation():
+    machine = backup(yielding=3)
+    machine.receive(advert(200), C, 0.1)
+    machine.receive(advert(2), A, 0.101)
+    assert run(machine, 0.3) == []
+
+
 def test_an_unknown_key_delays_a_first_claim_for_a_time_and_a_failover_never():
     def claims_at(machine):
         for beat in range(1, 4000):
