@@ -9,13 +9,16 @@ _BURST = (0, 0.1, 1.1)
 _BURST_AFTER_RIVAL = (0, 0.02, 0.1, 1.1)
 REFRESH = 30.0
 _RIVALS_PER_SECOND = 16
+# Amid a handover one may claim, let go and claim again.
+_ANSWERS_PER_SECOND = 3
 
 
 class Announcements:
     def __init__(self) -> None:
         self.due = inf
         self._later: list[float] = []
-        self._rivals: set[bytes] = set()
+        self._rivals: dict[bytes, list[float]] = {}
+        """When each was answered."""
         self._forget_rivals_at = -inf
 
     def start(self, now: float) -> None:
@@ -27,12 +30,16 @@ class Announcements:
     def answer_rival(self, rival: bytes, now: float) -> bool:
         """Clients may point at the rival. An advert ignored here is covered by the burst's end."""
         if now >= self._forget_rivals_at:
-            self._rivals, self._forget_rivals_at = set(), now + 1
-        if rival not in self._rivals and len(self._rivals) < _RIVALS_PER_SECOND:
-            self._rivals.add(rival)
+            self._rivals, self._forget_rivals_at = {}, now + 1
+        if answers := self._rivals.get(rival, []):
+            is_covered = now < answers[-1] + _BURST_AFTER_RIVAL[-2]
+            is_due = not is_covered and len(answers) < _ANSWERS_PER_SECOND
+        else:
+            is_due = len(self._rivals) < _RIVALS_PER_SECOND
+        if is_due:
+            self._rivals[rival] = [*answers, now]
             self.due, *self._later = (now + delay for delay in _BURST_AFTER_RIVAL)
-            return True
-        return False
+        return is_due
 
     def made(self, now: float) -> None:
         self.due, *self._later = self._later or [now + REFRESH]

@@ -122,6 +122,13 @@ def test_a_winner_answers_each_rival_advert_but_announces_at_a_bounded_rate():
     assert times(done, ANNOUNCE) == pytest.approx([10.005, 10.025])
 
 
+def test_a_rival_that_claims_again_is_answered_again_but_not_without_end():
+    machine = active()
+    for n in range(6):
+        machine.receive(advert(100), C, now := 10.01 + n * 0.15)
+        assert ((now, ANNOUNCE) in run(machine, now + 0.14)) == (n < 3)
+
+
 def test_an_active_answers_priority_zero_at_once():
     machine = active()
     machine.receive(advert(0), A, 10.01)
