@@ -14,7 +14,6 @@ metadata:
   labels:
     app.kubernetes.io/name: kube-vrrp
     app.kubernetes.io/component: operator
-
 ---
 apiVersion: v1
 kind: ServiceAccount
@@ -24,7 +23,6 @@ metadata:
   labels:
     app.kubernetes.io/name: kube-vrrp
     app.kubernetes.io/component: speaker
-
 ---
 # The operator runs the DaemonSet that is described here. Deleting this ConfigMap deletes it.
 apiVersion: v1
@@ -182,7 +180,6 @@ data:
         }
       }
     }
-
 ---
 # Written by scripts/generate. Do not edit.
 apiVersion: apiextensions.k8s.io/v1
@@ -1308,7 +1305,6 @@ spec:
                 description: Accepted, Ready, Redundant, PeersAgree, Settled and,
                   where they apply, CloudReady and ConnectionsSynced.
             type: object
-
 ---
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
@@ -1581,7 +1577,6 @@ spec:
                   type: object
                 type: array
             type: object
-
 ---
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
@@ -1963,7 +1958,6 @@ spec:
                 x-kubernetes-list-type: map
                 description: 'Accepted: it gives out addresses.'
             type: object
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -1981,7 +1975,6 @@ rules:
   - {apiGroups: [discovery.k8s.io], resources: [endpointslices], verbs: [list, watch]}
   - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -1993,7 +1986,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: kube-vrrp-operator}
 subjects:
   - {kind: ServiceAccount, name: kube-vrrp-operator, namespace: kube-vrrp}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -2007,7 +1999,6 @@ rules:
   - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch]}
   - {apiGroups: [kube-vrrp.io], resources: [speakers/status], verbs: [patch]}
   - {apiGroups: [""], resources: [secrets], verbs: [get]}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -2023,7 +2014,6 @@ rules:
   - {apiGroups: [""], resources: [configmaps, pods], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list, watch, create, patch]}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -2036,7 +2026,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: kube-vrrp-operator}
 subjects:
   - {kind: ServiceAccount, name: kube-vrrp-operator, namespace: kube-vrrp}
-
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -2049,7 +2038,6 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: kube-vrrp-speaker}
 subjects:
   - {kind: ServiceAccount, name: kube-vrrp-speaker, namespace: kube-vrrp}
-
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -2124,7 +2112,6 @@ spec:
             httpGet: {port: 8080, path: /healthz}
             timeoutSeconds: 5
             failureThreshold: 6
-
 ---
 # RBAC cannot tell one node's speaker from another's, or one field of a Node from the rest.
 apiVersion: admissionregistration.k8s.io/v1
@@ -2145,7 +2132,6 @@ spec:
     - expression: request.userInfo.?extra[?'authentication.kubernetes.io/node-name'].orValue([]) == [object.metadata.name]
       message: a speaker may write only its own node's status
       reason: Forbidden
-
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
@@ -2174,7 +2160,6 @@ spec:
         && variables.after.all(k, k == 'kube-vrrp.io/speaker' || k in variables.before && variables.before[k] == variables.after[k])
       message: the operator may change only the label kube-vrrp.io/speaker of a node
       reason: Forbidden
-
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding
@@ -2186,7 +2171,6 @@ metadata:
 spec:
   policyName: kube-vrrp-speaker
   validationActions: [Deny]
-
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding
