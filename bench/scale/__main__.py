@@ -32,16 +32,17 @@ def costs(options):
 
 
 def crashes(options):
-    trials = ((1, 100, options.rounds), (1, 10, options.rounds), (255, 100, options.rounds // 2))
-    return [
-        {
-            f"Crash of {count}, {ms} ms adverts: all answer, ms after the timer": timing.crash(
-                contender, count, ms, rounds
-            )
-            for count, ms, rounds in trials
+    def trials(contender):
+        slow, fast = (timing.crash(contender, 1, ms, options.rounds)[0] for ms in (100, 10))
+        late, outage = timing.crash(contender, 255, 100, options.rounds)
+        return {
+            "Crash, 100 ms adverts: first answer, ms after the timer": slow,
+            "Crash, 10 ms adverts: first answer, ms after the timer": fast,
+            "Crash with 255 routers: last VIP answers, ms after the last advert's timer": late,
+            "The same, ms after the crash": outage,
         }
-        for contender in CONTENDERS
-    ]
+
+    return [trials(contender) for contender in CONTENDERS]
 
 
 def handovers(options):

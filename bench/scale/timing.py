@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from math import inf
 
 from bench.contenders import PRIORITIES, running, takeovers_by_backups, vips, wait_until_all_on
 from bench.scale.pings import Pings
@@ -43,7 +44,7 @@ class LastAdvert:
 
 
 def _crash(site, addresses, milliseconds):
-    """Milliseconds from the protocol's timer until the last address answers; None for never."""
+    """Milliseconds until the last address answers, from the protocol's timer and from the cut."""
     first, interval = site.a.host, milliseconds / 1000
     timer = (3 + (256 - PRIORITIES[1]) / 256) * interval
     with closing(Pings(site.client)) as pings:
@@ -54,7 +55,7 @@ def _crash(site, addresses, milliseconds):
     with closing(LastAdvert(site.c.host)) as adverts:
         time.sleep(interval * (2 + random.random()))
         first.cut_off()
-        due = adverts.read() + timer
+        cut, due = time.time(), adverts.read() + timer
     time.sleep(max(0, due - 0.01 - time.time()))
     with closing(Pings(site.client)) as pings:
         waiting = list(addresses)
@@ -67,7 +68,8 @@ def _crash(site, addresses, milliseconds):
             else:
                 time.sleep(0.0002)
     first.reconnect()
-    return None if waiting else (max(pings.first_answers.values()) - due) * 1000
+    last = inf if waiting else max(pings.first_answers.values())
+    return (last - due) * 1000, (last - cut) * 1000
 
 
 def _crashes(site, count, milliseconds, rounds):
@@ -76,7 +78,7 @@ def _crashes(site, count, milliseconds, rounds):
         wait_until_all_on(site, "a", vips(count))
         time.sleep(1.5)
         samples.append(_crash(site, vips(count), milliseconds))
-    return samples
+    return list(zip(*samples, strict=True))
 
 
 def crash(contender, count, milliseconds, rounds):
@@ -128,4 +130,4 @@ def flood(contender, in_whose_name, seconds, rounds):
         forger = site.client.spawn([*command, contender], stdout=subprocess.PIPE)
         rate = [float(forger.stdout.readline()) for _ in range(seconds)][-1]
         false = takeovers_by_backups(members) - before
-        return rate, false, "it follows the forger" if false else _crashes(site, 1, 100, rounds)
+        return rate, false, "it follows the forger" if false else _crashes(site, 1, 100, rounds)[0]
