@@ -1,5 +1,5 @@
 """From Active to the cloud call, beside keepalived with a notify script that uses the same SDK.
-The cloud is the tests' fake. Run as root: python -m bench.cloud"""
+The cloud is the tests' fake. Run: scripts/bench cloud"""
 
 import sys
 import tempfile

@@ -1,4 +1,4 @@
-"""Status delay and pod memory in the test cluster. Run as root: python -m bench.cluster"""
+"""Status delay and pod memory in the test cluster. Run: scripts/bench cluster"""
 
 import tempfile
 import time

@@ -1,4 +1,4 @@
-"""Connection-tracking sync beside conntrackd. Run as root: python -m bench.conntrack"""
+"""Connection-tracking sync beside conntrackd. Run: scripts/bench conntrack"""
 
 import multiprocessing
 import socket

@@ -1,4 +1,4 @@
-"""Outage and loss of one router, beside keepalived. Run as root: python -m bench.failover"""
+"""Outage and loss of one router, beside keepalived. Run: scripts/bench failover"""
 
 import argparse
 import random

@@ -1,4 +1,4 @@
-"""10 ms adverts, beside keepalived. Run as root: python -m bench.fast"""
+"""10 ms adverts, beside keepalived. Run: scripts/bench fast"""
 
 import argparse
 import time

@@ -1,4 +1,4 @@
-"""Fuzzes our parsers with atheris: python -m bench.fuzz [TARGET ...]
+"""Fuzzes our parsers with atheris: scripts/bench fuzz [TARGET ...]
 
 An input that fails is saved in the working folder. Add it to the target's samples with the fix.
 """

@@ -1,4 +1,4 @@
-"""How fast the operator is. Run as root: python -m bench.planning [--planning-only]"""
+"""How fast the operator is. Run: scripts/bench planning [--planning-only]"""
 
 import json
 import subprocess

@@ -1,6 +1,6 @@
 """A speaker's pod with 255 routers, while other work takes every core.
 
-Run as root: python -m bench.pod
+Run: scripts/bench pod
 """
 
 import argparse

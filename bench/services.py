@@ -1,4 +1,4 @@
-"""Many Services in the test cluster. Run as root: python -m bench.services [MIN_SYNC_PERIOD]
+"""Many Services in the test cluster. Run: scripts/bench services [MIN_SYNC_PERIOD]
 
 The argument is kube-proxy's least time between two updates of its rules, which is 1s by default.
 """

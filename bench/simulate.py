@@ -1,4 +1,4 @@
-"""Plays many seeds of the simulation, or tells the story of one: python -m bench.simulate"""
+"""Plays many seeds of the simulation, or tells the story of one: scripts/bench simulate"""
 
 import argparse
 import sys

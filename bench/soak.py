@@ -1,4 +1,4 @@
-"""Random faults in a row on the real kernel. Run as root: python -m bench.soak
+"""Random faults in a row on the real kernel. Run: scripts/bench soak
 
 After each fault every VIP must come to be on one node, and answer. Node c, the last in line, is
 never killed, so that a leak has time to show in it.

@@ -1,4 +1,4 @@
-"""The failover trials for each transport and family. Run as root: python -m bench.transports"""
+"""The failover trials for each transport and family. Run: scripts/bench transports"""
 
 import argparse
 import signal

@@ -1,6 +1,6 @@
 """Cost and timing with up to 255 routers, and under a flood, beside keepalived.
 
-Run as root: python -m bench.scale
+Run: scripts/bench scale
 """
 
 import argparse
