@@ -46,6 +46,8 @@ def one_more(kube, name):
 
 
 def crowd(kube, count):
+    kube.kubectl("delete", "--raw", f"/api/v1/namespaces/{NAMESPACE}/services")
+    until(lambda: not kube.items("speakers"), "the speakers to go")
     start = time.monotonic()
     create(kube, [f"s{n}" for n in range(count)])
     wait_for(lambda: len(addresses(kube)) == count, "the addresses", timeout=300, period=1)
@@ -65,8 +67,6 @@ def crowd(kube, count):
     kube.nodes["a"].host.reconnect()
     time.sleep(15)
     held, answered = zip(*(one_more(kube, f"late{n}") for n in range(5)), strict=True)
-    kube.kubectl("delete", "--raw", f"/api/v1/namespaces/{NAMESPACE}/services")
-    until(lambda: not kube.items("speakers"), "the speakers to go")
     return {
         "All answer after, s": [all_answer],
         "One more is on a node after, ms": held,
