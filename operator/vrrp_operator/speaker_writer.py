@@ -1,6 +1,7 @@
 """Writes the Speaker objects, and runs a speaker's pod on each node that has one."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 from vrrp_api.client import Api, Object
 from vrrp_api.names import API_VERSION, SPEAKER_NODE_LABEL
@@ -9,11 +10,14 @@ from vrrp_operator.attempts import Attempts
 from vrrp_operator.observed import Observed, Speaker
 from vrrp_operator.planning.speakers import Liveness, Word
 
+_AT_ONCE = 8
+
 
 class SpeakerWriter:
     def __init__(self, api: Api, observed: Observed, attempt: Attempts) -> None:
         self._api, self._observed, self._attempt = api, observed, attempt
         self._daemon_set_applied: object = None
+        self._pool = ThreadPoolExecutor(_AT_ONCE)
 
     def health(self) -> dict[str, list[object]]:
         """What Kubernetes says of each node and of its speaker's pod."""
@@ -32,9 +36,12 @@ class SpeakerWriter:
         """`speakers` are those from which `wanted` was planned. Return whether any differed."""
         self._apply_daemon_set()
         differing = [n for n in wanted if n not in speakers or speakers[n].spec != wanted[n]]
-        for node in differing:
+
+        def write(node: str) -> None:
             with self._attempt():
                 self._write(node, wanted[node], speakers.get(node))
+
+        list(self._pool.map(write, differing))
         for node in speakers.keys() - wanted.keys():
             with self._attempt():
                 self._retire(node, speakers[node], words[node])
