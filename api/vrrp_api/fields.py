@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
+from functools import lru_cache
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -98,6 +99,7 @@ _DURATION_PART = r"([0-9]+(?:\.[0-9]+)?)(ms|s|m|h)"
 _DURATION = f"^(?:{_DURATION_PART})+$"
 
 
+@lru_cache(maxsize=1024)
 def seconds(duration: str) -> Decimal:
     parts = re.findall(_DURATION_PART, duration)
     return sum(Decimal(number) * _MILLISECONDS_IN[unit] for number, unit in parts) / Decimal(1000)
