@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-app = typer.Typer(help="Print a static pod and its file, for a VIP in front of the API servers.")
+app = typer.Typer(help="Print a static pod and its file, for the API servers' VIP.")
 
 _STATE_DIR = "/run/kube-vrrp/control-plane"
 _HEALTH_PORT = 9113

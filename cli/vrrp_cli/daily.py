@@ -110,7 +110,7 @@ def move(
     kubeconfig: Kubeconfig = None,
     context: Context = None,
 ) -> None:
-    """Move a router's addresses to a node, without loss, and keep them there while it is fit."""
+    """Move a router's addresses to a node, without loss. They stay while it is fit."""
     if bool(to) == undo:
         fail("give either --to NODE or --undo")
     from vrrp_cli import moving
@@ -126,7 +126,7 @@ def rotate_key(
     kubeconfig: Kubeconfig = None,
     context: Context = None,
 ) -> None:
-    """Replace a router's generated key, without moving its addresses."""
+    """Replace a router's generated key. Its addresses stay where they are."""
     from vrrp_cli.rotate import CannotRotate, rotate
 
     with cluster(kubeconfig, context, CannotRotate) as api:

@@ -29,6 +29,8 @@ app = typer.Typer(
     no_args_is_help=True,
     # They show local variables, and a key may be among them.
     pretty_exceptions_enable=False,
+    # Help in boxes takes twice as long.
+    rich_markup_mode=None,
 )
 app.add_typer(daily.app)
 app.add_typer(control_plane.app, name="control-plane", no_args_is_help=True)
@@ -36,7 +38,7 @@ app.add_typer(control_plane.app, name="control-plane", no_args_is_help=True)
 
 @app.command()
 def demo() -> None:
-    """Show a handover, a crash and a forged advert, on real speakers in network namespaces."""
+    """Show a handover, a crash and a forged advert. Real speakers run in network namespaces."""
     from vrrp_cli.demo import show
 
     try:
@@ -201,7 +203,7 @@ def import_(
     target: Annotated[Target, Option("--for", help="Where the result is to run.")] = Target.SPEAKER,
     namespace: Namespace = None,
 ) -> None:
-    """Print the manifests for a file, and on stderr each line that is not carried over."""
+    """Print the manifests for a file. Each line that is not carried over is named on stderr."""
     from vrrp_api.problems import Refused
     from vrrp_cli.importing.command import convert
     from vrrp_cli.importing.keepalived import Host
