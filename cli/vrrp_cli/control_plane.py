@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-app = typer.Typer(help="Print a static pod and its file, for the API servers' VIP.")
+app = typer.Typer(help="Print a static pod and its file, for an API server VIP.")
 
 _STATE_DIR = "/run/kube-vrrp/control-plane"
 _HEALTH_PORT = 9113
