@@ -110,7 +110,11 @@ def test_routers_join_and_leave_a_running_group(gateway):
 def test_a_group_that_has_lost_every_link_returns_as_a_backup(gateway):
     """Even at once: it has not heard that another took over, whose connections it lacks."""
     site, a = gateway.site, gateway.a
-    gateway.start(preempt=False, advertInterval="500ms")
+    site.write(*gateway.routers(preempt=False, advertInterval="500ms"), on="ab")
+    # In turn, since without preemption the first to claim stays.
+    for name in "ab":
+        site.start(name)
+        gateway.wait_for_holder("a")
     a.host.unplug()
     gateway.networks.outside_port(a.host, "down")
     site.wait_for_holders("b")
