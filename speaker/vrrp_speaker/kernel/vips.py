@@ -26,7 +26,8 @@ _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 1, 2, 6, 8, 23
 _MAIN_TABLE, _RTPROT_STATIC, _RTN_UNICAST, _RTN_LOCAL = 254, 4, 1, 2
-_LOCAL_ROUTE_PATIENCE = 0.01
+# Mostly it takes under a millisecond, but on a busy node tens of them.
+_LOCAL_ROUTE_PATIENCE = 0.1
 
 
 def remove_all(netlink: Netlink, mark: int) -> None:
