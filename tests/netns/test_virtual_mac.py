@@ -1,6 +1,7 @@
 import signal
 import socket
 import struct
+from itertools import dropwhile
 
 import pytest
 
@@ -116,6 +117,25 @@ def test_a_dead_speakers_node_falls_silent_on_it(strict, number):
     site.a.wait_until("r", state="Active")
     assert "vr4" not in ip(site.a.host, "link")
     assert not run(site.a.host, "nft", "list", "ruleset")
+
+
+def test_a_leaver_sends_no_mld_that_would_draw_the_mac_back(site):
+    def is_mld(frame):
+        return frame.is_ipv6 and frame.protocol == 0
+
+    def is_resignation(frame):
+        return frame.protocol == 112 and frame.payload[2] == 0
+
+    sent = site.capture(site.a.host)
+    site.write(site.router(**SPEC, advertInterval="500ms"))
+    site.start("a")
+    sent.wait_for(lambda frame: is_mld(frame) and is_virtual(frame))
+    site.a.process.terminate()
+    sent.wait_for(is_resignation)
+    provoke(site)
+    assert site.a.process.wait(20) == 0
+    since = dropwhile(lambda frame: not is_resignation(frame), sent.frames())
+    assert {frame.mac for frame in since if is_mld(frame)} == {mac(site.a.host)}
 
 
 def test_what_is_taken_away_comes_back_and_what_is_turned_off_goes(strict):

@@ -73,6 +73,10 @@ class Presence:
                 self._node.vips.hold(self, addresses)
         self._lower(self._raised - macvlans)
 
+    def mute(self, is_muted: bool) -> None:
+        for macvlan in self._raised:
+            macvlan.mute(is_muted)
+
     def release(self) -> None:
         self._release(self._held)
         self._lower(self._raised)

@@ -261,8 +261,10 @@ class Runner:
 
     def tick(self, now: float) -> None:
         while self.machine.due <= now:
+            actions = self.machine.tick(now)
+            self.presence.mute(self.machine.state is not State.ACTIVE)
             try:
-                for action in self.machine.tick(now):
+                for action in actions:
                     self._act(action, now)
             except Unfit as unfit:
                 self._fail(now, unfit)

@@ -13,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from vrrp_speaker.kernel import nftables as nft
-from vrrp_speaker.kernel.marks import DISCARDED
+from vrrp_speaker.kernel.marks import DISCARDED, MUTED, muted
 from vrrp_speaker.kernel.netlink import Netlink, Request
 
 _ARP_OUTPUT, _PREROUTING, _INPUT, _OUTPUT = 1, 0, 1, 3
@@ -21,6 +21,8 @@ _ARP_OPERATION, _ARP_SENDER = (nft.NETWORK_HEADER, 6, 2), (nft.NETWORK_HEADER, 1
 _IPV4, _IPV6 = (nft.meta(nft.META_FAMILY) + nft.equals(bytes([number])) for number in (2, 10))
 _ICMPV6 = nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([socket.IPPROTO_ICMPV6]))
 _ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
+# Of what the kernel sends by itself, only MLD has hop-by-hop options.
+_MLD = _IPV6 + nft.load(nft.NETWORK_HEADER, 6, 1) + nft.equals(bytes([socket.IPPROTO_HOPOPTS]))
 _ROUTER_SOLICITATION, _ROUTER_ADVERT = b"\x85", b"\x86"
 _NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT = b"\x87", b"\x88"
 _SO_SNDBUFFORCE = 32
@@ -41,11 +43,11 @@ class Wishes(NamedTuple):
 
 class Guard:
     def __init__(self, mark: int) -> None:
-        self._group = struct.pack("=I", mark)
+        self._group, self._muted_group = struct.pack("=I", mark), struct.pack("=I", muted(mark))
         self._inet, self._arp = (nft.Table(f, f"kube-vrrp-{mark:x}") for f in (nft.INET, nft.ARP))
         self._wishes: dict[Hashable, Wishes] = {}
         self._installed: list[nft.Table] = []
-        self._stale = False
+        self._stale = self._covers_discarded = False
 
     def wish(self, owner: Hashable, wishes: Wishes | None) -> None:
         """Raises `OSError`, and forgets the wish, if the kernel refuses a table that it needs."""
@@ -61,6 +63,12 @@ class Guard:
             except OSError:
                 self._set(owner, before)
                 raise
+
+    def cover_discarded(self, are_left: bool) -> None:
+        """A link must stay quiet until it is deleted, which is a moment after its router's end."""
+        if are_left != self._covers_discarded:
+            self._covers_discarded = are_left
+            self._stale |= not self._has_virtual_macs
 
     def commit(self) -> None:
         """Carry out the wishes so far. After a failure the old tables stay until the next try."""
@@ -78,6 +86,10 @@ class Guard:
         for table in (self._inet, self._arp):
             with suppress(OSError):
                 self._transact([table.delete()])
+
+    @property
+    def _has_virtual_macs(self) -> bool:
+        return any(wishes.behind_virtual_mac is not None for wishes in self._wishes.values())
 
     @cached_property
     def _netlink(self) -> Netlink:
@@ -124,13 +136,14 @@ class Guard:
             not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
             incoming.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
             incoming.append(to_vip + _ICMPV6 + _ICMP_TYPE + not_discovery)
-        if any(wishes.behind_virtual_mac is not None for wishes in self._wishes.values()):
-            ours = nft.clear(DISCARDED) + nft.equals(self._group) + _IPV6
+        if self._has_virtual_macs or self._covers_discarded:
+            ours = nft.clear(DISCARDED | MUTED) + nft.equals(self._group) + _IPV6
             arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
             # The link must get no address or route from a router, and be silent without a VIP.
             incoming.append(arrives + _ICMPV6 + _ICMP_TYPE + nft.equals(_ROUTER_ADVERT))
             outgoing.append(leaves + _ICMPV6 + _ICMP_TYPE + nft.equals(_ROUTER_SOLICITATION))
             outgoing.append(leaves + nft.load(nft.NETWORK_HEADER, 8, 16) + nft.equals(bytes(16)))
+            outgoing.append(nft.meta(nft.META_OUT_GROUP) + nft.equals(self._muted_group) + _MLD)
         for name, hook, matches in (("input", _INPUT, incoming), ("output", _OUTPUT, outgoing)):
             sets += table.chain(name, hook, [m + nft.DROP for m in matches]) if matches else []
         return sets + self._screen()

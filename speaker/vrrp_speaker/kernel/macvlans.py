@@ -6,7 +6,7 @@ import threading
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL, rtnl
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
-from vrrp_speaker.kernel.marks import discarded
+from vrrp_speaker.kernel.marks import discarded, link_groups, muted
 from vrrp_speaker.kernel.netlink import (
     IFLA_AF_SPEC,
     IFLA_GROUP,
@@ -27,7 +27,7 @@ _IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS = 8, b"\1"
 
 
 def remove_all(mark: int) -> None:
-    for group in (mark, discarded(mark)):
+    for group in link_groups(mark):
         _delete_group(group)
 
 
@@ -42,6 +42,11 @@ class Bin:
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self.netlink, self.mark = netlink, mark
         self._is_empty = True
+        self._deletions: list[threading.Thread] = []
+
+    @property
+    def has_links(self) -> bool:
+        return not self._is_empty or any(thread.is_alive() for thread in self._deletions)
 
     def put(self, link: int) -> None:
         self.netlink.change([set_link(link, u32(IFLA_GROUP, discarded(self.mark)))])
@@ -50,7 +55,9 @@ class Bin:
     def empty(self) -> None:
         if not self._is_empty:
             self._is_empty = True
-            threading.Thread(target=_delete_group, args=[discarded(self.mark)], daemon=True).start()
+            new = threading.Thread(target=_delete_group, args=[discarded(self.mark)], daemon=True)
+            self._deletions = [*(thread for thread in self._deletions if thread.is_alive()), new]
+            new.start()
 
 
 class Macvlan:
@@ -58,6 +65,7 @@ class Macvlan:
         """Raises `OSError`."""
         self._bin, self._netlink, self._parent, self.mac = bin, bin.netlink, parent, mac
         self.name = f"vr{4 if mac[4] == 1 else 6}-{mac[5]}-{parent:x}"[:15]
+        self._is_muted = False
         self._create()
 
     def ensure(self) -> None:
@@ -69,9 +77,17 @@ class Macvlan:
 
     def bring_up(self) -> None:
         """Also out of the bin. Raises `OSError`."""
+        self._is_muted = False
         if self._netlink.change([set_link(self.number, u32(IFLA_GROUP, self._bin.mark), up=True)]):
             self.ensure()
             self._netlink.insist([set_link(self.number, up=True)])
+
+    def mute(self, is_muted: bool) -> None:
+        """The kernel's MLD reports would draw the MAC back from the successor's switch port."""
+        if is_muted != self._is_muted:
+            self._is_muted, mark = is_muted, self._bin.mark
+            group = u32(IFLA_GROUP, muted(mark) if is_muted else mark)
+            self._netlink.change([set_link(self.number, group)])
 
     def close(self) -> None:
         """It can still be brought up again."""

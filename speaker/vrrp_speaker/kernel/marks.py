@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 
 _PREFIX = 0x70
-DISCARDED = 1 << 24
+DISCARDED, MUTED = 1 << 24, 1 << 25
 
 
 def mark_for(state_dir: Path) -> int:
@@ -23,3 +23,12 @@ def is_mark(metric: int) -> bool:
 def discarded(mark: int) -> int:
     """The group of links that are about to be deleted."""
     return mark | DISCARDED
+
+
+def muted(mark: int) -> int:
+    """The group of links whose router is no longer Active, and has yet to let go."""
+    return mark | MUTED
+
+
+def link_groups(mark: int) -> tuple[int, ...]:
+    return mark, muted(mark), discarded(mark)

@@ -15,7 +15,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinf
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from vrrp_speaker.kernel.bpf import attach_filter
-from vrrp_speaker.kernel.marks import discarded, is_mark
+from vrrp_speaker.kernel.marks import is_mark, link_groups
 from vrrp_speaker.kernel.netlink import IFLA_GROUP, Message, Netlink, encode, u32
 
 IP = IPv4Address | IPv6Address
@@ -107,7 +107,7 @@ class View:
         self._netlink, self._mark = netlink, mark
         # Decoding is slow, and a failover of many routers brings many messages of our own making.
         self._our_address = u32(IFA_RT_PRIORITY, mark)
-        self._our_groups = [u32(IFLA_GROUP, group) for group in (mark, discarded(mark))]
+        self._our_groups = [u32(IFLA_GROUP, group) for group in link_groups(mark)]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         attach_filter(self._events.socket, _without_addresses_from(netlink.port))
         with suppress(PermissionError):
