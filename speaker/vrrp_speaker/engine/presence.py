@@ -53,7 +53,7 @@ class Presence:
             return True
         return not lost.isdisjoint(self._held) or any(m.number in lost for m in self._raised)
 
-    def hold(self) -> None:
+    def hold(self, *, is_active: bool = False) -> None:
         """Add the addresses, or put them back. Raises `Unfit`."""
         self._node.guard.commit()
         macvlans = {carrier for carrier in self.carriers.values() if isinstance(carrier, Macvlan)}
@@ -68,6 +68,9 @@ class Presence:
         with unfit_if_refused("CannotAddAddress", "add an address"):
             self._node.vips.hold(self, addresses)
             if former := self._held.difference(addresses):
+                if is_active and any(address.cidr in self.carriers for address in former):
+                    # It has moved to another link, and clients still send to the old one's MAC.
+                    self.announce()
                 self._release(former)
                 # In IPv6 a new prefix length does not make another address, so ours went with it.
                 self._node.vips.hold(self, addresses)

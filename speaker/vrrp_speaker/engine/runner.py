@@ -193,7 +193,7 @@ class Runner:
             self._settle_on(config, placement, now)
             moved = before != (presence.carriers, placement.owned)
             if self.machine.holding and (moved or presence.suffered(lost)):
-                presence.hold()
+                presence.hold(is_active=self.is_serving)
                 self.machine.announce_again(now)
         except Unfit as unfit:
             self._fail(now, unfit)
