@@ -29,7 +29,8 @@ def test_handover_failover_and_orphans(site, spec):
     vip = spec.get("addresses", [VIP])[0].partition("/")[0]
     before = [ip(site.c.host, words) for words in ("-br link", "-4 route", "-6 route")]
     site.write(site.router(**spec))
-    site.start()
+    # Not yet c, which rightly stands in if the machine holds b up for 20 ms.
+    site.start("ab")
     prober = site.probe(vip)
     prober.wait_for_holder("a")
     site.wait_for_backups_of("a")
@@ -46,6 +47,7 @@ def test_handover_failover_and_orphans(site, spec):
         # A frame that crosses the successor's first turns the switch back for a moment.
         holders = holders[:2] + holders[-1:]
     assert (outcome.lost, holders) == (0, ["a", "b", "a"])
+    site.start("c")
     site.wait_for_backups_of("a")
     assert not any(speaker.report("r")["disagreements"] for speaker in site.speakers.values())
 
