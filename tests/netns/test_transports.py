@@ -42,11 +42,10 @@ def test_handover_failover_and_orphans(site, spec):
     site.start("a")
     prober.wait_for_holder("a")
     outcome = prober.outcome(mark)
-    holders = outcome.holders
-    if spec.get("virtualMAC"):
-        # A frame that crosses the successor's first turns the switch back for a moment.
-        holders = holders[:2] + holders[-1:]
-    assert (outcome.lost, holders) == (0, ["a", "b", "a"])
+    # A frame that crosses the successor's first turns the switch back, once in each handover.
+    crossings = range(3 if spec.get("virtualMAC") else 1)
+    assert outcome.lost == 0
+    assert outcome.holders in [["a", "b"] * (1 + count) + ["a"] for count in crossings]
     site.start("c")
     site.wait_for_backups_of("a")
     assert not any(speaker.report("r")["disagreements"] for speaker in site.speakers.values())

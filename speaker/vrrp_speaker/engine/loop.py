@@ -135,7 +135,7 @@ class Engine:
     def _settle(self) -> None:
         """Follow up on what the routers have come to need."""
         node = self._node
-        self._commit_guard()
+        node.guard.commit()
         node.pool.has_changed = False
         runners = sorted(self._runners.values(), key=lambda runner: runner.wanted)
         self._by_wire = {wire: runner for runner in runners for wire in runner.former_wires}
@@ -190,12 +190,8 @@ class Engine:
             self._touched.update(faulty)
             self._settle()
         self._node.guard.check()
-        self._commit_guard()
-        self._reporter.is_due = True
-
-    def _commit_guard(self) -> None:
-        self._node.guard.cover_discarded(self._node.bin.has_links)
         self._node.guard.commit()
+        self._reporter.is_due = True
 
     def _tick(self, now: float) -> None:
         timers = self._timers

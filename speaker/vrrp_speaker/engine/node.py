@@ -24,7 +24,7 @@ class Node:
         self.view = View(netlink, self.mark)
         self.bin = Bin(netlink, self.mark)
         self.vips = Vips(netlink, self.mark, settings.address_lifetime)
-        self.guard = Guard(self.mark)
+        self.guard = Guard(self.mark, lambda: self.bin.has_links)
         self.advice = Advice()
         self.pool = Pool()
         self.started = time.monotonic()

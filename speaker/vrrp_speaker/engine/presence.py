@@ -1,6 +1,7 @@
 """One router's addresses on this node, with the links and filters that go with them."""
 
 from ipaddress import ip_address, ip_interface
+from math import inf
 
 from vrrp_speaker.engine import sysctls
 from vrrp_speaker.engine.node import Node
@@ -16,6 +17,9 @@ from vrrp_speaker.kernel.view import Address, Cidr, Link, Losses
 from vrrp_speaker.protocol import neighbours, router_adverts
 from vrrp_speaker.protocol.config import OWNER, RouterAdvertConfig, RouterConfig
 
+# An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.
+_LOOK_AGAIN, _PATIENCE = 0.0002, 0.1
+
 
 class Presence:
     def __init__(self, node: Node) -> None:
@@ -24,7 +28,11 @@ class Presence:
         """The link that has each address while the router holds them."""
         self.advert_carrier = 0
         """The number of the first address's."""
+        self.due = inf
+        """When to try `finish` again. Until that is done, the addresses must not be announced."""
+        self._patient_until = inf
         self._to_add: list[Cidr] = []
+        self._added: list[Address] = []
         self._held: set[Address] = set()
         self._raised: set[Macvlan] = set()
 
@@ -53,7 +61,7 @@ class Presence:
             return True
         return not lost.isdisjoint(self._held) or any(m.number in lost for m in self._raised)
 
-    def hold(self, *, is_active: bool = False) -> None:
+    def hold(self, now: float, *, is_active: bool = False) -> None:
         """Add the addresses, or put them back. Raises `Unfit`."""
         self._node.guard.commit()
         macvlans = {carrier for carrier in self.carriers.values() if isinstance(carrier, Macvlan)}
@@ -61,26 +69,38 @@ class Presence:
         for macvlan in macvlans:
             with unfit_if_refused("NoVirtualMAC", f"bring {macvlan.name} up"):
                 macvlan.bring_up()
-        addresses = [Address(self.carriers[cidr].number, cidr) for cidr in self._to_add]
-        self._held.update(addresses)
+        self._added = [Address(self.carriers[cidr].number, cidr) for cidr in self._to_add]
+        self._held.update(self._added)
         if self._first in self.carriers:
             self.advert_carrier = self.carriers[self._first].number
         with unfit_if_refused("CannotAddAddress", "add an address"):
-            self._node.vips.hold(self, addresses)
-            if former := self._held.difference(addresses):
-                if is_active and any(address.cidr in self.carriers for address in former):
-                    # It has moved to another link, and clients still send to the old one's MAC.
-                    self.announce()
-                self._release(former)
-                # In IPv6 a new prefix length does not make another address, so ours went with it.
-                self._node.vips.hold(self, addresses)
-        self._lower(self._raised - macvlans)
+            self._node.vips.hold(self, self._added)
+        self._patient_until = now + _PATIENCE
+        self.finish(now, is_active=is_active)
+
+    def finish(self, now: float, *, is_active: bool) -> None:
+        """Once the addresses work, give up what they replace. Raises `Unfit`."""
+        if now < self._patient_until and not self._node.vips.all_work(self._added):
+            self.due = now + _LOOK_AGAIN
+            return
+        self.due = inf
+        if former := self._held.difference(self._added):
+            if is_active and any(address.cidr in self.carriers for address in former):
+                # It has moved to another link, and clients still send to the old one's MAC.
+                self.announce()
+            self._release(former)
+            # In IPv6 a new prefix length does not make another address, so ours went with it.
+            self.hold(now)
+        elif spare := self._raised.difference(self.carriers.values()):
+            self._lower(spare)
+            self.tidy()
 
     def mute(self, is_muted: bool) -> None:
         for macvlan in self._raised:
             macvlan.mute(is_muted)
 
     def release(self) -> None:
+        self.due = inf
         self._release(self._held)
         self._lower(self._raised)
 

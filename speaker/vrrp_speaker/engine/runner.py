@@ -53,6 +53,8 @@ class Runner:
         self._bridges: list[Bridge] = []
         self._node = node
         self._placement: Placement | None = None
+        self._postponed: list[Action] = []
+        self._has_claimed = False
         self._router_adverts = Schedule(random.random)
         self._fault = self._send_error = self._held_back = ""
         self.group: Election | None = None
@@ -63,7 +65,7 @@ class Runner:
 
     @property
     def due(self) -> float:
-        due = min(self.machine.due, self._router_adverts.due)
+        due = min(self.machine.due, self.presence.due, self._router_adverts.due)
         return min(due, *(bridge.due for bridge in self._bridges)) if self._bridges else due
 
     @property
@@ -193,7 +195,7 @@ class Runner:
             self._settle_on(config, placement, now)
             moved = before != (presence.carriers, placement.owned)
             if self.machine.holding and (moved or presence.suffered(lost)):
-                presence.hold(is_active=self.is_serving)
+                presence.hold(now, is_active=self.is_serving)
                 self.machine.announce_again(now)
         except Unfit as unfit:
             self._fail(now, unfit)
@@ -247,6 +249,8 @@ class Runner:
         machine = self.machine
         if self._bridges or self.group or machine.config.router_adverts or not self.wanted:
             return None
+        if self.presence.due != inf:
+            return None
         if (due := machine.beat(now)) is None:
             return due if (due := machine.due) > now else None
         trouble = self.voice.advertise(machine.config.priority, now, self._carrier_of_adverts)
@@ -260,6 +264,8 @@ class Runner:
             self._advertise(self.machine.config.priority, now)
 
     def tick(self, now: float) -> None:
+        if self._postponed or self.presence.due <= now:
+            self._catch_up(now)
         while self.machine.due <= now:
             actions = self.machine.tick(now)
             self.presence.mute(self.machine.state is not State.ACTIVE)
@@ -269,6 +275,7 @@ class Runner:
             except Unfit as unfit:
                 self._fail(now, unfit)
         is_active = self.machine.state is State.ACTIVE
+        self._has_claimed &= is_active
         for bridge in self._bridges[:]:
             spoken = {State.ACTIVE: self.machine.config.priority, State.LEAVING: 0}
             bridge.tick(spoken.get(self.machine.state), now)
@@ -340,10 +347,29 @@ class Runner:
             self._channel.configure(config, now, knows_senders=knows_senders)
             self.machine.configure(config, now)
 
+    def _catch_up(self, now: float) -> None:
+        postponed, self._postponed = self._postponed, []
+        try:
+            if self.presence.due <= now:
+                self.presence.finish(now, is_active=self.is_serving)
+        except Unfit as unfit:
+            self._fail(now, unfit)
+        for action in dict.fromkeys(postponed) if self.is_serving else ():
+            self._act(action, now)
+
+    def _has_to_wait(self, action: Action) -> bool:
+        """Nothing may draw packets to an address that does not work yet. An Active's first advert
+        does, since its predecessor then lets go."""
+        if self.presence.due == inf or not self.is_serving:
+            return False
+        return action is Action.ANNOUNCE or (action is Action.ADVERTISE and not self._has_claimed)
+
     def _act(self, action: Action, now: float) -> None:
         match action:
+            case _ if self._has_to_wait(action):
+                self._postponed.append(action)
             case Action.HOLD:
-                self.presence.hold()
+                self.presence.hold(now)
             case Action.ANNOUNCE:
                 self.presence.announce()
             case Action.ADVERTISE:
@@ -354,10 +380,11 @@ class Runner:
                 self.presence.release()
 
     def _advertise(self, priority: int, now: float) -> None:
+        self._has_claimed = self.machine.state is State.ACTIVE
         for bridge in self._bridges:
             bridge.advertise(priority, now)
         trouble = self.voice.advertise(priority, now, self._carrier_of_adverts)
-        self._send_error = trouble if self.machine.state is State.ACTIVE else ""
+        self._send_error = trouble if self._has_claimed else ""
 
     @property
     def _carrier_of_adverts(self) -> int | None:

@@ -7,7 +7,7 @@ sysctls we would change how the node's own addresses behave, and a pod can set n
 
 import socket
 import struct
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -42,12 +42,13 @@ class Wishes(NamedTuple):
 
 
 class Guard:
-    def __init__(self, mark: int) -> None:
+    def __init__(self, mark: int, has_discarded_links: Callable[[], bool] = lambda: False) -> None:
+        self._has_discarded_links = has_discarded_links
         self._group, self._muted_group = struct.pack("=I", mark), struct.pack("=I", muted(mark))
         self._inet, self._arp = (nft.Table(f, f"kube-vrrp-{mark:x}") for f in (nft.INET, nft.ARP))
         self._wishes: dict[Hashable, Wishes] = {}
         self._installed: list[nft.Table] = []
-        self._stale = self._covers_discarded = False
+        self._stale = self._covers_links = False
 
     def wish(self, owner: Hashable, wishes: Wishes | None) -> None:
         """Raises `OSError`, and forgets the wish, if the kernel refuses a table that it needs."""
@@ -64,15 +65,9 @@ class Guard:
                 self._set(owner, before)
                 raise
 
-    def cover_discarded(self, are_left: bool) -> None:
-        """A link must stay quiet until it is deleted, which is a moment after its router's end."""
-        if are_left != self._covers_discarded:
-            self._covers_discarded = are_left
-            self._stale |= not self._has_virtual_macs
-
     def commit(self) -> None:
         """Carry out the wishes so far. After a failure the old tables stay until the next try."""
-        if self._stale:
+        if self._stale or self._covers_links != self._has_links:
             with suppress(OSError):
                 self._replace_tables()
 
@@ -88,8 +83,10 @@ class Guard:
                 self._transact([table.delete()])
 
     @property
-    def _has_virtual_macs(self) -> bool:
-        return any(wishes.behind_virtual_mac is not None for wishes in self._wishes.values())
+    def _has_links(self) -> bool:
+        """A link must stay quiet until it is deleted, which is a moment after its router's end."""
+        maps = (wishes.behind_virtual_mac for wishes in self._wishes.values())
+        return any(each is not None for each in maps) or self._has_discarded_links()
 
     @cached_property
     def _netlink(self) -> Netlink:
@@ -106,7 +103,8 @@ class Guard:
             del self._wishes[owner]
 
     def _replace_tables(self) -> None:
-        contents = {self._inet: self._inet_contents(), self._arp: self._arp_contents()}
+        has_links = self._has_links
+        contents = {self._inet: self._inet_contents(has_links), self._arp: self._arp_contents()}
         requests = []
         for table in self._installed:
             # So the deletion works even if someone else was there first.
@@ -115,6 +113,7 @@ class Guard:
             requests += [table.create(), *content] if content else []
         self._transact(requests)
         self._installed, self._stale = [table for table in contents if contents[table]], False
+        self._covers_links = has_links
 
     def _transact(self, requests: list[Request]) -> None:
         if requests:
@@ -122,7 +121,7 @@ class Guard:
             for refusal in list(self._netlink.waiting()):
                 raise refusal.error
 
-    def _inet_contents(self) -> list[Request]:
+    def _inet_contents(self, has_links: bool) -> list[Request]:
         table, sets, incoming, outgoing = self._inet, [], [], []
         refused = [ip for wishes in self._wishes.values() for ip in wishes.refused]
         if ipv4 := dict.fromkeys(ip for ip in refused if len(ip) == 4):
@@ -136,7 +135,7 @@ class Guard:
             not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
             incoming.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
             incoming.append(to_vip + _ICMPV6 + _ICMP_TYPE + not_discovery)
-        if self._has_virtual_macs or self._covers_discarded:
+        if has_links:
             ours = nft.clear(DISCARDED | MUTED) + nft.equals(self._group) + _IPV6
             arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
             # The link must get no address or route from a router, and be silent without a VIP.

@@ -64,7 +64,8 @@ class Macvlan:
     def __init__(self, bin: Bin, parent: int, mac: bytes) -> None:
         """Raises `OSError`."""
         self._bin, self._netlink, self._parent, self.mac = bin, bin.netlink, parent, mac
-        self.name = f"vr{4 if mac[4] == 1 else 6}-{mac[5]}-{parent:x}"[:15]
+        self._family = 4 if mac[4] == 1 else 6
+        self.name = f"vr{self._family}-{mac[5]}-{parent:x}"[:15]
         self._is_muted = False
         self._create()
 
@@ -84,7 +85,7 @@ class Macvlan:
 
     def mute(self, is_muted: bool) -> None:
         """The kernel's MLD reports would draw the MAC back from the successor's switch port."""
-        if is_muted != self._is_muted:
+        if is_muted != self._is_muted and self._family == 6:
             self._is_muted, mark = is_muted, self._bin.mark
             group = u32(IFLA_GROUP, muted(mark) if is_muted else mark)
             self._netlink.change([set_link(self.number, group)])

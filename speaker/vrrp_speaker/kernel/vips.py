@@ -2,9 +2,8 @@
 
 import socket
 import struct
-import time
 from collections import Counter
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from contextlib import suppress
 from ipaddress import ip_interface
 
@@ -26,8 +25,6 @@ _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 1, 2, 6, 8, 23
 _MAIN_TABLE, _RTPROT_STATIC, _RTN_UNICAST, _RTN_LOCAL = 254, 4, 1, 2
-# Mostly it takes under a millisecond, but on a busy node tens of them.
-_LOCAL_ROUTE_PATIENCE = 0.1
 
 
 def remove_all(netlink: Netlink, mark: int) -> None:
@@ -98,7 +95,14 @@ class Vips:
         self._netlink.insist([self._additions[address] for address in addresses])
         if ipv6 := [address for address in addresses if address.cidr.version == 6]:
             self._netlink.change([self._routes[s] for s in set(map(_subnet_to_route, ipv6)) if s])
-            self._wait_until_local(ipv6[-1])
+
+    def all_work(self, addresses: Sequence[Address]) -> bool:
+        """A kernel thread puts IPv6 addresses to work, in turn, a moment after they are added."""
+        last = next((a for a in reversed(addresses) if a.cidr.version == 6), None)
+        if last is None:
+            return True
+        route = route_to(self._netlink, last.cidr.ip)
+        return bool(route and route["type"] == _RTN_LOCAL)
 
     def release(self, owner: Hashable, address: Address, *, taken_over: bool) -> None:
         """An address that someone else has `taken_over` is theirs now, and stays."""
@@ -138,13 +142,3 @@ class Vips:
             self._route_users[subnet] += 1
             body = _route(subnet, self._mark) + u32(_RTA_EXPIRES, self._lifetime)
             self._routes[subnet] = Request(rtnl.RTM_NEWROUTE, NLM_F_CREATE, body)
-
-    def _wait_until_local(self, address: Address) -> None:
-        """A kernel thread puts an IPv6 address to work a moment later. It must not be announced
-        before."""
-        deadline = time.monotonic() + _LOCAL_ROUTE_PATIENCE
-        while time.monotonic() < deadline:
-            route = route_to(self._netlink, address.cidr.ip)
-            if route and route["type"] == _RTN_LOCAL:
-                return
-            time.sleep(0.0001)
