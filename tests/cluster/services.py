@@ -11,13 +11,13 @@ from tests.cluster.installation import NAMESPACE, until
 _SERVER = """
 import os, socket, threading
 name = os.environ["NODE"].encode()
-def web(server=socket.create_server(("", 8080))):
+def web(server=socket.create_server(("", 8080), family=socket.AF_INET6, dualstack_ipv6=True)):
     while True:
         with server.accept()[0] as client:
             if client.recv(4096):
                 client.sendall(b"HTTP/1.0 200 OK\\r\\n\\r\\n" + name)
 threading.Thread(target=web).start()
-udp = socket.socket(type=socket.SOCK_DGRAM)
+udp = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
 udp.bind(("", 7112))
 while True:
     data, sender = udp.recvfrom(100)
@@ -81,9 +81,13 @@ def deploy(kube, nodes):
     kube.kubectl("rollout", "status", "deployment/web")
 
 
-def address_of(kube, name="web"):
+def addresses_of(kube, name="web"):
     status = kube.cluster.get(f"/api/v1/namespaces/{NAMESPACE}/services/{name}")["status"]
-    return next((each["ip"] for each in status["loadBalancer"].get("ingress", ())), None)
+    return [each["ip"] for each in status["loadBalancer"].get("ingress", ())]
+
+
+def address_of(kube, name="web"):
+    return next(iter(addresses_of(kube, name)), None)
 
 
 def wait_for_address(kube, name="web"):

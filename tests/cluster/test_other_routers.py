@@ -11,7 +11,6 @@ def test_a_dual_stack_virtual_mac_under_strict_rp_filter(kube):
     client, hosts = kube.cluster.client, [node.host for node in kube.nodes.values()]
     for host in hosts:
         sysctl(host, "ipv4/conf/all/rp_filter", 1)
-    ip(client, "address replace 2001:db8::20/64 dev eth0 nodad")
     kube.apply(addresses=[f"{VIP6}/64", VIP], transport="Multicast", virtualMAC=True)
     first, second, _ = kube.settled()
     with kube.probe() as ipv4, kube.probe(VIP6) as ipv6:

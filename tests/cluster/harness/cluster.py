@@ -72,7 +72,7 @@ class Cluster:
         self.client = self._add_host("client", network.CLIENT_ADDRESS)
         control = self._add_host("control", network.CONTROL_ADDRESS)
         for host in (self.client, control):
-            network.route_to_pods(host)
+            network.connect(host)
 
         self._control_plane = ControlPlane(control, self.folder / "control", authority)
         cleanup.enter_context(closing(self._control_plane)).start()

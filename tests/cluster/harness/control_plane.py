@@ -103,7 +103,7 @@ class ControlPlane:
             "authorization_mode": "Node,RBAC",
             "enable_admission_plugins": "NodeRestriction",
             "allow_privileged": True,
-            "service_cluster_ip_range": network.SERVICE_NETWORK,
+            "service_cluster_ip_range": network.SERVICE_NETWORKS,
             "service_account_issuer": "https://kubernetes.default.svc",
             "service_account_key_file": self._authority.service_account_key,
             "service_account_signing_key_file": self._authority.service_account_key,

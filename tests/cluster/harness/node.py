@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from tests.cluster.harness import cgroups, node_configuration
-from tests.cluster.harness.network import PREFIX_LENGTH, NodeNetwork
+from tests.cluster.harness.network import PREFIX_LENGTH, NodeNetwork, ipv6_beside
 from tests.cluster.harness.programs import Daemon, run
 from vrrp_cli.lab.waiting import wait_for
 
@@ -36,7 +36,8 @@ class Node:
         self._cgroups = cgroups.create(f"{self.name}.{self.host.fd}")
         if address:
             self.host.add_address(f"{address}/{PREFIX_LENGTH}")
-        boot = (_BOOT, self.name, address or self.host.address, self._folder, self._pause_archive)
+        addresses = f"{address or self.host.address},{ipv6_beside(self.host.address)}"
+        boot = (_BOOT, self.name, addresses, self._folder, self._pause_archive)
         log = self._folder / "boot.log"
         self._machine = Daemon(self.host, log, *_UNSHARE, *boot, *self._cgroups)
         wait_for(self._has_booted, f"node {self.name} to boot", timeout=90)

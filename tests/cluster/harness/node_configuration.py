@@ -36,8 +36,8 @@ def write(name, folder, authority, proxy_period):
 def _pod_network(name):
     addressing = {
         "type": "host-local",
-        "subnet": network.POD_SUBNETS[name],
-        "routes": [{"dst": "0.0.0.0/0"}],
+        "ranges": [[{"subnet": subnet}] for subnet in network.POD_SUBNETS[name]],
+        "routes": [{"dst": "0.0.0.0/0"}, {"dst": "::/0"}],
         "dataDir": "/run/pod-addresses",
     }
     return {"cniVersion": "1.0.0", "name": "pods", "plugins": [{"type": "ptp", "ipam": addressing}]}
@@ -70,7 +70,7 @@ def _kube_proxy(authority, period):
         "clientConnection": {"kubeconfig": str(authority.kubeconfig("system:kube-proxy"))},
         "mode": "nftables",
         "nftables": {"minSyncPeriod": period},
-        "clusterCIDR": network.POD_NETWORK,
+        "clusterCIDR": network.POD_NETWORKS,
         # The size of the table belongs to the whole machine.
         "conntrack": {"maxPerCore": 0},
         "oomScoreAdj": 0,

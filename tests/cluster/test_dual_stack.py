@@ -1,0 +1,86 @@
+"""Services of both families, through kube-proxy to real pods."""
+
+import socket
+
+import pytest
+
+from tests.cluster.harness.network import ipv6_beside
+from tests.cluster.installation import VIP, until
+from tests.cluster.services import (
+    addresses_of,
+    deploy,
+    fetch,
+    pool,
+    router_of,
+    service,
+    wait_for_address,
+)
+from tests.netns.site import VIP6
+from vrrp_cli.lab.probes import Prober
+
+BOTH = [VIP, VIP6]
+POOL = pool(addresses=["192.0.2.100-192.0.2.110", "2001:db8::100/120"])
+
+
+def answering(kube, addresses):
+    return {fetch(kube, address) for address in addresses}
+
+
+def test_a_service_gains_and_loses_a_family_and_both_move_as_one(kube):
+    deploy(kube, "c")
+    for document in (POOL, service()):
+        kube.apply_document(document)
+    until(lambda: fetch(kube, VIP) == "c", "HTTP over IPv4")
+    router = router_of(kube, VIP)
+    kube.at_rest(router)
+    with Prober(kube.cluster.client, [], VIP) as prober:
+        prober.wait_for_holder("c")
+        mark = prober.mark()
+        kube.apply_document(service(ipFamilyPolicy="RequireDualStack"))
+        until(lambda: fetch(kube, VIP6) == "c", "HTTP over IPv6")
+        assert addresses_of(kube) == BOTH
+        holder = kube.at_rest(router)[0]
+        assert prober.outcome(mark).lost == 0
+
+    with kube.cluster.client.entered():
+        own = ipv6_beside(kube.nodes[holder].host.address)
+        socket.create_connection((own, 10250), timeout=10).close()
+        with pytest.raises(TimeoutError):
+            socket.create_connection((VIP6, 10250), timeout=1)
+
+    def holders():
+        return {node for address in BOTH for node in kube.holders(address)} - {holder}
+
+    assert holders() == set()
+    deploy(kube, [next(node for node in "cb" if node != holder)])
+    kube.nodes[holder].host.cut_off()
+    until(lambda: len(holders()) == 1 and None not in answering(kube, BOTH), "both to move")
+    kube.nodes[holder].host.reconnect()
+
+    kube.apply_document(service(ipFamilyPolicy="SingleStack"))
+    until(lambda: not kube.holders(VIP6), "the second address to be freed")
+    assert addresses_of(kube) == [VIP]
+    until(lambda: fetch(kube, VIP), "the first to answer")
+
+
+@pytest.mark.parametrize("addresses", [[VIP6], [VIP6, VIP]], ids=["IPv6", "dual stack"])
+def test_a_local_service_follows_its_pod_without_loss(kube, addresses):
+    families = ["IPv6", "IPv4"][: len(addresses)]
+    policy = "RequireDualStack" if len(addresses) == 2 else "SingleStack"
+    deploy(kube, "b")
+    local = service(externalTrafficPolicy="Local", ipFamilies=families, ipFamilyPolicy=policy)
+    for document in (POOL, local):
+        kube.apply_document(document)
+    wait_for_address(kube)
+    assert addresses_of(kube) == addresses
+    until(lambda: answering(kube, addresses) == {"b"}, "HTTP through kube-proxy")
+    router = router_of(kube, VIP6)
+    until(lambda: kube.states(router) == {"b": "Active", "a": "Fault", "c": "Fault"}, "the others")
+    with Prober(kube.cluster.client, [], VIP6) as prober:
+        prober.wait_for_holder("b")
+        mark = prober.mark()
+        deploy(kube, "c")
+        prober.wait_for_holder("c")
+        until(lambda: len(kube.items("pods", "labelSelector=app=web")) == 1, "the old pod to go")
+        outcome = prober.outcome(mark)
+    assert (outcome.lost, outcome.holders, answering(kube, addresses)) == (0, ["b", "c"], {"c"})
