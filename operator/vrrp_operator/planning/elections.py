@@ -3,15 +3,17 @@
 import hashlib
 import zlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
 from vrrp_api.addresses import family
 from vrrp_api.pool import Template
-from vrrp_api.router import DEFAULT_REPLICAS, MAX_ALLOWED_PORTS, MAX_MEMBERS
+from vrrp_api.router import DEFAULT_REPLICAS, MAX_ALLOWED_PORTS, MAX_MEMBERS, RouterSpec
+from vrrp_operator.planning import cloud_members
 from vrrp_operator.planning.allocation import Service
+from vrrp_operator.planning.candidates import member_families
 from vrrp_operator.planning.inputs import Node
 from vrrp_operator.planning.pools import Pool
 
@@ -139,6 +141,25 @@ def _roomiest(
     return next(name for number in count(1) if (name := f"{stem}{number}") not in sizes)
 
 
+def _able_to_serve(
+    template: Template, addresses: list[str], members: list[str], nodes: Mapping[str, Node]
+) -> Iterable[str]:
+    """One member that cannot be completed would have the whole router refused."""
+    selector = template.node_selector
+    spec = RouterSpec.model_construct(
+        addresses=addresses, transport=template.transport, cloud=template.cloud
+    )
+    families = member_families(spec)
+    matching = {
+        name: node
+        for name, node in nodes.items()
+        if node.is_linux and (selector is None or selector.matches(node.labels))
+        # A member goes on with the address that it had.
+        if name in members or any(family(ip) in families for ip in node.internal_ips)
+    }
+    return cloud_members.reachable(spec, matching, outside=())
+
+
 def _following(
     spec: dict[str, Any],
     service: Service,
@@ -149,7 +170,6 @@ def _following(
     """For `externalTrafficPolicy: Local`. The members are the nodes with pods, and a few more that
     stand ready. Each asks its own kube-proxy, so a pod's end needs no operator."""
     template = Template.model_validate({k: v for k, v in spec.items() if k in _TEMPLATE_FIELDS})
-    selector = template.node_selector
 
     def rank(name: str) -> tuple[object, ...]:
         spread = zlib.crc32(f"{service.key} {name}".encode())
@@ -161,14 +181,7 @@ def _following(
             spread,
         )
 
-    fitting = sorted(
-        (
-            name
-            for name, node in nodes.items()
-            if node.is_linux and (selector is None or selector.matches(node.labels))
-        ),
-        key=rank,
-    )
+    fitting = sorted(_able_to_serve(template, spec["addresses"], members, nodes), key=rank)
     wanted = max(template.replicas or DEFAULT_REPLICAS, sum(name in endpoints for name in fitting))
     picked = fitting[: min(wanted, MAX_MEMBERS)]
     # The address stays with a pod for as long as that is ready, and priorities change little.

@@ -203,6 +203,22 @@ def test_a_local_service_has_its_pods_nodes_as_members():
     assert after["members"] == [{"node": "e"}, after["members"][1], {"node": spare}]
 
 
+@pytest.mark.parametrize(
+    ("template", "unfit"),
+    [
+        ({}, {"internal_ips": ("2001:db8::1",)}),
+        ({"cloud": {"aws": {"mode": "Route"}}}, {"provider_id": ""}),
+    ],
+)
+def test_a_node_that_cannot_serve_is_no_member_of_a_local_service(template, unfit):
+    nodes = {n: replace(NODES[n], provider_id=f"aws:///z/i-{n}") for n in "abc"}
+    nodes["a"] = replace(nodes["a"], **unfit)
+    local = [service("a", addresses=("10.0.0.1",), health_port=30000)]
+    given = pools(lan={"addresses": ["10.0.0.1"], "template": template})
+    (election,) = plan_elections(local, given, {}, nodes, {"x/a": {"a": True, "b": True}}).values()
+    assert election.spec["members"] == [{"node": "b"}, {"node": "c"}]
+
+
 def test_a_cloud_template_gives_each_service_its_own_router():
     cloud = {"aws": {"mode": "SecondaryIP"}}
     assert [each.spec["cloud"] for each in elect(crowd(9), cloud=cloud).values()] == [cloud] * 9
