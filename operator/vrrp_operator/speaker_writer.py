@@ -1,7 +1,6 @@
 """Writes the Speaker objects, and runs a speaker's pod on each node that has one."""
 
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 
 from vrrp_api.client import Api, Object
 from vrrp_api.names import API_VERSION, SPEAKER_NODE_LABEL
@@ -10,14 +9,23 @@ from vrrp_operator.attempts import Attempts
 from vrrp_operator.observed import Observed, Speaker
 from vrrp_operator.planning.speakers import Liveness, Word
 
-_AT_ONCE = 8
+
+def _edits(before: SpeakerSpec, spec: SpeakerSpec) -> list[Object]:
+    """A JSON patch. Mostly one of many routers has changed."""
+    if not spec.routers or [r.uid for r in before.routers] != [r.uid for r in spec.routers]:
+        return [{"op": "add", "path": "/spec", "value": spec.to_json()}]
+    edits: list[Object] = [{"op": "add", "path": "/spec/rollCall", "value": spec.roll_call}]
+    return edits + [
+        {"op": "replace", "path": f"/spec/routers/{at}", "value": router.to_json()}
+        for at, router in enumerate(spec.routers)
+        if router != before.routers[at]
+    ]
 
 
 class SpeakerWriter:
     def __init__(self, api: Api, observed: Observed, attempt: Attempts) -> None:
         self._api, self._observed, self._attempt = api, observed, attempt
         self._daemon_set_applied: object = None
-        self._pool = ThreadPoolExecutor(_AT_ONCE)
 
     def health(self) -> dict[str, list[object]]:
         """What Kubernetes says of each node and of its speaker's pod."""
@@ -36,12 +44,7 @@ class SpeakerWriter:
         """`speakers` are those from which `wanted` was planned. Return whether any differed."""
         self._apply_daemon_set()
         differing = [n for n in wanted if n not in speakers or speakers[n].spec != wanted[n]]
-
-        def write(node: str) -> None:
-            with self._attempt():
-                self._write(node, wanted[node], speakers.get(node))
-
-        list(self._pool.map(write, differing))
+        self._attempt.each(lambda n: self._write(n, wanted[n], speakers.get(n)), differing)
         for node in speakers.keys() - wanted.keys():
             with self._attempt():
                 self._retire(node, speakers[node], words[node])
@@ -77,7 +80,8 @@ class SpeakerWriter:
             patch: list[Object] = [
                 # So that a late write of a former leader fails.
                 {"op": "test", "path": "/metadata/generation", "value": speaker.generation},
-                {"op": "add", "path": "/spec", "value": spec.to_json()},
+                {"op": "test", "path": "/metadata/uid", "value": speaker.uid},
+                *_edits(speaker.spec, spec),
                 # This ends the tracking of who set which field, which is most of a write's cost.
                 {"op": "add", "path": "/metadata/managedFields", "value": [{}]},
             ]

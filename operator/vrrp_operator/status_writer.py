@@ -3,7 +3,6 @@
 import logging
 import time
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 
@@ -13,7 +12,7 @@ from vrrp_api.problems import Refused, parse
 from vrrp_api.speaker import Rollout
 from vrrp_api.status import KeyStatus, RouterStatus
 from vrrp_operator import events
-from vrrp_operator.attempts import Attempts
+from vrrp_operator.attempts import AT_ONCE, Attempts
 from vrrp_operator.observed import Router
 from vrrp_operator.planning.resolve import Decision
 from vrrp_operator.planning.seats import seats_of
@@ -25,7 +24,7 @@ log = logging.getLogger(__name__)
 
 # After so many seconds of writing, what is left may be stale, and a plan may be waiting.
 _SPELL = 0.5
-_AT_ONCE, _MOST_WAITING_EVENTS = 8, 2000
+_MOST_WAITING_EVENTS = 2000
 
 Change = tuple[Router, RouterStatus, RouterStatus]
 
@@ -33,7 +32,6 @@ Change = tuple[Router, RouterStatus, RouterStatus]
 class StatusWriter:
     def __init__(self, api: Api, store: Store[Router], attempt: Attempts) -> None:
         self._api, self._store, self._attempt = api, store, attempt
-        self._pool = ThreadPoolExecutor(_AT_ONCE)
         self._changes: list[Change] = []
         self._considered: dict[str, tuple[object, Change | None]] = {}
         self._names: set[str] = set()
@@ -79,8 +77,7 @@ class StatusWriter:
         self._considered, self._names = {n: self._considered[n] for n in self._names}, set()
         changes.sort(key=lambda change: change[1].active_node != change[2].active_node)
         while changes and time.monotonic() < end:
-            some = [changes.pop() for _ in changes[:_AT_ONCE]]
-            list(self._pool.map(self._write, some))
+            self._attempt.each(self._write, [changes.pop() for _ in changes[:AT_ONCE]])
         while self._events and time.monotonic() < end:
             event, subject = self._events.popleft()
             with self._attempt():
@@ -90,10 +87,9 @@ class StatusWriter:
     def _write(self, change: Change) -> None:
         router, before, status = change
         name, store = router.input.name, self._store
-        with self._attempt():
-            path = f"{store.path}/{name}/status"
-            store.put(self._api.replace_field(path, "status", status.to_json()))
-            subject = events.Subject(API_VERSION, "VirtualRouter", name, router.input.uid)
-            for event in events.changes(before, status):
-                log.info("%s: %s: %s", name, event.reason, event.message)
-                self._events.append((event, subject))
+        path = f"{store.path}/{name}/status"
+        store.put(self._api.replace_field(path, "status", status.to_json()))
+        subject = events.Subject(API_VERSION, "VirtualRouter", name, router.input.uid)
+        for event in events.changes(before, status):
+            log.info("%s: %s: %s", name, event.reason, event.message)
+            self._events.append((event, subject))

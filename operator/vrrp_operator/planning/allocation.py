@@ -76,9 +76,10 @@ class Allocator:
             return False
         if users := self._users.get(ip):
             return users[0].namespace == service.namespace
-        # It may be from the controller before us, or from before a pool was edited.
-        is_open = ip not in self._reserved and any(pool.has(ip) for pool in self._open_to(service))
-        return ip in self._served or is_open
+        if ip in self._served:
+            return True
+        # It may be from the controller before us.
+        return ip not in self._reserved and any(pool.has(ip) for pool in self._open_to(service))
 
     def _take(self, service: Service, addresses: tuple[str, ...]) -> None:
         for ip in addresses:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import Any
 
@@ -22,6 +23,12 @@ class PoolInput:
 
 def _text(family: int, number: int) -> str:
     return str(IPv4Address(number) if family == 4 else IPv6Address(number))
+
+
+@lru_cache(maxsize=16384)
+def _family_and_number(address: str) -> tuple[int, int]:
+    ip = ip_address(address)
+    return ip.version, int(ip)
 
 
 def _is_usable(each: Span, number: int) -> bool:
@@ -66,9 +73,9 @@ class Pool:
             parse(RouterSpec, self.template | {"addresses": [sample]}, "spec.template")
 
     def has(self, address: str) -> bool:
-        ip = ip_address(address)
+        family, number = _family_and_number(address)
         return any(
-            s.family == ip.version and s.first <= int(ip) <= s.last and _is_usable(s, int(ip))
+            s.family == family and s.first <= number <= s.last and _is_usable(s, number)
             for s in self.spans
         )
 

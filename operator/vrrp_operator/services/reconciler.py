@@ -1,10 +1,7 @@
 """One pass over the Services: write their addresses, then the routers for them, then the pools."""
 
-import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from dataclasses import replace
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from vrrp_api.addresses import canonical_host
@@ -14,33 +11,49 @@ from vrrp_api.pool import PoolStatus
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import RouterSpec
 from vrrp_api.status import Condition
+from vrrp_operator.attempts import Attempts
 from vrrp_operator.events import Event, Subject
 from vrrp_operator.observed import Observed, Router
-from vrrp_operator.planning.allocation import Allocation, Allocator, Service
+from vrrp_operator.planning.allocation import Allocator, Service
 from vrrp_operator.planning.elections import Election, plan_elections
 from vrrp_operator.planning.pools import Pool, read_pools
 from vrrp_operator.services.observed import SeenPool, SeenService
-
-log = logging.getLogger(__name__)
-
-# So that a crowd of new Services does not hold a failover's status up.
-_WRITES_PER_PASS = 50
+from vrrp_operator.services.writer import ServiceWriter
 
 
 class ServiceReconciler:
-    def __init__(
-        self, api: Api, observed: Observed, attempt: Callable[[], AbstractContextManager[None]]
-    ) -> None:
+    def __init__(self, api: Api, observed: Observed, attempt: Attempts) -> None:
         self._api, self._observed, self._attempt = api, observed, attempt
         self._seen = observed.load_balancers
-        self._told: dict[str, Problem] = {}
+        self._service_writer = ServiceWriter(api, self._seen.services, attempt)
         self._written: dict[str, tuple[Election, str, int]] = {}
-        self._writes = 0
+        self._settled_on: object = None
 
     def run(self) -> bool:
         """Return whether there is more to do at once."""
-        services, seen_pools = self._seen.services.items(), self._seen.pools.items()
-        routers = self._observed.routers.items()
+        seen, routers = self._seen, self._observed.routers.items()
+        services, pools = seen.services.items(), seen.pools.items()
+        has_local = any(service.input.health_port for service in services.values())
+        grounds = (
+            (services, pools, seen.namespaces.items(), has_local and seen.slices.items()),
+            self._observed.nodes.items(),
+            [(r.input.uid, r.generation, r.pool) for r in routers.values()],
+        )
+        # Most passes come from a speaker's word, on which nothing here depends.
+        if grounds == self._settled_on:
+            return False
+        self._settled_on = None
+        has_more = self._reconcile(services, pools, routers)
+        if not (has_more or self._attempt.failed):
+            self._settled_on = grounds
+        return has_more
+
+    def _reconcile(
+        self,
+        services: dict[str, SeenService],
+        seen_pools: dict[str, SeenPool],
+        routers: dict[str, Router],
+    ) -> bool:
         ours = {name: router for name, router in routers.items() if router.pool}
         before = {name: Election(str(r.pool), r.input.spec) for name, r in ours.items()}
         served = {ip: e.pool for e in before.values() for ip in e.spec["addresses"]}
@@ -48,12 +61,7 @@ class ServiceReconciler:
         reserved = self._reserved({n: r for n, r in routers.items() if n not in ours}, served)
         allocator = Allocator(pools, self._seen.namespaces.items(), reserved, served)
         allocations = allocator.allocate([service.input for service in services.values()])
-        self._writes, self._told = (
-            0,
-            {s.uid: p for s in services.values() if (p := self._told.get(s.uid))},
-        )
-        assigned = [self._write_service(s, allocations[key]) for key, s in services.items()]
-        holders = [service for service in assigned if service.addresses]
+        holders, has_more = self._service_writer.write(services, allocations)
         elections = plan_elections(
             holders, pools, before, self._observed.nodes.items(), self._endpoints(holders)
         )
@@ -63,7 +71,7 @@ class ServiceReconciler:
         for name, seen in seen_pools.items():
             with self._attempt():
                 self._write_pool(seen, pools.get(name), pool_problems.get(name), used[name], taken)
-        return has_changed or self._writes >= _WRITES_PER_PASS
+        return has_changed or has_more
 
     def _reserved(self, routers: dict[str, Router], served: dict[str, str]) -> dict[str, str]:
         nodes = self._observed.nodes.items().values()
@@ -87,31 +95,6 @@ class ServiceReconciler:
             for node, ready in each.nodes.items() if each.service in local else ():
                 endpoints[each.service][node] = endpoints[each.service].get(node) or ready
         return endpoints
-
-    def _write_service(self, seen: SeenService, allocation: Allocation) -> Service:
-        """Return it with the addresses that its status has and may keep."""
-        service, addresses = seen.input, allocation.addresses
-        subject = Subject("v1", "Service", service.name, seen.uid, service.namespace)
-        if addresses != service.addresses and self._writes < _WRITES_PER_PASS:
-            self._writes += 1
-            with self._attempt():
-                # With the version, a Service that has changed meanwhile is decided anew.
-                status = {"loadBalancer": {"ingress": [{"ip": ip} for ip in addresses] or None}}
-                patch = {"metadata": {"resourceVersion": seen.version}, "status": status}
-                path = f"{self._seen.services.kind.path(service.namespace)}/{service.name}/status"
-                self._seen.services.put(self._api.merge(path, patch))
-                log.info("Service %s: %s", service.key, ", ".join(addresses) or "no address")
-                service = replace(service, addresses=addresses)
-        if not allocation.problem:
-            self._told.pop(seen.uid, None)
-        elif self._told.get(seen.uid) != allocation.problem and self._writes < _WRITES_PER_PASS:
-            self._writes += 1
-            self._told[seen.uid] = allocation.problem
-            with self._attempt():
-                Event("Warning", allocation.problem.reason, str(allocation.problem)).post(
-                    self._api, subject
-                )
-        return replace(service, addresses=tuple(ip for ip in service.addresses if ip in addresses))
 
     def _write_routers(self, elections: dict[str, Election], ours: dict[str, Router]) -> bool:
         store, has_changed = self._observed.routers, False
