@@ -15,12 +15,12 @@ from vrrp_cli.lab.speakers import secret_document
 
 @pytest.fixture
 def cloud(kube):
-    nodes = kube.cluster.get("/api/v1/nodes")["items"]
-    names = {
-        n["spec"].get("providerID", n["metadata"]["name"]): n["metadata"]["name"] for n in nodes
-    }
-    hosts, client = {id: kube.nodes[name].host for id, name in names.items()}, kube.cluster.client
+    hosts, client = {name: node.host for name, node in kube.nodes.items()}, kube.cluster.client
     with closing(FakeCloud(client, hosts, client)) as cloud:
+        # Another test may have given the nodes a providerID, which cannot be taken away.
+        for node in kube.cluster.get("/api/v1/nodes")["items"]:
+            if provider_id := node["spec"].get("providerID"):
+                cloud.provider_ids[node["metadata"]["name"]] = provider_id
         kube.apply_document(secret_document("cloud", credentials("all")))
         provider = {"webhook": {"url": f"{cloud.url}/hook"}, "secretName": "cloud"}
         kube.apply_document(pool(addresses=[VIP], template={"cloud": provider}))
@@ -35,10 +35,10 @@ def test_the_address_follows_a_failover(kube, cloud):
     first, second, third = kube.settled(router)
     deploy(kube, [third])
     until(lambda: fetch(kube, VIP) == third, "HTTP through the cloud and kube-proxy")
-    assert cloud.hosts[cloud.holder(VIP)].name == first
+    assert cloud.holder(VIP) == first
 
     kube.nodes[first].host.cut_off()
-    until(lambda: cloud.hosts[cloud.holder(VIP)].name == second, "the address to move")
+    until(lambda: cloud.holder(VIP) == second, "the address to move")
     until(lambda: fetch(kube, VIP) == third, "HTTP again")
     kube.wait_for_condition("CloudReady", "NoTrouble", router)
 
@@ -58,4 +58,4 @@ def test_the_address_follows_a_local_pod_without_loss(kube, cloud):
         until(lambda: kube.holders(VIP) == ["c"], "the old node to let go")
         outcome = prober.outcome(mark)
     assert (outcome.lost, outcome.holders) == (0, ["b", "c"])
-    assert [cloud.hosts[holder].name for _, holder in cloud.moves][-1] == "c"
+    assert cloud.moves[-1] == (VIP, "c")

@@ -15,6 +15,8 @@ class FakeCloud(State):
     def __init__(self, host, hosts, client):
         super().__init__(hosts, client)
         self.ec2, self.hetzner = Ec2(self), Hetzner(self)
+        self.provider_ids = {}
+        """What the webhook calls a host, where that is not its name."""
         with host.entered():
             self._server = _Server((host.address, 0), _Handler)
         self._server.cloud = self
@@ -36,9 +38,12 @@ class FakeCloud(State):
             self.enter(headers["Authorization"].removeprefix("Bearer token-of-"), verb)
         except Refusal as refusal:
             return int(str(refusal)), f"no, {headers['Authorization']}"
+        ids = self.provider_ids
+        names = {provider_id: name for name, provider_id in ids.items()}
         for ip in request["addresses"] if verb == "take" else ():
-            self.move(ip, request["providerID"])
-        return 200, json.dumps({"holders": {ip: self.holder(ip) for ip in request["addresses"]}})
+            self.move(ip, names.get(request["providerID"], request["providerID"]))
+        holders = {ip: ids.get(self.holder(ip), self.holder(ip)) for ip in request["addresses"]}
+        return 200, json.dumps({"holders": holders})
 
     def close(self):
         super().close()
