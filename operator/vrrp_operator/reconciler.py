@@ -44,8 +44,8 @@ class Reconciler:
     def run(self) -> float:
         """Return when to run again at the latest, on the monotonic clock. Raises `ApiError`."""
         self._attempt.failed, self._again = False, inf
-        if self._services.run():
-            self._come_back_in(_RETRY if self._attempt.failed else 0)
+        wait = self._services.run()
+        self._come_back_in(_RETRY if self._attempt.failed else wait)
         routers = {n: r for n, r in self._observed.routers.items().items() if not r.deleting}
         speakers, started = self._observed.speakers.items(), time.monotonic()
         self._running.read(speakers)

@@ -1,8 +1,10 @@
 """One pass over the Services: write their addresses, then the routers for them, then the pools."""
 
+import time
 from collections import Counter, defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
+from math import inf
 
 from vrrp_api.addresses import canonical_host
 from vrrp_api.client import Api, Object
@@ -20,6 +22,10 @@ from vrrp_operator.planning.pools import Pool, read_pools
 from vrrp_operator.services.observed import SeenPool, SeenService
 from vrrp_operator.services.writer import ServiceWriter
 
+# A pass rewrites routers that many Services share, so a stream of new ones is gathered: seconds
+# of rest for each that the last pass served.
+_REST_FOR_EACH, _LONGEST_REST = 0.1, 2.0
+
 
 class ServiceReconciler:
     def __init__(self, api: Api, observed: Observed, attempt: Attempts) -> None:
@@ -28,9 +34,12 @@ class ServiceReconciler:
         self._service_writer = ServiceWriter(api, self._seen.services, attempt)
         self._written: dict[str, tuple[Election, str, int]] = {}
         self._settled_on: object = None
+        self._rests_until = 0.0
 
-    def run(self) -> bool:
-        """Return whether there is more to do at once."""
+    def run(self) -> float:
+        """Return in how many seconds there is more to do."""
+        if (rest := self._rests_until - time.monotonic()) > 0:
+            return rest
         seen, routers = self._seen, self._observed.routers.items()
         services, pools = seen.services.items(), seen.pools.items()
         has_local = any(service.input.health_port for service in services.values())
@@ -41,12 +50,12 @@ class ServiceReconciler:
         )
         # Most passes come from a speaker's word, on which nothing here depends.
         if grounds == self._settled_on:
-            return False
+            return inf
         self._settled_on = None
         has_more = self._reconcile(services, pools, routers)
         if not (has_more or self._attempt.failed):
             self._settled_on = grounds
-        return has_more
+        return 0 if has_more else inf
 
     def _reconcile(
         self,
@@ -62,6 +71,9 @@ class ServiceReconciler:
         allocator = Allocator(pools, self._seen.namespaces.items(), reserved, served)
         allocations = allocator.allocate([service.input for service in services.values()])
         holders, has_more = self._service_writer.write(services, allocations)
+        newly_served = sum(not services[holder.key].input.addresses for holder in holders)
+        if not has_more:
+            self._rests_until = time.monotonic() + min(newly_served * _REST_FOR_EACH, _LONGEST_REST)
         elections = plan_elections(
             holders, pools, before, self._observed.nodes.items(), self._endpoints(holders)
         )
