@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 
 from tests.cluster.harness import IMAGE
 from tests.cluster.installation import NAMESPACE, until
+from vrrp_cli.lab.probes import Prober
 
 # HTTP on 8080 and the prober's UDP, both answering with the node's name. Process 1 ignores
 # SIGTERM, so it serves to the end of its grace period.
@@ -106,3 +107,16 @@ def fetch(kube, address, port=80, timeout=1):
 def router_of(kube, address):
     routers = kube.routers()
     return next((r["metadata"]["name"] for r in routers if address in r["spec"]["addresses"]), None)
+
+
+def roll_from_b_to_c(kube, address):
+    """What probes to a Local Service see of a rolling update that moves its one pod."""
+    router = router_of(kube, address)
+    until(lambda: kube.states(router) == {"b": "Active", "a": "Fault", "c": "Fault"}, "the others")
+    with Prober(kube.cluster.client, [], address) as prober:
+        prober.wait_for_holder("b")
+        mark = prober.mark()
+        deploy(kube, "c")
+        prober.wait_for_holder("c")
+        until(lambda: len(kube.items("pods", "labelSelector=app=web")) == 1, "the old pod to go")
+        return prober.outcome(mark)

@@ -11,6 +11,7 @@ from tests.cluster.services import (
     deploy,
     fetch,
     pool,
+    roll_from_b_to_c,
     router_of,
     service,
     wait_for_address,
@@ -74,13 +75,5 @@ def test_a_local_service_follows_its_pod_without_loss(kube, addresses):
     wait_for_address(kube)
     assert addresses_of(kube) == addresses
     until(lambda: answering(kube, addresses) == {"b"}, "HTTP through kube-proxy")
-    router = router_of(kube, VIP6)
-    until(lambda: kube.states(router) == {"b": "Active", "a": "Fault", "c": "Fault"}, "the others")
-    with Prober(kube.cluster.client, [], VIP6) as prober:
-        prober.wait_for_holder("b")
-        mark = prober.mark()
-        deploy(kube, "c")
-        prober.wait_for_holder("c")
-        until(lambda: len(kube.items("pods", "labelSelector=app=web")) == 1, "the old pod to go")
-        outcome = prober.outcome(mark)
+    outcome = roll_from_b_to_c(kube, VIP6)
     assert (outcome.lost, outcome.holders, answering(kube, addresses)) == (0, ["b", "c"], {"c"})

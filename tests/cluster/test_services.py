@@ -8,6 +8,7 @@ from tests.cluster.services import (
     deploy,
     fetch,
     pool,
+    roll_from_b_to_c,
     router_of,
     service,
     wait_for_address,
@@ -63,14 +64,7 @@ def test_a_local_service_follows_its_pod_through_a_rolling_update_without_loss(k
     address = wait_for_address(kube)
     until(lambda: fetch(kube, address) == "b", "HTTP through kube-proxy")
     router = router_of(kube, address)
-    until(lambda: kube.states(router) == {"b": "Active", "a": "Fault", "c": "Fault"}, "the others")
-    with Prober(kube.cluster.client, [], address) as prober:
-        prober.wait_for_holder("b")
-        mark = prober.mark()
-        deploy(kube, "c")
-        prober.wait_for_holder("c")
-        until(lambda: len(kube.items("pods", "labelSelector=app=web")) == 1, "the old pod to go")
-        outcome = prober.outcome(mark)
+    outcome = roll_from_b_to_c(kube, address)
     assert (outcome.lost, outcome.holders, kube.holders(address)) == (0, ["b", "c"], ["c"])
     kube.kubectl("delete", "deployment", "web")
     assert "status 503" in kube.wait_for_condition("Ready", "ChecksFailing", router)["message"]
