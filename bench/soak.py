@@ -177,7 +177,16 @@ def footprint(speaker):
     """Resident MiB and descriptors of the agent and the engine."""
     folders = [Path(f"/proc/{pid}") for pid in usage.family(speaker.process.pid)]
     memory = [round(usage.resident_mib((each / "status").read_text()), 1) for each in folders]
-    return memory, [len(list((each / "fd").iterdir())) for each in folders]
+    return memory, [lasting_descriptors(each) for each in folders]
+
+
+def lasting_descriptors(process):
+    """The fewest within half a second, since deleting a link opens a socket for a moment."""
+    counts = []
+    for _ in range(10):
+        counts.append(len(list((process / "fd").iterdir())))
+        time.sleep(0.05)
+    return min(counts)
 
 
 def soak(site, count, dice):
