@@ -89,6 +89,7 @@ def test_a_program_gets_its_arguments_as_text_and_a_new_check_moves_nothing(runn
     programs.mkdir()
     (programs / "probe").write_text(f'#!/bin/sh\necho "$1" > {programs}/said\n')
     (programs / "probe").chmod(0o755)
+    (programs / "said").touch()
     site.a.process.terminate()
     site.a.process.wait(20)
     site.start("a", f"--program-dir={programs}")
