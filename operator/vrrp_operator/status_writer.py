@@ -86,9 +86,8 @@ class StatusWriter:
 
     def _write(self, change: Change) -> None:
         router, before, status = change
-        name, store = router.input.name, self._store
-        path = f"{store.path}/{name}/status"
-        store.put(self._api.replace_field(path, "status", status.to_json()))
+        name = router.input.name
+        self._store.write(self._api, name, "status", status.to_json())
         subject = events.Subject(API_VERSION, "VirtualRouter", name, router.input.uid)
         for event in events.changes(before, status):
             log.info("%s: %s: %s", name, event.reason, event.message)

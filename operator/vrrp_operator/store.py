@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from vrrp_api.client import Api, Kind, Object
 
@@ -51,6 +51,16 @@ class Store(Generic[T]):
                 return False
             self._entries[name] = (version, item)
         return item != known
+
+    def write(self, api: Api, name: str, field: Literal["spec", "status"], value: Object) -> None:
+        """Raises `ApiError`, also if it is no longer as we know it: a former leader may be late."""
+        with self._lock:
+            version = self._entries.get(name, (self._listed_at, None))[0]
+        patch: list[Object] = [
+            {"op": "replace", "path": "/metadata/resourceVersion", "value": str(version)},
+            {"op": "add", "path": f"/{field}", "value": value},
+        ]
+        self.put(api.patch(f"{self.path}/{name}{'/status' * (field == 'status')}", patch))
 
     def forget(self, name: str) -> None:
         """We have deleted it. The watch will say at which version."""

@@ -2,8 +2,12 @@
 
 from itertools import groupby
 
+import pytest
+
 from tests.cluster.hitless import hitless
 from tests.cluster.installation import VIP, until
+from vrrp_api.client import ROUTERS, Api, ApiError
+from vrrp_operator.store import Store
 
 
 def test_without_the_api_server(kube):
@@ -50,7 +54,7 @@ def writers(writes):
     return [pod for pod in pods if "operator" in pod]
 
 
-def test_a_frozen_leader_is_replaced_and_writes_nothing_when_it_wakes(kube):
+def test_a_frozen_leader_is_replaced_and_changes_nothing_when_it_wakes(kube):
     kube.kubectl("rollout", "restart", "deployment/kube-vrrp-operator")
     kube.kubectl("rollout", "status", "deployment/kube-vrrp-operator")
     until(lambda: len(kube.pods("operator")) == 2, "the old replicas to go")
@@ -68,7 +72,22 @@ def test_a_frozen_leader_is_replaced_and_writes_nothing_when_it_wakes(kube):
             kube.signal(node, "operator", "SIGCONT")
         kube.wait_for_lease_renewals(6)
     done = [w for w in kube.cluster.writes()[start:] if w["responseStatus"]["code"] < 300]
-    assert [pod for pod, _ in groupby(writers(done))] == [old, new]
+    # It may have been frozen while it sent an Event, which can carry no condition.
+    changes = [w for w in done if w["objectRef"]["resource"] != "events"]
+    assert [pod for pod, _ in groupby(writers(changes))] == [old, new]
+
+
+@pytest.mark.parametrize("field", ["spec", "status"])
+def test_a_write_from_an_outdated_view_is_refused(kube, field):
+    kube.apply()
+    kube.at_rest()
+    api, store = Api(kubeconfig=str(kube.cluster.kubeconfig)), Store(ROUTERS, None, dict)
+    with kube.cluster.client.entered():
+        store.refresh(api)
+        kube.kubectl("label", "vr/r", "changed=yes")
+        with pytest.raises(ApiError) as refusal:
+            store.write(api, "r", field, store.get("r")[field])
+    assert refusal.value.status == 409
 
 
 def test_a_settled_cluster_gets_no_writes_but_the_lease(kube):

@@ -122,9 +122,7 @@ class ServiceReconciler:
                 continue
             with self._attempt():
                 if router:
-                    body = self._api.replace_field(
-                        f"{store.path}/{name}", "spec", dict(election.spec)
-                    )
+                    store.write(self._api, name, "spec", dict(election.spec))
                 else:
                     marks = {
                         "labels": {SERVICES_LABEL: "true"},
@@ -135,8 +133,7 @@ class ServiceReconciler:
                         "kind": "VirtualRouter",
                         "metadata": {"name": name} | marks,
                     }
-                    body = self._api.create(store.path, head | {"spec": election.spec})
-                store.put(body)
+                    store.put(self._api.create(store.path, head | {"spec": election.spec}))
                 has_changed = True
         return has_changed
 
@@ -171,7 +168,7 @@ class ServiceReconciler:
             conditions=[condition],
         ).to_json()
         if status != seen.status:
-            store.put(self._api.replace_field(f"{store.path}/{name}/status", "status", status))
+            store.write(self._api, name, "status", status)
             if problem and was.get("message") != condition.message:
                 subject = Subject(API_VERSION, "AddressPool", name, seen.uid)
                 Event("Warning", reason, condition.message).post(self._api, subject)

@@ -37,12 +37,15 @@ class Stage:
         name = body["metadata"]["name"]
         body["metadata"] |= {"uid": name, "generation": 0, "creationTimestamp": "1"}
         self._bodies[name] = body
-        return self.replace_field(name, "status", {})
+        return self._set(name, "status", {})
 
     def merge(self, path, patch):
-        return self.replace_field(path, "status", patch["status"])
+        return self._set(path, "status", patch["status"])
 
-    def replace_field(self, path, field, value):
+    def patch(self, path, patch):
+        return self._set(path, patch[-1]["path"][1:], patch[-1]["value"])
+
+    def _set(self, path, field, value):
         body = self._bodies[path.removesuffix("/status").rpartition("/")[2]]
         body[field] = value
         body["metadata"]["resourceVersion"] = str(next(self._versions))
