@@ -14,7 +14,7 @@ from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.runner import Runner
 from vrrp_speaker.engine.sockets import OwnerTap, Receiver
-from vrrp_speaker.engine.timers import Timed, Timers
+from vrrp_speaker.engine.timers import Timed, Timers, spread_beats
 from vrrp_speaker.engine.uplink import Uplink
 from vrrp_speaker.kernel.view import Losses
 from vrrp_speaker.messages import HEARTBEAT
@@ -124,6 +124,7 @@ class Engine:
                 runner = self._runners.pop(old_name) if old_name else Runner(config, self._node)
                 self._runners[config.name] = runner
         self._groups.arrange([(self._runners[config.name], config) for config in configs], now)
+        spread_beats(self._runners.values())
         for config in configs:
             self._runners[config.name].configure(config, now)
         for name, runner in self._runners.items():

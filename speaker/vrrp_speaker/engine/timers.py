@@ -1,12 +1,28 @@
 """Which routers are due."""
 
 import heapq
-from math import inf
+from collections.abc import Iterable
+from math import ceil, inf
 
 from vrrp_speaker.engine.group import Group
 from vrrp_speaker.engine.runner import Runner
 
 Timed = Runner | Group
+# Halving it shortens a crash of 255 routers by under 10 ms, for over 2% more of a core.
+_ROUTERS_PER_BEAT = 64
+
+
+def spread_beats(runners: Iterable[Runner]) -> None:
+    """Routers that beat together save wake-ups. But after a crash they time out together, and
+    queue up for the successor's kernel. A group has one timer, so spreading it gains nothing."""
+    single = []
+    for runner in runners:
+        runner.machine.phase = 0
+        if not runner.group:
+            single.append(runner.machine)
+    beats = ceil(len(single) / _ROUTERS_PER_BEAT)
+    for number, machine in enumerate(single):
+        machine.phase = number % beats / beats
 
 
 class Timers:

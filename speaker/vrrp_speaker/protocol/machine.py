@@ -54,6 +54,8 @@ class Machine:
         """The Active, as a Backup knows it."""
         self.is_led = False
         """In a group, whose election decides: see `follow`."""
+        self.phase = 0.0
+        """The part of an interval by which its beats are shifted."""
         self.rivals = 0
         """How often it has answered one."""
         self._kept, self._kept_until = False, inf
@@ -334,9 +336,9 @@ class Machine:
         self._timeout_at, self._timeout_reason = time, reason
 
     def _next_beat(self, now: float) -> float:
-        """Beats fall on multiples of the interval, so that many routers share one wake-up."""
+        """Beats follow the clock, so that the routers of one phase share a wake-up."""
         interval = self.config.interval
-        return (floor(now / interval + 1e-3) + 1) * interval
+        return (floor(now / interval - self.phase + 1e-3) + 1 + self.phase) * interval
 
     @property
     def _claims_as_owner(self) -> bool:
