@@ -87,8 +87,12 @@ class Api:
     def merge(self, path: str, patch: Object) -> Object:
         return self._call("PATCH", path, {}, patch, "application/merge-patch+json")
 
-    def replace_field(self, path: str, field: str, value: Object) -> Object:
-        return self.patch(path, [{"op": "add", "path": f"/{field}", "value": value}])
+    def replace_field(self, path: str, field: str, value: Object, if_version: str = "") -> Object:
+        patch: list[Object] = [{"op": "add", "path": f"/{field}", "value": value}]
+        if if_version:
+            unchanged = {"op": "replace", "path": "/metadata/resourceVersion", "value": if_version}
+            patch.insert(0, unchanged)
+        return self.patch(path, patch)
 
     def patch(self, path: str, patch: list[Object]) -> Object:
         return self._call("PATCH", path, {}, patch, "application/json-patch+json")

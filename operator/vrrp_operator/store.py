@@ -56,11 +56,8 @@ class Store(Generic[T]):
         """Raises `ApiError`, also if it is no longer as we know it: a former leader may be late."""
         with self._lock:
             version = self._entries.get(name, (self._listed_at, None))[0]
-        patch: list[Object] = [
-            {"op": "replace", "path": "/metadata/resourceVersion", "value": str(version)},
-            {"op": "add", "path": f"/{field}", "value": value},
-        ]
-        self.put(api.patch(f"{self.path}/{name}{'/status' * (field == 'status')}", patch))
+        path = f"{self.path}/{name}/status" if field == "status" else f"{self.path}/{name}"
+        self.put(api.replace_field(path, field, value, if_version=str(version)))
 
     def forget(self, name: str) -> None:
         """We have deleted it. The watch will say at which version."""

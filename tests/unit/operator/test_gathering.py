@@ -37,15 +37,12 @@ class Stage:
         name = body["metadata"]["name"]
         body["metadata"] |= {"uid": name, "generation": 0, "creationTimestamp": "1"}
         self._bodies[name] = body
-        return self._set(name, "status", {})
+        return self.replace_field(name, "status", {})
 
     def merge(self, path, patch):
-        return self._set(path, "status", patch["status"])
+        return self.replace_field(path, "status", patch["status"])
 
-    def patch(self, path, patch):
-        return self._set(path, patch[-1]["path"][1:], patch[-1]["value"])
-
-    def _set(self, path, field, value):
+    def replace_field(self, path, field, value, if_version=""):
         body = self._bodies[path.removesuffix("/status").rpartition("/")[2]]
         body[field] = value
         body["metadata"]["resourceVersion"] = str(next(self._versions))
