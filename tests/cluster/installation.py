@@ -100,6 +100,14 @@ class Installation:
                 self.nodes[node].run(*ctr, "tasks", "kill", "--all", f"--signal={number}", each)
 
     @contextmanager
+    def frozen(self, node, container):
+        self.signal(node, container, "SIGSTOP")
+        try:
+            yield
+        finally:
+            self.signal(node, container, "SIGCONT")
+
+    @contextmanager
     def without_api(self, node):
         """Its speaker and kubelet lose the API server, and nothing else."""
         to_api = f"ip daddr {network.CONTROL_ADDRESS} tcp dport {network.API_PORT}"

@@ -57,12 +57,9 @@ def test_rotation_on_request_on_a_schedule_and_across_an_operators_restart(kube)
             assert entries(kube).keys() == {f"key-{last}", f"key-{last + 1}", "active-key"}
             former = kube.pods("operator")
             # One may be on the node whose kubelet does not learn that it is to end.
-            kube.signal(first, "operator", "SIGSTOP")
-            try:
+            with kube.frozen(first, "operator"):
                 kube.kubectl("delete", "pods", *former, "--wait=false")
                 until(lambda: kube.leader() not in ("", *former), "a new leader")
-            finally:
-                kube.signal(first, "operator", "SIGCONT")
         until(lambda: entries(kube).keys() == {f"key-{last + 1}", "active-key"}, "it to resume")
         kube.at_rest()
     assert_no_advert_was_dropped(kube)

@@ -63,13 +63,10 @@ def test_a_frozen_leader_is_replaced_and_changes_nothing_when_it_wakes(kube):
     node, old, start = kube.leader_node(), kube.leader(), len(kube.cluster.writes())
     with hitless(kube, first):
         until(lambda: len(writers(kube.cluster.writes()[start:])) > 10, "it to be busy")
-        kube.signal(node, "operator", "SIGSTOP")
-        try:
+        with kube.frozen(node, "operator"):
             new = until(lambda: kube.leader() != old and kube.leader(), "another leader")
             key = kube.status()["key"]["id"]
             until(lambda: kube.status()["key"]["id"] > key + 1, "the rotations to go on")
-        finally:
-            kube.signal(node, "operator", "SIGCONT")
         kube.wait_for_lease_renewals(6)
     done = [w for w in kube.cluster.writes()[start:] if w["responseStatus"]["code"] < 300]
     # It may have been frozen while it sent an Event, which can carry no condition.
