@@ -1,7 +1,7 @@
 """A VirtualRouter's `cloud`. The docstrings become the CRD's descriptions."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -104,13 +104,9 @@ class Cloud(Model):
         return next(name for name in PROVIDERS if getattr(self, name))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        model: Model = getattr(self, self.provider)
-        return model.to_json()
-
-    @property
     def mode(self) -> str | None:
-        return self.settings.get("mode")
+        settings = self.aws or self.hetzner
+        return settings.mode if settings else None
 
     @model_validator(mode="after")
     def _check_across_fields(self) -> Self:

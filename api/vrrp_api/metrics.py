@@ -1,6 +1,7 @@
 """Serves metrics that are read off the program's state when Prometheus asks."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from threading import Thread
 from typing import Any, cast
 from wsgiref.types import StartResponse, WSGIEnvironment
 
@@ -42,8 +43,8 @@ def serve(
     port: int,
     collect: Callable[[], Iterator[Metric]],
     why_unready: Callable[[], str | None] | None = None,
-) -> None:
-    """With `why_unready` it also serves /readyz. Raises `Refused`."""
+) -> Thread:
+    """Return the server's thread. With `why_unready` it also serves /readyz. Raises `Refused`."""
     registry = CollectorRegistry()
     registry.register(_Collector(collect))
     metrics = make_wsgi_app(registry)
@@ -57,7 +58,8 @@ def serve(
         return [f"{cause or 'ready'}\n".encode()]
 
     try:
-        server, _ = start_http_server(port, address, registry)
+        server, thread = start_http_server(port, address, registry)
     except OSError as error:
         raise Refused(Problem(f"--metrics-port {port} on {address}", str(error.strerror))) from None
     server.set_app(answer)
+    return thread

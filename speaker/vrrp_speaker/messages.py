@@ -1,13 +1,19 @@
-"""What the agent and the engine say to each other: one JSON object a line, on a Unix socket."""
+"""What the agent and the engine say to each other: one JSON value a line, on a Unix socket."""
 
 import json
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self, TypedDict
+from dataclasses import dataclass, field, fields
+from enum import StrEnum
+from typing import Any, NamedTuple, Self
 
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_api.states import Reason, State
+from vrrp_speaker.election.advice import Health, RouterAdvice, Standing
+from vrrp_speaker.protocol.disagreements import Disagreement, Topic
+from vrrp_speaker.protocol.router_adverts import PrefixConfig, RouterAdvertConfig
+from vrrp_speaker.settings import RouterConfig
 
 HEARTBEAT = 1.0
-"""The engine reports at least this often, in seconds."""
+"""The engine reports about this often, in seconds, even if nothing has changed."""
+_CONFIG_FIELDS = [each.name for each in fields(RouterConfig)]
 
 
 def _line(message: object) -> bytes:
@@ -16,95 +22,104 @@ def _line(message: object) -> bytes:
 
 @dataclass(frozen=True)
 class EngineSettings:
-    """Passed as the engine's one argument."""
+    """The agent passes these as the engine's one argument."""
 
     socket_fd: int
     mark: int
     address_lifetime: int
     hold_off: float
     replay_dir: str
-    counts: bool = False
-    """Whether anyone wants the routers' counters."""
-
-
-@dataclass(frozen=True)
-class Plan:
-    """All the routers that the engine is to run."""
-
-    revision: int
-    routers: list[RouterConfig]
-
-    def encode(self) -> bytes:
-        return _line(self)
-
-
-class Standing(NamedTuple):
-    """Of a router with its cloud."""
-
-    is_able: bool
-    """Whether this node can move the addresses, or has them."""
-    keeps: bool
-    """Whether the cloud may be sending their packets here."""
-
-
-class Health(NamedTuple):
-    """Of a router's checks."""
-
-    is_pending: bool = False
-    has_failed: bool = False
-    penalty: int = 0
-    message: str = ""
 
 
 @dataclass(frozen=True)
 class Advice:
-    standings: dict[str, Standing] = field(default_factory=dict)
-    health: dict[str, Health] = field(default_factory=dict)
-    stop: bool = False
-    synced: list[str] = field(default_factory=list)
-    """The routers that have the Active's connections, or have waited long enough."""
+    routers: dict[str, RouterAdvice] = field(default_factory=dict)
 
-    def health_of(self, router: RouterConfig) -> Health:
-        return self.health.get(router.name, Health(is_pending=True)) if router.checks else Health()
-
-    def standing_of(self, router: RouterConfig) -> Standing:
-        unknown = Standing(is_able=not router.cloud, keeps=False)
-        return self.standings.get(router.name, unknown) if router.cloud else unknown
-
-    def about(self, router: str) -> object:
-        return self.standings.get(router), self.health.get(router), router in self.synced
-
-    def encode(self) -> bytes:
-        return _line(self)
+    def about(self, router: str) -> RouterAdvice:
+        return self.routers.get(router) or RouterAdvice()
 
 
-def decode_order(line: bytes) -> Plan | Advice:
-    fields = json.loads(line)
-    if "standings" in fields:
-        standings = {name: Standing(*each) for name, each in fields["standings"].items()}
-        health = {name: Health(*each) for name, each in fields["health"].items()}
-        return Advice(standings, health, fields["stop"], fields["synced"])
-    return Plan(fields["revision"], [RouterConfig(**router) for router in fields["routers"]])
+@dataclass(frozen=True)
+class Plan:
+    """Names all the routers that the engine is to run.
+
+    The config of each new or edited router comes before it, on a line of its own. So an edit costs
+    the engine one router, and a large plan can be read between two adverts.
+    """
+
+    revision: int
+    names: list[str]
+    advice: Advice
+    """It comes with the plan, since the advice for one plan can be wrong for the next."""
+
+
+class Request(StrEnum):
+    STOP = "Stop"
+    """Hand every router over, and then exit."""
+    COUNTERS = "Counters"
+    """Put the counters in the next report."""
+
+
+Order = RouterConfig | Plan | Advice | Request
+
+
+def encode_order(order: Order) -> bytes:
+    if isinstance(order, RouterConfig):
+        return _line({name: getattr(order, name) for name in _CONFIG_FIELDS})
+    return _line(order)
+
+
+def decode_order(line: bytes) -> Order:
+    match json.loads(line):
+        case str(request):
+            return Request(request)
+        case {"revision": revision, "names": names, "advice": advice}:
+            return Plan(revision, names, _advice(advice["routers"]))
+        case {"routers": routers}:
+            return _advice(routers)
+        case values:
+            if adverts := values["router_adverts"]:
+                adverts["prefixes"] = [PrefixConfig(**each) for each in adverts["prefixes"]]
+                values["router_adverts"] = RouterAdvertConfig(**adverts)
+            return RouterConfig(**values)
+
+
+def _advice(routers: dict[str, Any]) -> Advice:
+    return Advice(
+        {
+            name: RouterAdvice(Standing(*standing), Health(*health), is_synced)
+            for name, (standing, health, is_synced) in routers.items()
+        }
+    )
 
 
 @dataclass(frozen=True)
 class RouterReport:
-    state: str
-    reason: str
+    state: State
+    reason: Reason
     message: str
     since: float
-    """Unix time of the last change of state."""
+    """The Unix time of the last change of state."""
     interface: str | None
     source: str
-    """The address that it advertises from."""
+    """The address that the router advertises from."""
     hears: str | None
     rivals: int
-    """Grows when an Active hears another."""
+    """This grows whenever the router, as Active, answers another Active."""
     drops: dict[str, int]
-    disagreements: list[dict[str, Any]]
+    disagreements: list[Disagreement]
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        values["state"], values["reason"] = State(values["state"]), Reason(values["reason"])
+        values["disagreements"] = [
+            Disagreement(**each | {"reason": Topic(each["reason"])})
+            for each in values["disagreements"]
+        ]
+        return cls(**values)
 
 
-class Counters(TypedDict):
+class Counters(NamedTuple):
     sent: int
     received: int
     skews: dict[str, float]
@@ -112,22 +127,24 @@ class Counters(TypedDict):
 
 @dataclass(frozen=True)
 class Report:
-    revision: int = 0
-    """Of the plan in force."""
-    routers: dict[str, RouterReport | None] = field(default_factory=dict)
-    """Those that changed since the last report. None is one that has gone."""
-    drops: dict[str, int] = field(default_factory=dict)
-    """Of packets that belong to no router."""
-    lag: float = 0
+    revision: int
+    """The revision of the plan that is in force."""
+    routers: dict[str, RouterReport | None]
+    """The routers that have changed since the last report. None stands for one that has gone."""
+    drops: dict[str, int]
+    """The counts of dropped packets that belong to no router."""
+    lag: float
     """The latest that the engine has woken since the last report, in seconds."""
-    counters: dict[str, Counters] | None = None
-    """Of all routers, once a heartbeat."""
+    counters: dict[str, Counters] | None
 
     def encode(self) -> bytes:
         return _line(self)
 
     @classmethod
     def decode(cls, line: bytes) -> Self:
-        fields = json.loads(line)
-        routers = {name: one and RouterReport(**one) for name, one in fields["routers"].items()}
-        return cls(fields["revision"], routers, fields["drops"], fields["lag"], fields["counters"])
+        values = json.loads(line)
+        routers = values["routers"].items()
+        values["routers"] = {name: each and RouterReport.from_json(each) for name, each in routers}
+        if counters := values["counters"]:
+            values["counters"] = {name: Counters(*each) for name, each in counters.items()}
+        return cls(**values)

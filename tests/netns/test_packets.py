@@ -9,11 +9,11 @@ from vrrp_cli.lab.forger import send_as
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_speaker.engine.ledger import Ledger
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import WireConfig
 
 
 def advert(source, key=KEY, age=0):
-    config = RouterConfig("r", 51, 254, source, ["192.0.2.1"], [VIP], {"1": key}, 1)
+    config = WireConfig(51, 254, source, ["192.0.2.1"], [VIP], {"1": key}, 1)
     return Channel(config).seal(254, 0, time.time() - age)[0][1]
 
 
@@ -92,7 +92,7 @@ def test_multicast_from_beyond_the_link_is_dropped(site):
     site.write(site.router(transport="Multicast", authentication={"type": "None"}))
     site.start("a")
     site.a.wait_until("r", state="Active")
-    config = RouterConfig("r", 51, 254, site.client.address, [], [VIP], {}, 0)
+    config = WireConfig(51, 254, site.client.address, [], [VIP], {}, 0)
     config = replace(config, transport="Multicast", authentication="None")
     ((_, payload),) = Channel(config).seal(254, 0, 0)
     with site.client.entered(), socket.socket(socket.AF_INET, socket.SOCK_RAW, 112) as raw:

@@ -7,7 +7,7 @@ from tests.netns.site import VIP6, link_local
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.runner import Runner
 from vrrp_speaker.messages import EngineSettings
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.settings import RouterConfig
 
 VRRP, NEIGHBOR_ADVERT = 112, 136
 
@@ -16,7 +16,9 @@ VRRP, NEIGHBOR_ADVERT = 112, 136
 def test_nothing_draws_packets_to_an_address_that_does_not_work_yet(site, tmp_path, recovers):
     host, source = site.a.host, "2001:db8::1"
     plain = {"transport": "Multicast", "authentication": "None", "interval": 0.01}
-    config = RouterConfig("r", 51, 200, source, [], ["fe80::51/64", f"{VIP6}/64"], {}, 0, **plain)
+    config = RouterConfig(
+        51, 200, source, [], ["fe80::51/64", f"{VIP6}/64"], {}, 0, name="r", **plain
+    )
 
     def is_ours(frame):
         return frame.protocol == VRRP or frame.is_icmpv6(NEIGHBOR_ADVERT)
@@ -35,7 +37,7 @@ def test_nothing_draws_packets_to_an_address_that_does_not_work_yet(site, tmp_pa
         assert capture.frames(is_ours) == []
 
         node.vips.all_work = lambda _: recovers
-        while not runner.counters["sent"]:
+        while not runner.counters.sent:
             runner.tick(now := runner.due)
         frames = capture.wait_for(is_ours, count=3)
         runner.close()

@@ -34,14 +34,8 @@ def provoke(site):
     """Make every link that would answer a router, an MLD querier or ARP do so."""
     own, everyone = (socket.inet_pton(socket.AF_INET6, a) for a in ("fe80::99", "ff02::1"))
     own_mac = bytes.fromhex(mac(site.client).replace(":", ""))
-    prefix = {
-        "prefix": "2001:db8:9::/64",
-        "on_link": 1,
-        "autonomous": 1,
-        "valid": 99,
-        "preferred": 9,
-    }
-    config = {"managed": 0, "other": 0, "lifetime": 99, "prefixes": [prefix]}
+    prefix = router_adverts.PrefixConfig("2001:db8:9::/64", True, True, valid=99, preferred=9)
+    config = router_adverts.RouterAdvertConfig(600, 99, False, False, [prefix])
     advert = router_adverts.frame(config, own, own_mac)
     body = struct.pack("!H", 1) + bytes(18) + bytes((2, 125, 0, 0))
     start = packets.pseudo_header(own, everyone, 58, 28) + b"\x82\0"

@@ -8,8 +8,8 @@ from vrrp_api.problems import parse
 from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import RouterState, SpeakerSpec, SpeakerStatus
 from vrrp_speaker.agent.configs import config_during
+from vrrp_speaker.election.machine import State
 from vrrp_speaker.protocol import ip
-from vrrp_speaker.protocol.machine import State
 
 HOLD_OFF = 1.0
 

@@ -7,9 +7,9 @@ from collections import defaultdict
 from math import inf
 
 from tests.unit.protocol.builders import WALL, config
+from vrrp_speaker.election.machine import Action, Machine, State
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.drops import Drop
-from vrrp_speaker.protocol.machine import Action, Machine, State
 
 
 def address_of(number):

@@ -5,8 +5,8 @@ from dataclasses import replace
 from tests.simulation.agent import Agent
 from tests.simulation.control import Control
 from tests.simulation.network import Network
+from vrrp_speaker.election.machine import State
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.machine import State
 
 NAMES = "abcde"
 

@@ -6,8 +6,9 @@ from tests.simulation import agent
 from tests.simulation.scenario import play
 from tests.simulation.world import Violation
 from vrrp_operator.routers.planning import rollout, rotation
-from vrrp_speaker.protocol import machine, trailer
-from vrrp_speaker.protocol.machine import Machine
+from vrrp_speaker.election import machine
+from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.protocol import trailer
 from vrrp_speaker.protocol.trailer import Authenticator
 
 SEEDS = range(600)

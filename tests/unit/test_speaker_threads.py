@@ -9,7 +9,7 @@ from tests.memory.http import Front
 from tests.memory.objects import NAMESPACE
 from tests.memory.server import Server
 from vrrp_api.client import SPEAKERS, Api
-from vrrp_speaker.agent import speaker_watch, threads
+from vrrp_speaker.agent import speaker_watch, tasks
 
 
 @pytest.mark.parametrize("page", ["<html>Sign in</html>", '{"metadata": {}}'])
@@ -28,12 +28,30 @@ def test_its_watch_outlives_an_answer_that_is_not_the_apis(tmp_path, monkeypatch
 
 
 def test_a_chore_that_fails_is_logged_and_started_again(monkeypatch, caplog):
-    endings = [asyncio.CancelledError(), KeyError("bug")]
+    failures, stops = [KeyError("bug"), KeyError("bug")], []
 
     async def chore():
-        raise endings.pop()
+        if failures:
+            raise failures.pop()
 
-    monkeypatch.setattr(threads, "_RESTART_DELAY", 0)
-    with pytest.raises(asyncio.CancelledError):
-        asyncio.run(threads.kept_running(chore))
-    assert "chore has failed, and starts again" in caplog.text
+    async def run():
+        await tasks.Tasks(lambda: stops.append(True)).keep_running(chore)
+
+    monkeypatch.setattr(tasks, "_RESTART_DELAY", 0)
+    asyncio.run(run())
+    assert (caplog.text.count("chore has failed, and starts again"), stops) == (2, [])
+
+
+def test_a_thread_that_fails_stops_the_speaker_and_is_what_it_ends_with():
+    async def run():
+        stopped = asyncio.Event()
+        running = tasks.Tasks(stopped.set)
+        bystander = running.start(asyncio.Event().wait())
+        running.start(tasks.on_a_thread(lambda: {}["bug"]))
+        await stopped.wait()
+        await running.close()
+        assert bystander.cancelled()
+        running.raise_failure()
+
+    with pytest.raises(KeyError, match="bug"):
+        asyncio.run(run())

@@ -15,7 +15,7 @@ from vrrp_cli.lab.waiting import wait_for
 from vrrp_operator.routers.planning.inputs import Asked, Cluster, Node, Router, Secret
 from vrrp_operator.routers.planning.resolve import generated_secret_name, plan
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import WireConfig
 
 NAME = "demo"
 VIP = "192.0.2.100"
@@ -92,9 +92,7 @@ class Stage:
         """Perfect but for the key, and from the dead member's address."""
         source, victim = self._first.host.address, self._second
         keys = {"1": secrets.token_hex(32)}
-        forger = Channel(
-            RouterConfig(NAME, self._vrid, 254, source, [victim.host.address], [VIP], keys, 1)
-        )
+        forger = Channel(WireConfig(self._vrid, 254, source, [victim.host.address], [VIP], keys, 1))
         adverts = [forger.seal(254, 0, time.time())[0][1] for _ in range(_FORGERIES)]
         send_as(self._client, source, victim.host.address, *adverts)
 

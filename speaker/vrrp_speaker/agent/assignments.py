@@ -1,37 +1,38 @@
-"""From a Speaker object's spec to what the engine runs."""
+"""From a Speaker object's spec to what this node runs."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from vrrp_api import client, keys
-from vrrp_api.client import Api, ApiError, Object
+from vrrp_api import keys
+from vrrp_api.client import ApiError, Object
 from vrrp_api.keys import Keyring
 from vrrp_api.problems import Refused, parse
 from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import Assignment, SpeakerSpec
 from vrrp_speaker.agent.configs import config_during, port_lines
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.agent.plan import PlannedRouter
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Reading:
-    configs: list[RouterConfig] = field(default_factory=list)
+    configs: list[PlannedRouter] = field(default_factory=list)
     revisions: dict[str, int] = field(default_factory=dict)
     refusals: dict[str, str] = field(default_factory=dict)
     """Why a router could not be read, by its name. It runs on as it was."""
 
 
 class Assignments:
-    def __init__(self, api: Api, node: str, namespace: str) -> None:
-        self._api, self._node, self._secrets = api, node, client.SECRETS.path(namespace)
+    def __init__(self, node: str, get_secret: Callable[[str], Object]) -> None:
+        self._node, self._get_secret = node, get_secret
         self._keyrings: dict[tuple[str, str], Keyring] = {}
-        self._understood: dict[str, tuple[Assignment, RouterConfig | None]] = {}
+        self._understood: dict[str, tuple[Assignment, PlannedRouter | None]] = {}
         self._refusals: dict[str, str] = {}
 
-    def read(self, speaker: Object | None, running: list[RouterConfig]) -> Reading:
-        """Blocks, to get the Secrets."""
+    def read(self, speaker: Object | None, running: list[PlannedRouter]) -> Reading:
+        """This blocks while it gets the Secrets."""
         before, reading = {config.name: config for config in running}, Reading()
         assignments = SpeakerSpec.model_validate(speaker["spec"] if speaker else {}).routers
         versions = {assignment.secret_version for assignment in assignments}
@@ -60,10 +61,10 @@ class Assignments:
         self._refusals = reading.refusals
         return reading
 
-    def _config(self, assignment: Assignment) -> RouterConfig | None:
+    def _config(self, assignment: Assignment) -> PlannedRouter | None:
         def read(name: str) -> Keyring:
             if (secret := (name, assignment.secret_version)) not in self._keyrings:
-                self._keyrings[secret] = keys.from_secret(self._api.get(f"{self._secrets}/{name}"))
+                self._keyrings[secret] = keys.from_secret(self._get_secret(name))
             return self._keyrings[secret]
 
         spec = parse(RouterSpec, assignment.spec, "spec")

@@ -1,39 +1,39 @@
 """Runs the routers' health checks, each on its own, and tells the engine what they come to."""
 
 import asyncio
-import json
 import os
 import ssl
 import time
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from vrrp_speaker.agent import probes
-from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.messages import Health
+from vrrp_speaker.agent.plan import CheckConfig, PlannedRouter
+from vrrp_speaker.agent.status import Advised, StatusStore, Watcher
+from vrrp_speaker.agent.tasks import Tasks
+from vrrp_speaker.election.advice import Health
 
 
-class Watch:
-    """One check. Routers that have the same one share it, and it outlives their edits."""
+class RunningCheck:
+    """Routers that have the same check share one of these, and it outlives their edits."""
 
-    def __init__(self, check: dict[str, Any], folder: Path | None, changed: Callable[[], None]):
+    def __init__(self, check: CheckConfig, folder: Path | None, tasks: Tasks, changed: Watcher):
         self.passes: bool | None = None
-        """None until a threshold has been reached."""
+        """This is None until a threshold has been reached."""
         self.cause = ""
         self._check, self._folder, self._changed = check, folder, changed
         self._streak, self._last = 0, True
-        self.task = asyncio.create_task(self._run())
+        self.task = tasks.keep_running(self._run)
 
     async def _run(self) -> None:
         while True:
             started = time.monotonic()
             self._count(await self._try())
-            await asyncio.sleep(started + self._check["period"] - time.monotonic())
+            await asyncio.sleep(started + self._check.period - time.monotonic())
 
     async def _try(self) -> str:
         try:
-            async with asyncio.timeout(self._check["timeout"]):
+            async with asyncio.timeout(self._check.timeout):
                 await probes.run(self._check, self._folder)
         except TimeoutError:
             return "timed out"
@@ -52,61 +52,63 @@ class Watch:
     def _count(self, failure: str) -> None:
         passed = not failure
         self._streak, self._last = self._streak + 1 if passed == self._last else 1, passed
-        if (
-            passed != self.passes
-            and self._streak >= self._check["successes" if passed else "failures"]
+        if passed != self.passes and self._streak >= (
+            self._check.successes if passed else self._check.failures
         ):
             self.passes, self.cause = passed, f"{probes.describe(self._check)}: {failure}"
-            self._changed()
+            self._changed.wake()
 
 
 class Checks:
-    def __init__(self, supervisor: Supervisor, program_dir: Path | None) -> None:
-        self._supervisor, self._program_dir = supervisor, program_dir
-        self._watches: dict[str, Watch] = {}
-        self._routers: dict[str, list[tuple[Watch, int]]] = {}
+    def __init__(self, status: StatusStore, tasks: Tasks, program_dir: Path | None) -> None:
+        self._status, self._tasks, self._program_dir = status, tasks, program_dir
+        self._changes = Watcher(status.plan)
+        self._running: dict[CheckConfig, RunningCheck] = {}
+        self._routers: dict[str, list[tuple[RunningCheck, int]]] = {}
+        """Each router's checks, with their weights."""
         self._revision = 0
 
     @property
     def passing(self) -> dict[tuple[str, int], bool]:
-        """By router, and by place in its list."""
+        """Whether each check passes, by its router and its place in that router's list."""
         routers = self._routers.items()
-        return {(n, at): bool(w.passes) for n, each in routers for at, (w, _) in enumerate(each)}
+        return {(n, at): bool(c.passes) for n, each in routers for at, (c, _) in enumerate(each)}
+
+    async def run(self) -> None:
+        await self._changes.follow(self.step)
 
     def step(self) -> None:
-        """Call after any change of the plan."""
-        plan = self._supervisor.plan
-        if plan.revision == self._revision:
-            return
-        self._revision, before, self._watches = plan.revision, self._watches, {}
+        if (plan := self._status.plan.value).revision != self._revision:
+            self._revision = plan.revision
+            self._follow_plan(plan.routers)
+        health = {name: _health(checks) for name, checks in self._routers.items()}
+        self._status.health.publish(Advised(self._revision, health))
 
-        def watch(check: dict[str, Any]) -> Watch:
-            key = json.dumps(check | {"weight": 0})
-            if key in before:
-                self._watches[key] = before.pop(key)
-            elif key not in self._watches:
-                self._watches[key] = Watch(check, self._program_dir, self._tell)
-            return self._watches[key]
+    def _follow_plan(self, routers: list[PlannedRouter]) -> None:
+        before, self._running = self._running, {}
 
-        checked = (config for config in plan.routers if config.checks)
+        def running(check: CheckConfig) -> RunningCheck:
+            if (key := replace(check, weight=0)) in before:
+                self._running[key] = before.pop(key)
+            elif key not in self._running:
+                folder = self._program_dir
+                self._running[key] = RunningCheck(check, folder, self._tasks, self._changes)
+            return self._running[key]
+
         self._routers = {
-            c.name: [(watch(each), each["weight"]) for each in c.checks] for c in checked
+            router.name: [(running(check), check.weight) for check in router.checks]
+            for router in routers
+            if router.checks
         }
         for unused in before.values():
             unused.task.cancel()
-        self._tell()
-
-    def _tell(self) -> None:
-        self._supervisor.advise(
-            health={name: _health(each) for name, each in self._routers.items()}
-        )
 
 
-def _health(watches: list[tuple[Watch, int]]) -> Health:
-    failing = [(watch, weight) for watch, weight in watches if watch.passes is False]
+def _health(checks: list[tuple[RunningCheck, int]]) -> Health:
+    failing = [(check, weight) for check, weight in checks if check.passes is False]
     return Health(
-        is_pending=any(watch.passes is None for watch, _ in watches),
+        is_pending=any(check.passes is None for check, _ in checks),
         has_failed=any(not weight for _, weight in failing),
         penalty=sum(weight for _, weight in failing),
-        message="; ".join(f"check {watch.cause}" for watch, _ in failing),
+        message="; ".join(f"check {check.cause}" for check, _ in failing),
     )

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from math import inf
 from typing import TypeVar
 
-from vrrp_speaker.agent.threads import on_a_thread
+from vrrp_speaker.agent.tasks import Tasks, on_a_thread
 from vrrp_speaker.cloud.provider import (
     Access,
     Batch,
     CloudError,
+    ErrorClass,
+    HolderLookup,
     Job,
-    Outlook,
     Provider,
-    Sighting,
     connect,
 )
 from vrrp_speaker.cloud.tracker import Tracker
@@ -39,42 +39,42 @@ class Entry:
 
 class Account:
     def __init__(
-        self, access: Access, changed: Callable[[], None], calls: Counter[tuple[str, str, str]]
+        self,
+        access: Access,
+        tasks: Tasks,
+        changed: Callable[[], None],
+        calls: Counter[tuple[str, str, str]],
     ) -> None:
         self._access, self._changed, self._calls = access, changed, calls
         self._provider: Provider | None = None
         self._next_look = -inf
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = tasks
 
     def start_what_is_due(self, entries: list[Entry], now: float) -> float:
-        """Return when the next is."""
+        """Return when the next call is due."""
         due = inf
         for entry in entries:
             if entry.attempt is None and entry.tracker.move_at <= now:
                 entry.attempt = object()
                 entry.tracker.moving()
-                self._keep(asyncio.create_task(self._move(entry)))
+                self._tasks.start(self._move(entry))
             elif entry.attempt is None:
                 due = min(due, entry.tracker.move_at)
         look_at = max(self._next_look, min(entry.tracker.look_at for entry in entries))
         if look_at > now:
             return min(due, look_at)
         self._next_look = inf
-        self._keep(asyncio.create_task(self._look(entries, now)))
+        self._tasks.start(self._look(entries, now))
         return due
 
     def _count(self, call: str, outcome: object) -> None:
         result = outcome.reason if isinstance(outcome, CloudError) else "Success"
         self._calls[self._access.provider, call, result] += 1
 
-    def _keep(self, task: asyncio.Task[None]) -> None:
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
-
     async def _look(self, entries: list[Entry], started: float) -> None:
         batch = Batch([entry.job for entry in entries])
 
-        def look() -> list[Sighting | CloudError]:
+        def look() -> list[HolderLookup | CloudError]:
             provider = self._provider = self._provider or connect(self._access)
             return [_outcome(provider.look, job, batch) for job in batch.jobs]
 
@@ -95,7 +95,7 @@ class Account:
         def permit() -> None:
             def check() -> None:
                 if not entry.tracker.active or entry.attempt is not attempt or entry.job is not job:
-                    raise CloudError("Abandoned", "the move was called off", Outlook.BUSY)
+                    raise CloudError("Abandoned", "the move was called off", ErrorClass.BUSY)
 
             check()
             provider.changes.wait()
@@ -115,11 +115,13 @@ def _outcome(call: Callable[..., T], *arguments: object) -> T | CloudError:
         return error
     except Exception as error:
         # An SDK's own words may quote a request, with its credentials.
-        return CloudError("CallFailed", f"the call raised {type(error).__name__}", Outlook.PASSING)
+        return CloudError(
+            "CallFailed", f"the call raised {type(error).__name__}", ErrorClass.PASSING
+        )
 
 
 async def _on_a_thread(call: Callable[[], T]) -> T | CloudError:
     try:
         return await asyncio.wait_for(on_a_thread(lambda: _outcome(call)), _PATIENCE)
     except TimeoutError:
-        return CloudError("Unreachable", f"a call took over {_PATIENCE} s", Outlook.PASSING)
+        return CloudError("Unreachable", f"a call took over {_PATIENCE} s", ErrorClass.PASSING)

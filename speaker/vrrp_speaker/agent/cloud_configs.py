@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 
-from vrrp_api.cloud import instance_id
+from vrrp_api.cloud import Cloud, instance_id
 from vrrp_api.keys import Keyring
 from vrrp_api.router import Member, RouterSpec, priorities
-from vrrp_speaker.protocol.config import CloudConfig
+from vrrp_speaker.agent.plan import CloudConfig
 
 
 def cloud_config(
@@ -19,7 +19,6 @@ def cloud_config(
     if cloud.secret_name:
         (keyring := secrets(cloud.secret_name)).check_for(cloud)
         credentials = keyring.credentials
-    settings = cloud.settings
 
     def known_as(each: Member) -> str | None:
         return instance_id(cloud.provider, each.provider_id) if each.provider_id else each.node
@@ -27,11 +26,11 @@ def cloud_config(
     # The order must be the same on every node, also between equal priorities.
     ranks = zip(priorities(spec.members), spec.members, strict=True)
     ranked = sorted(ranks, key=lambda pair: (pair[0], str(pair[1].address)), reverse=True)
-    target = settings.get("url") or settings.get("program") or settings.get("region")
     return CloudConfig(
         provider=cloud.provider,
-        target=target or _region(member.provider_id or ""),
-        settings=settings,
+        target=_target(cloud, member),
+        mode=cloud.mode,
+        route_tables=cloud.aws.route_tables if cloud.aws else None,
         credentials=credentials,
         addresses=spec.ips,
         node=str(member.node),
@@ -40,7 +39,15 @@ def cloud_config(
     )
 
 
+def _target(cloud: Cloud, member: Member) -> str:
+    if cloud.webhook:
+        return cloud.webhook.url
+    if cloud.exec:
+        return cloud.exec.program
+    return (cloud.aws and cloud.aws.region) or _region(member.provider_id or "")
+
+
 def _region(provider_id: str) -> str:
-    """Of a zone such as us-east-1a or us-west-2-lax-1a. Without one, the SDK looks for itself."""
+    """The region of a zone such as us-east-1a or us-west-2-lax-1a. Without one the SDK chooses."""
     found = re.match(r"aws:///([a-z]+(?:-[a-z]+)+-\d+)", provider_id)
     return found[1] if found else ""

@@ -1,10 +1,10 @@
-"""From a resolved VirtualRouter to what the engine runs. Files and clusters share this path."""
+"""From a resolved VirtualRouter to what this node runs. Files and clusters share this path."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from ipaddress import IPv6Address, ip_interface
 from math import ceil
-from typing import Any, get_args
+from typing import TypedDict, get_args
 
 from vrrp_api.addresses import is_link_local
 from vrrp_api.checks import Check
@@ -17,14 +17,22 @@ from vrrp_api.problems import Refused
 from vrrp_api.router import DEFAULT_UDP_PORT, Member, RouterSpec, priorities
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.speaker import Rollout
+from vrrp_api.states import State
 from vrrp_speaker.agent.cloud_configs import cloud_config
-from vrrp_speaker.protocol.config import (
-    UNABLE,
-    ConntrackConfig,
-    PrefixConfig,
-    RouterAdvertConfig,
-    RouterConfig,
+from vrrp_speaker.agent.plan import (
+    CheckConfig,
+    HookConfig,
+    HttpCheck,
+    LinkCheck,
+    PlannedRouter,
+    ProgramCheck,
+    ProgramHook,
+    TcpCheck,
+    WebHook,
 )
+from vrrp_speaker.conntrack.orders import ConntrackConfig
+from vrrp_speaker.election.config import UNABLE
+from vrrp_speaker.protocol.router_adverts import PrefixConfig, RouterAdvertConfig
 
 # With the VRID added, what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
@@ -35,7 +43,7 @@ _PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 
 def config_for(
     node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
-) -> RouterConfig | None:
+) -> PlannedRouter | None:
     """None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
     if missing := unresolved(spec):
         raise Refused(*missing)
@@ -47,7 +55,7 @@ def config_for(
     keyring = secrets(auth.needed_secret) if auth.needed_secret else Keyring()
     keyring.check_for(auth)
     signs = auth.type == "HMAC"
-    return RouterConfig(
+    return PlannedRouter(
         name=name,
         vrid=spec.vrid,
         priority=priorities(spec.members)[spec.members.index(member)],
@@ -92,7 +100,7 @@ def port_lines(ports: Iterable[tuple[str, str, int]]) -> list[str]:
 
 def config_during(
     rollout: Rollout, node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
-) -> RouterConfig | None:
+) -> PlannedRouter | None:
     """As `config_for`, with what the operator adds while a change is under way."""
     departing = [each.member for each in rollout.departing if each.serves or each.node != node]
     spec = spec.model_copy(update={"members": [*(spec.members or ()), *departing]})
@@ -114,32 +122,44 @@ def config_during(
     )
 
 
-def _check(check: Check, own_address: str) -> dict[str, Any]:
-    ((kind, target),) = ((k, v) for k, v in check.to_json().items() if isinstance(v, dict))
-    return {
-        "kind": kind,
-        "host": own_address,
-        **target,
-        "period": float(seconds(check.period)),
-        "timeout": float(seconds(check.timeout)),
-        "failures": check.failure_threshold,
-        "successes": check.success_threshold,
-        "weight": check.weight or 0,
-    }
+class _Timing(TypedDict):
+    period: float
+    timeout: float
+    failures: int
+    successes: int
+    weight: int
 
 
-def _hook(hook: Hook, secrets: Callable[[str], Keyring]) -> dict[str, Any]:
-    when = {
-        "states": hook.states or list(get_args(HookState)),
-        "timeout": float(seconds(hook.timeout)),
-    }
-    if hook.exec:
-        return when | {"program": hook.exec.program, "args": hook.exec.args or []}
+def _check(check: Check, own_address: str) -> CheckConfig:
+    timing = _Timing(
+        period=float(seconds(check.period)),
+        timeout=float(seconds(check.timeout)),
+        failures=check.failure_threshold,
+        successes=check.success_threshold,
+        weight=check.weight or 0,
+    )
+    if http := check.http_get:
+        host = http.host or own_address
+        return HttpCheck(host=host, port=http.port, path=http.path, scheme=http.scheme, **timing)
+    if tcp := check.tcp_socket:
+        return TcpCheck(host=tcp.host or own_address, port=tcp.port, **timing)
+    if check.link:
+        return LinkCheck(name=check.link.name, **timing)
+    assert check.exec
+    return ProgramCheck(program=check.exec.program, args=tuple(check.exec.args or ()), **timing)
+
+
+def _hook(hook: Hook, secrets: Callable[[str], Keyring]) -> HookConfig:
+    states = [State(name) for name in hook.states or get_args(HookState)]
+    timeout = float(seconds(hook.timeout))
+    if program := hook.exec:
+        args = program.args or []
+        return ProgramHook(states=states, timeout=timeout, program=program.program, args=args)
     assert hook.webhook
-    keyring = Keyring()
+    url, keyring = hook.webhook.url, Keyring()
     if hook.webhook.secret_name:
         (keyring := secrets(hook.webhook.secret_name)).check_for(hook.webhook)
-    return when | {"url": hook.webhook.url, "credentials": keyring.credentials}
+    return WebHook(states=states, timeout=timeout, url=url, credentials=keyring.credentials)
 
 
 def _conntrack(spec: RouterSpec, member: Member) -> ConntrackConfig | None:

@@ -2,18 +2,24 @@
 
 import asyncio
 import logging
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from vrrp_api import manifest
 from vrrp_api.problems import Problem, Refused, quoted
 from vrrp_speaker.agent.configs import config_for
-from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import StatusStore
+from vrrp_speaker.agent.tasks import on_a_thread
 
 log = logging.getLogger(__name__)
 
 _POLL = 0.25
+# With more key files than this, they are looked at less often, so that looking stays cheap.
+_FILES_PER_POLL = 32
 
 
 class FileSource:
@@ -24,38 +30,50 @@ class FileSource:
         self.identity = f"{node} {path.absolute()}"
         self._path, self._node, self._keys_dir = path, node, keys_dir
         self._asked = asyncio.Event()
+        self._last_read: list[object] = []
 
-    async def run(self, supervisor: Supervisor, stored: list[RouterConfig]) -> None:
-        read = seen = self._fingerprint()
+    async def run(self, status: StatusStore, stored: list[PlannedRouter]) -> None:
+        self._last_read = self._fingerprint()
         try:
-            supervisor.apply(await asyncio.to_thread(self._read, starting=True))
+            status.apply(await asyncio.to_thread(self._read, starting=True))
         except Refused as refused:
             if not stored:
                 raise
             self._complain(refused, "running the last good plan")
-            supervisor.apply(stored)
-        while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_POLL):
-                    await self._asked.wait()
-            before, seen = seen, self._fingerprint()
-            # A file that is still being written could be valid, and yet lack a router.
-            if self._asked.is_set() or read != seen == before:
-                self._asked.clear()
-                read = seen
-                try:
-                    supervisor.apply(await asyncio.to_thread(self._read, starting=False))
-                    log.info("Reloaded %s", self._path)
-                except Refused as refused:
-                    self._complain(refused, "nothing changes")
+            status.apply(stored)
+        tell = partial(asyncio.get_running_loop().call_soon_threadsafe, self._asked.set)
+        await asyncio.gather(self._follow(status), on_a_thread(lambda: self._poll(tell)))
 
     def reload(self) -> None:
+        self._last_read = self._fingerprint()
         self._asked.set()
 
-    async def close(self, supervisor: Supervisor) -> None:
+    async def close(self, status: StatusStore) -> None:
         """A file has nobody to tell."""
 
-    def _read(self, starting: bool) -> list[RouterConfig]:
+    async def _follow(self, status: StatusStore) -> None:
+        while True:
+            await self._asked.wait()
+            self._asked.clear()
+            try:
+                status.apply(await asyncio.to_thread(self._read, starting=False))
+                log.info("Reloaded %s", self._path)
+            except Refused as refused:
+                self._complain(refused, "nothing changes")
+
+    def _poll(self, tell: Callable[[], object]) -> None:
+        """This runs on a thread, where a look costs a fraction of a turn of the event loop."""
+        seen = self._last_read
+        while True:
+            is_quiet = seen == self._last_read
+            time.sleep(_POLL * (1 + len(seen) // _FILES_PER_POLL * is_quiet))
+            before, seen = seen, self._fingerprint()
+            # A file that is still being written could be valid, and yet lack a router.
+            if self._last_read != seen == before:
+                self._last_read = seen
+                tell()
+
+    def _read(self, starting: bool) -> list[PlannedRouter]:
         try:
             found = manifest.read(self._path, for_speaker=True, keys_dir=self._keys_dir)
         except Refused as refused:

@@ -5,29 +5,33 @@ import logging
 import re
 import socket
 import time
-from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import cache, partial
 from ipaddress import ip_address
+from math import inf
 from pathlib import Path
+from typing import NamedTuple
 
 from vrrp_api.speaker import Finding
-from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.agent.threads import on_a_thread
+from vrrp_api.states import State
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import StatusStore, Watcher
+from vrrp_speaker.agent.tasks import on_a_thread
 from vrrp_speaker.kernel import duplicates
 from vrrp_speaker.kernel.netlink import Netlink
-from vrrp_speaker.kernel.view import dump_addresses, route_to, sysctl
+from vrrp_speaker.kernel.view import RTN_LOCAL, route_to, sysctl
 from vrrp_speaker.messages import RouterReport
-from vrrp_speaker.protocol.config import OWNER, RouterConfig
+from vrrp_speaker.protocol.config import OWNER
 
 log = logging.getLogger(__name__)
 
-_BEAT, _PERIOD = 1.0, 30.0
+_LEAST_GAP, _PERIOD = 1.0, 30.0
 # In a handover the former holder still answers.
 _SETTLED = 3.0
 _STARVED_FOR = 300.0
 _CAPABILITIES = {"NET_ADMIN": 12, "NET_RAW": 13}
 
-Running = dict[str, tuple[RouterConfig, RouterReport]]
+Running = dict[str, tuple[PlannedRouter, RouterReport]]
 
 
 def missing_capabilities() -> list[str]:
@@ -37,64 +41,69 @@ def missing_capabilities() -> list[str]:
     ]
 
 
+class Look(NamedTuple):
+    """When a router was last looked at, and how it stood then."""
+
+    config: PlannedRouter
+    since: float
+    at: float
+
+
 class Inspection:
-    def __init__(self, supervisor: Supervisor) -> None:
-        self._supervisor = supervisor
-        self._looked: dict[str, tuple[RouterConfig, float, float]] = {}
-        """For each router, at which config and state, and when."""
+    def __init__(self, status: StatusStore) -> None:
+        self._status = status
+        self._changes = Watcher(status.plan, status.routers, status.stall)
+        self._looks: dict[str, Look] = {}
         self._found: dict[str, list[Finding]] = {}
-        self._stall = (0.0, -_STARVED_FOR)
 
     async def run(self) -> None:
-        supervisor = self._supervisor
         while True:
-            await asyncio.sleep(_BEAT)
-            if due := self._due():
-                with suppress(OSError):
-                    found = await on_a_thread(lambda: _inspect(due))
-                    # What was found across a change of state may be the handover's.
-                    for name, (_, then) in due.items():
-                        now = supervisor.routers.get(name)
-                        self._found[name] = found[name] if now and now.since == then.since else []
-            starved = self._starvation()
-            self._found = {n: some for n, some in self._found.items() if n in supervisor.routers}
-            findings = {
-                n: some for n in supervisor.routers if (some := self._found.get(n, []) + starved)
-            }
-            if findings != supervisor.findings:
-                for each in {f for some in findings.values() for f in some}.difference(
-                    *supervisor.findings.values()
-                ):
-                    log.warning("%s: %s", each.reason, each.message)
-                supervisor.findings = findings
-                supervisor.notify()
+            await asyncio.sleep(_LEAST_GAP)
+            running, now = self._running(), time.monotonic()
+            if due := {name: each for name, each in running.items() if self._due(*each) <= now}:
+                await self._look_at(due, now)
+            self._publish()
+            times = [self._due(*each) for each in self._running().values()]
+            if (recovery := self._status.stall.value.at + _STARVED_FOR) > now:
+                times.append(recovery)
+            await self._changes.wait(min(times, default=inf) - _LEAST_GAP)
 
-    def _due(self) -> Running:
-        due, now, looked = {}, time.monotonic(), {}
-        for config in self._supervisor.plan.routers:
-            if not (report := self._supervisor.routers.get(config.name)):
-                continue
-            before = self._looked.get(config.name, (config, 0, -_PERIOD))
+    def _running(self) -> Running:
+        reports, planned = self._status.routers.value, self._status.plan.value.routers
+        return {each.name: (each, reports[each.name]) for each in planned if each.name in reports}
+
+    def _due(self, config: PlannedRouter, report: RouterReport) -> float:
+        last = self._looks.get(config.name)
+        if last and (last.config, last.since) == (config, report.since):
             # What was found is looked at sooner, so that its condition does not outlast it.
-            period = _SETTLED if self._found.get(config.name) else _PERIOD
-            is_due = before[:2] != (config, report.since) or now - before[2] >= period
-            if is_due and abs(time.time() - report.since) >= _SETTLED:
-                due[config.name], before = (config, report), (config, report.since, now)
-            looked[config.name] = before
-        self._looked = looked
-        return due
+            return last.at + (_SETTLED if self._found.get(config.name) else _PERIOD)
+        age = abs(time.time() - report.since)
+        return time.monotonic() + _SETTLED - age if age < _SETTLED else 0
+
+    async def _look_at(self, due: Running, now: float) -> None:
+        self._looks |= {name: Look(c, report.since, now) for name, (c, report) in due.items()}
+        with suppress(OSError):
+            found = await on_a_thread(lambda: _inspect(due))
+            # What was found across a change of state may be the handover's.
+            for name, (_, then) in due.items():
+                report = self._status.routers.value.get(name)
+                self._found[name] = found[name] if report and report.since == then.since else []
+
+    def _publish(self) -> None:
+        routers, starved = self._status.routers.value, self._starvation()
+        self._looks = {name: look for name, look in self._looks.items() if name in routers}
+        self._found = {name: some for name, some in self._found.items() if name in routers}
+        findings = {name: some for name in routers if (some := self._found.get(name, []) + starved)}
+        known = self._status.findings.value.values()
+        for each in {finding for some in findings.values() for finding in some}.difference(*known):
+            log.warning("%s: %s", each.reason, each.message)
+        self._status.findings.publish(findings)
 
     def _starvation(self) -> list[Finding]:
-        supervisor, now = self._supervisor, time.monotonic()
-        lag, supervisor.worst_lag = supervisor.worst_lag, 0
-        # After three missed adverts a Backup takes over.
-        if lag > 2 * min((config.interval for config in supervisor.plan.routers), default=lag):
-            self._stall = (lag, now)
-        if now - self._stall[1] >= _STARVED_FOR:
+        lag, at = self._status.stall.value
+        if time.monotonic() - at >= _STARVED_FOR:
             return []
-        message = (
-            f"the engine ran {self._stall[0] * 1000:.0f} ms late, within the last five minutes"
-        )
+        message = f"the engine ran {lag * 1000:.0f} ms late, within the last five minutes"
         return [Finding(reason="EngineStarved", message=message)]
 
 
@@ -107,7 +116,7 @@ def _inspect(routers: Running) -> dict[str, list[Finding]]:
         ]
         for name, (config, report) in routers.items()
         # A cloud's network answers for every address.
-        if report.state == "Active"
+        if report.state is State.ACTIVE
         and report.interface
         and not config.cloud
         and config.priority != OWNER
@@ -120,24 +129,27 @@ def _inspect(routers: Running) -> dict[str, list[Finding]]:
             found[name].append(Finding(reason="ForeignHolder", message=message))
     netlink = Netlink()
     with closing(netlink.socket):
-        links = {str(address.cidr.ip): address.link for address in dump_addresses(netlink)}
+        # Most routers of a node share their address and their peers.
+        filtering = cache(partial(_filtering, netlink))
         for name, (config, report) in routers.items():
-            if config.family == 4 and report.source in links:
-                found[name] += _filtered_peers(netlink, config, links[report.source])
+            if config.family == 4 and not config.is_multicast:
+                found[name] += filter(None, (filtering(report.source, p) for p in config.peers))
     return found
 
 
-def _filtered_peers(netlink: Netlink, config: RouterConfig, link: int) -> Iterator[Finding]:
-    name = socket.if_indextoname(link)
-    if (
-        config.is_multicast
-        or max(sysctl("ipv4/conf", each, "rp_filter") for each in ("all", name)) != 1
-    ):
-        return
-    for peer in config.peers:
-        route = route_to(netlink, ip_address(peer))
-        # Adverts to an address on loopback come in by whichever link leads to the peer.
-        if name != "lo" and route and (way := route.get_attr("RTA_OIF", link)) != link:
-            back = socket.if_indextoname(way)
-            message = f"strict rp_filter on {name} drops adverts from {peer}, routed through {back}"
-            yield Finding(reason="ReversePathFilter", message=message)
+def _filtering(netlink: Netlink, source: str, peer: str) -> Finding | None:
+    """Whether strict `rp_filter` drops the adverts that `peer` sends to `source`."""
+    local = route_to(netlink, ip_address(source))
+    if not local or local["type"] != RTN_LOCAL:
+        return None
+    name = socket.if_indextoname(link := local.get_attr("RTA_OIF"))
+    is_strict = max(sysctl("ipv4/conf", each, "rp_filter") for each in ("all", name)) == 1
+    # Adverts to an address on loopback come in by whichever link leads to the peer.
+    if name == "lo" or not is_strict:
+        return None
+    route = route_to(netlink, ip_address(peer))
+    if not route or (way := route.get_attr("RTA_OIF", link)) == link:
+        return None
+    back = socket.if_indextoname(way)
+    message = f"strict rp_filter on {name} drops adverts from {peer}, routed through {back}"
+    return Finding(reason="ReversePathFilter", message=message)

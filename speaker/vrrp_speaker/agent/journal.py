@@ -15,9 +15,9 @@ class Journal:
     def __init__(self) -> None:
         self._states: dict[str, tuple[str, str, str]] = {}
         self.transitions: dict[str, deque[tuple[float, str, str]]] = {}
-        """The last few of each router: time, state and reason."""
+        """The last few transitions of each router, each as its time, state and reason."""
         self.counts: Counter[tuple[str, str, str]] = Counter()
-        """By router, state and reason."""
+        """The number of transitions, by router, state and reason."""
         self._logged_drops: dict[str, tuple[float, Counter[str]]] = {}
         self._quiet_until: dict[tuple[str, str], float] = {}
 
@@ -47,10 +47,10 @@ class Journal:
     def _record_disagreements(self, name: str, router: RouterReport) -> None:
         now = time.monotonic()
         for each in router.disagreements:
-            if now >= self._quiet_until.get((name, each["reason"]), 0):
+            if now >= self._quiet_until.get((name, each.reason), 0):
                 self._quiet_until = {k: end for k, end in self._quiet_until.items() if end > now}
-                self._quiet_until[name, each["reason"]] = now + _PERIOD
-                log.warning("%s: %s: %s %s", name, each["reason"], each["peer"], each["difference"])
+                self._quiet_until[name, each.reason] = now + _PERIOD
+                log.warning("%s: %s: %s %s", name, each.reason, each.peer, each.difference)
 
     def _record_drops(self, name: str, drops: Counter[str]) -> None:
         quiet_until, logged = self._logged_drops.get(name, (0, Counter()))

@@ -13,18 +13,19 @@ from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.hooks import Hooks
 from vrrp_speaker.agent.inspection import Inspection, missing_capabilities
-from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.readiness import Readiness
+from vrrp_speaker.agent.recorder import Recorder
 from vrrp_speaker.agent.source import Source
 from vrrp_speaker.agent.state_dir import StateDir
+from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.supervisor import Supervisor
 from vrrp_speaker.agent.syncs import Syncs
-from vrrp_speaker.agent.threads import kept_running
+from vrrp_speaker.agent.tasks import Tasks
 from vrrp_speaker.kernel.marks import mark_for
 from vrrp_speaker.messages import EngineSettings
 
 _LAST_WORD_TIMEOUT = 2.0
-# With a handover, less than a pod's usual 30 s of grace.
+# Together with a handover, this is less than a pod's usual 30 s of grace.
 _LAST_HOOKS_TIMEOUT = 20.0
 
 
@@ -43,84 +44,53 @@ class Options:
 
 
 async def run(options: Options) -> None:
-    """Until SIGTERM or SIGINT. Raises `Refused` or `EngineFailed` if it cannot start."""
+    """Run until SIGTERM or SIGINT. Raises `Refused` or `EngineFailed` if it cannot start."""
     source = _source(options)
     state = StateDir(options.state_dir, source.identity)
     missing = " and ".join(missing_capabilities())
     state.save_failure(cause := f"a speaker needs the capability {missing}" if missing else None)
     if cause:
         raise Refused(Problem("", cause))
-    lifetime, counts = options.address_lifetime, bool(options.metrics)
+    status = StatusStore()
+    tasks = Tasks(status.stop)
     mark, replay_dir = mark_for(options.state_dir), str(state.replay_dir)
-    settings = EngineSettings(-1, mark, lifetime, options.hold_off, replay_dir, counts)
-    supervisor, journal = Supervisor(settings, state.lock), Journal()
+    settings = EngineSettings(-1, mark, options.address_lifetime, options.hold_off, replay_dir)
+    supervisor = Supervisor(status, settings, state.lock)
+    recorder = Recorder(status, state, options.node)
+    clouds = Clouds(status, tasks, state, options.program_dir)
+    checks = Checks(status, tasks, options.program_dir)
+    hooks = Hooks(status, tasks, options.node, options.program_dir)
 
-    def record() -> None:
-        journal.record(supervisor.routers)
-        state.save_status(_status(options.node, supervisor, journal))
-        if supervisor.in_force:
-            state.save_plan(supervisor.plan.routers)
-
-    clouds, checks = (
-        Clouds(supervisor, state, options.program_dir),
-        Checks(supervisor, options.program_dir),
-    )
-    hooks, syncs = Hooks(supervisor, options.node, options.program_dir), Syncs(supervisor)
-    supervisor.advisers += [clouds.step, checks.step, syncs.step, hooks.step]
-    supervisor.listeners.append(record)
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, source.reload)
     for number in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(number, supervisor.stop)
+        loop.add_signal_handler(number, status.stop)
     if options.health_port:
-        await health.serve(options.health_port, Readiness(supervisor, source))
+        await health.serve(options.health_port, Readiness(status, lambda: source.is_understood))
     if options.metrics:
-        from vrrp_api.metrics import serve
-        from vrrp_speaker.agent.metrics import collect
+        from vrrp_speaker.agent.metrics import Metrics
 
-        serve(*options.metrics, lambda: collect(supervisor, journal, checks, clouds))
-    chores = [
-        asyncio.create_task(kept_running(chore))
-        for chore in (Inspection(supervisor).run, state.keep_trying)
-    ]
+        metrics = Metrics(status, supervisor, recorder.journal, checks, clouds)
+        tasks.start(metrics.serve(*options.metrics))
 
-    plans = asyncio.create_task(source.run(supervisor, state.load_plan()))
-    plans.add_done_callback(lambda _: supervisor.stop())
+    for part in (clouds, checks, hooks, Syncs(status, tasks)):
+        tasks.start(part.run())
+    tasks.start(supervisor.send_orders())
+    for chore in (recorder.run, Inspection(status).run, state.keep_trying):
+        tasks.keep_running(chore)
+    plans = tasks.start(source.run(status, state.load_plan()))
     try:
         await supervisor.run()
     finally:
-        for task in (plans, *chores):
-            task.cancel()
-        await syncs.close()
-        hooks.step()
+        plans.cancel()
         with suppress(TimeoutError):
             await asyncio.wait_for(hooks.finish(), _LAST_HOOKS_TIMEOUT)
+        await tasks.close()
+        recorder.journal.record({})
         state.save_status(None)
-    with suppress(asyncio.CancelledError):
-        await plans
+    tasks.raise_failure()
     with suppress(TimeoutError):
-        await asyncio.wait_for(source.close(supervisor), _LAST_WORD_TIMEOUT)
-
-
-def _status(node: str, supervisor: Supervisor, journal: Journal) -> dict[str, object]:
-    return {
-        "node": node,
-        "routers": supervisor.routers,
-        "drops": supervisor.drops,
-        "planned": {
-            c.name: {
-                "addresses": c.addresses,
-                "priority": c.priority,
-                "peers": c.peers,
-                "checks": len(c.checks),
-            }
-            for c in supervisor.plan.routers
-        },
-        "clouds": {name: cloud.to_json() for name, cloud in supervisor.clouds.items()},
-        "syncs": {name: sync.to_json() for name, sync in supervisor.syncs.items()},
-        "findings": supervisor.findings,
-        "transitions": {name: list(each) for name, each in journal.transitions.items()},
-    }
+        await asyncio.wait_for(source.close(status), _LAST_WORD_TIMEOUT)
 
 
 def _source(options: Options) -> Source:

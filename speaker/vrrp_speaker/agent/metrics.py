@@ -1,59 +1,100 @@
 """The speaker's Prometheus metrics."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Coroutine, Iterator
+from concurrent.futures import wait
 
 from prometheus_client.core import Metric
 
-from vrrp_api.metrics import counter, gauge
+from vrrp_api.metrics import counter, gauge, serve
+from vrrp_api.states import State
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.journal import Journal
+from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.supervisor import Supervisor
+from vrrp_speaker.agent.tasks import on_a_thread
+from vrrp_speaker.messages import HEARTBEAT
 from vrrp_speaker.protocol.drops import Drop
-from vrrp_speaker.protocol.machine import State
 
-# An alert on their increase would miss the first one of a series that was not there before.
+# An alert on an increase would miss the first drop of a series that was not there before.
 _ALWAYS_SHOWN = {
     why.value: 0 for why in (Drop.BAD_SIGNATURE, Drop.UNKNOWN_KEY, Drop.OUTSIDE_WINDOW)
 }
 
 
-def collect(
-    supervisor: Supervisor, journal: Journal, checks: Checks, clouds: Clouds
-) -> Iterator[Metric]:
-    """On the server's thread, so it works on copies."""
-    routers, counters = dict(supervisor.routers).items(), supervisor.counters.items()
-    states = {(n, state): report.state == state for n, report in routers for state in State}
-    yield gauge("router_state", "1 for the state that it is in.", "router state", states)
-    yield counter("transitions", "Changes of state.", "router state reason", dict(journal.counts))
-    adverts = {(n, way): each[way] for n, each in counters for way in ("sent", "received")}
-    yield counter(
-        "adverts", "Adverts sent, and received and believed.", "router direction", adverts
-    )
-    drops = {
-        (n, why): count for n, r in routers for why, count in {**_ALWAYS_SHOWN, **r.drops}.items()
-    }
-    drops |= {("", why): count for why, count in supervisor.drops.items()}
-    yield counter("dropped_adverts", "Adverts that were not believed.", "router reason", drops)
-    skews = {(n, peer): skew for n, each in counters for peer, skew in each["skews"].items()}
-    yield gauge(
-        "peer_clock_skew_seconds", "How far a member's clock is ahead.", "router peer", skews
-    )
-    yield gauge(
-        "engine_lag_seconds",
-        "The latest wake-up, over the engine's last ten reports.",
-        "",
-        {(): max(supervisor.lags.copy(), default=0)},
-    )
-    yield gauge(
-        "check_passing",
-        "1 while it passes, by its place in spec.checks.",
-        "router check",
-        checks.passing,
-    )
-    yield counter("cloud_calls", "Looks and moves.", "provider call outcome", dict(clouds.calls))
-    holds = {(name,): bool(cloud.holds) for name, cloud in supervisor.clouds.items()}
-    yield gauge("cloud_holds", "1 while the cloud has the addresses here.", "router", holds)
-    failures = {(c.name,): 0 for c in supervisor.plan.routers if c.hooks}
-    failures |= {(name,): each.count for name, each in dict(supervisor.hook_failures).items()}
-    yield counter("hook_failures", "Hooks that failed or timed out.", "router", failures)
+class Metrics:
+    def __init__(
+        self,
+        status: StatusStore,
+        supervisor: Supervisor,
+        journal: Journal,
+        checks: Checks,
+        clouds: Clouds,
+    ) -> None:
+        self._status, self._supervisor = status, supervisor
+        self._journal, self._checks, self._clouds = journal, checks, clouds
+        self._loop = asyncio.get_running_loop()
+
+    def serve(self, address: str, port: int) -> Coroutine[None, None, None]:
+        """Listen at once, or raise `Refused`. What is returned fails if the server ever ends."""
+        thread = serve(address, port, self._collect)
+
+        async def watch() -> None:
+            await on_a_thread(thread.join)
+            raise RuntimeError("the metrics server has ended")
+
+        return watch()
+
+    def _collect(self) -> Iterator[Metric]:
+        """This runs on the server's thread, so it copies what the agent changes in place."""
+        refresh = asyncio.run_coroutine_threadsafe(self._supervisor.refresh_counters(), self._loop)
+        wait([refresh], timeout=2 * HEARTBEAT)
+        yield from self._of_the_engine()
+        yield from self._of_the_agent()
+
+    def _of_the_engine(self) -> Iterator[Metric]:
+        status = self._status
+        routers, counters = status.routers.value.items(), status.counters.value.items()
+        states = {(n, state): report.state is state for n, report in routers for state in State}
+        yield gauge("router_state", "1 for the state that it is in.", "router state", states)
+        transitions = dict(self._journal.counts)
+        yield counter("transitions", "Changes of state.", "router state reason", transitions)
+        adverts = {(name, "sent"): each.sent for name, each in counters}
+        adverts |= {(name, "received"): each.received for name, each in counters}
+        yield counter(
+            "adverts", "Adverts sent, and received and believed.", "router direction", adverts
+        )
+        drops = {
+            (name, why): count
+            for name, report in routers
+            for why, count in (_ALWAYS_SHOWN | report.drops).items()
+        }
+        drops |= {("", why): count for why, count in status.drops.value.items()}
+        yield counter("dropped_adverts", "Adverts that were not believed.", "router reason", drops)
+        skews = {(n, peer): skew for n, each in counters for peer, skew in each.skews.items()}
+        yield gauge(
+            "peer_clock_skew_seconds", "How far a member's clock is ahead.", "router peer", skews
+        )
+        yield gauge(
+            "engine_lag_seconds",
+            "The latest wake-up, over the engine's last ten reports.",
+            "",
+            {(): max(status.lags.copy(), default=0)},
+        )
+
+    def _of_the_agent(self) -> Iterator[Metric]:
+        status = self._status
+        yield gauge(
+            "check_passing",
+            "1 while it passes, by its place in spec.checks.",
+            "router check",
+            self._checks.passing,
+        )
+        calls = dict(self._clouds.calls)
+        yield counter("cloud_calls", "Looks and moves.", "provider call outcome", calls)
+        holds = {(name,): bool(cloud.holds) for name, cloud in status.clouds.value.items()}
+        yield gauge("cloud_holds", "1 while the cloud has the addresses here.", "router", holds)
+        failures = {(each.name,): 0 for each in status.plan.value.routers if each.hooks}
+        failures |= {(name,): each.count for name, each in status.hook_failures.value.items()}
+        yield counter("hook_failures", "Hooks that failed or timed out.", "router", failures)

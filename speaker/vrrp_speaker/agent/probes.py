@@ -9,9 +9,9 @@ import struct
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from vrrp_speaker.agent.threads import on_a_thread
+from vrrp_speaker.agent.plan import CheckConfig, HttpCheck, LinkCheck, ProgramCheck, TcpCheck
+from vrrp_speaker.agent.tasks import on_a_thread
 from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
 from vrrp_speaker.callouts.program import Program
 
@@ -22,16 +22,19 @@ class Failed(Exception):
     pass
 
 
-def describe(check: dict[str, Any]) -> str:
-    subject = check.get("name") or check.get("program") or f"port {check['port']}"
-    return f"{check['kind']} {subject}"
+def describe(check: CheckConfig) -> str:
+    match check:
+        case LinkCheck(name=subject) | ProgramCheck(program=subject):
+            return f"{check.kind} {subject}"
+        case _:
+            return f"{check.kind} port {check.port}"
 
 
-async def run(check: dict[str, Any], program_dir: Path | None) -> None:
-    match check["kind"]:
-        case "link":
-            _link(check["name"])
-        case "exec":
+async def run(check: CheckConfig, program_dir: Path | None) -> None:
+    match check:
+        case LinkCheck():
+            _link(check.name)
+        case ProgramCheck():
             await _program(check, program_dir)
         case _:
             await _connect(check)
@@ -51,15 +54,15 @@ def _trusting() -> ssl.SSLContext:
     return context
 
 
-async def _connect(check: dict[str, Any]) -> None:
-    host, port = check["host"], check["port"]
-    tls = _trusting() if check.get("scheme") == "HTTPS" else None
+async def _connect(check: TcpCheck | HttpCheck) -> None:
+    host, port = check.host, check.port
+    tls = _trusting() if isinstance(check, HttpCheck) and check.scheme == "HTTPS" else None
     reader, writer = await asyncio.open_connection(host, port, ssl=tls)
     try:
-        if check["kind"] == "httpGet":
+        if isinstance(check, HttpCheck):
             authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
             headers = f"Host: {authority}\r\nUser-Agent: kube-vrrp\r\nConnection: close\r\n"
-            writer.write(f"GET {check.get('path', '/')} HTTP/1.1\r\n{headers}\r\n".encode())
+            writer.write(f"GET {check.path} HTTP/1.1\r\n{headers}\r\n".encode())
             if not (status := re.match(rb"HTTP/1\.\d (\d{3})", await _first_bytes(reader))):
                 raise Failed("the answer is not HTTP")
             if not 200 <= int(status[1]) < 400:
@@ -78,12 +81,10 @@ async def _first_bytes(reader: asyncio.StreamReader) -> bytes:
         return b""
 
 
-async def _program(check: dict[str, Any], program_dir: Path | None) -> None:
+async def _program(check: ProgramCheck, program_dir: Path | None) -> None:
     try:
-        program = Program(program_dir, check["program"])
-        answer = await on_a_thread(
-            lambda: program.run(check.get("args", ()), b"", check["timeout"])
-        )
+        program = Program(program_dir, check.program)
+        answer = await on_a_thread(lambda: program.run(check.args, b"", check.timeout))
     except NotMade as error:
         raise Failed(error) from None
     except NoAnswer:

@@ -1,33 +1,42 @@
 """Whether a new speaker could take over, so that an upgrade may go on to the next node."""
 
-from vrrp_speaker.agent.source import Source
-from vrrp_speaker.agent.supervisor import Supervisor
+from collections.abc import Callable
+
+from vrrp_api.states import Reason, State
+from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.messages import RouterReport
 
 
 class Readiness:
-    """Once true it stays so while the engine runs: a DaemonSet replaces all unready pods at once.
+    """A speaker stays ready while its engine runs, as a DaemonSet replaces unready pods at once.
 
-    So too, a fault of the node or a failed check does not count. No other pod would do better.
+    A fault of the node or a failed check does not count either, since no other pod would do better.
     """
 
-    def __init__(self, supervisor: Supervisor, source: Source) -> None:
-        self._supervisor, self._source = supervisor, source
+    def __init__(self, status: StatusStore, is_understood: Callable[[], bool]) -> None:
+        """`is_understood` says whether the plan has all the routers as their source has them."""
+        self._status, self._is_understood = status, is_understood
         self._was_ready = False
 
     def __call__(self) -> bool:
-        supervisor = self._supervisor
+        status = self._status
+        clouds = status.clouds.value.values()
         self._was_ready = self._was_ready or (
-            supervisor.in_force
-            and self._source.is_understood
-            and not any(router.join_patience for router in supervisor.plan.routers)
-            and all(map(_has_found_its_place, supervisor.routers.values()))
-            and all(cloud.holds is not None or cloud.reason for cloud in supervisor.clouds.values())
-            and all(supervisor.is_synced(name) for name in supervisor.syncs)
+            status.in_force
+            and self._is_understood()
+            and not any(router.join_patience for router in status.plan.value.routers)
+            and all(map(_has_found_its_place, status.routers.value.values()))
+            and all(cloud.holds is not None or cloud.reason for cloud in clouds)
+            and not any(map(self._awaits_connections, status.syncs.value))
         )
-        return self._was_ready and supervisor.running_revision is not None
+        return self._was_ready and status.running_revision.value is not None
+
+    def _awaits_connections(self, router: str) -> bool:
+        report = self._status.routers.value.get(router)
+        is_backup = report is not None and report.state is State.BACKUP
+        return is_backup and not self._status.synced.value.routers.get(router)
 
 
 def _has_found_its_place(router: RouterReport) -> bool:
-    is_listening = router.state == "Backup" and not router.hears
-    return not is_listening and router.reason != "ChecksPending"
+    is_listening = router.state is State.BACKUP and not router.hears
+    return not is_listening and router.reason is not Reason.CHECKS_PENDING

@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import StatusStore
 
 
 class Source(Protocol):
@@ -14,11 +14,11 @@ class Source(Protocol):
     def is_understood(self) -> bool:
         """Whether the routers run as the source has them."""
 
-    async def run(self, supervisor: Supervisor, stored: list[RouterConfig]) -> None:
+    async def run(self, status: StatusStore, stored: list[PlannedRouter]) -> None:
         """Apply plans until cancelled. Raises `Refused` if there is nothing to start from."""
 
     def reload(self) -> None:
-        """SIGHUP has come."""
+        """Read the routers again, because SIGHUP has come."""
 
-    async def close(self, supervisor: Supervisor) -> None:
-        """The engine has ended."""
+    async def close(self, status: StatusStore) -> None:
+        """Tell whoever watches the source that the engine has ended."""

@@ -16,10 +16,10 @@ def follow(
     api: Api,
     collection: str,
     name: str,
-    seen: Callable[[Object | None], None],
-    unreachable: Callable[[], None],
+    seen: Callable[[Object | None], object],
+    unreachable: Callable[[], object],
 ) -> None:
-    """Never returns. `seen` gets None only when the API server says that the object is absent."""
+    """This never returns. `seen` gets None only when the API server says the object is absent."""
     query = {"fieldSelector": f"metadata.name={name}"}
     failures = 0
     while True:

@@ -10,12 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.agent import stored_plan
+from vrrp_speaker.agent.plan import PlannedRouter
 
 log = logging.getLogger(__name__)
 
-_FORMAT = 1
-# Long enough for the engine of a killed agent to hand over and exit.
+# This is long enough for the engine of a killed agent to hand over and exit.
 _LOCK_PATIENCE = 3.0
 _RETRY = 2.0
 
@@ -30,6 +30,7 @@ class StateDir:
         """The engine keeps a file here for each router with monotonic replay protection."""
         self._written: dict[str, str | None] = {}
         self._owed: dict[str, str | None] = {}
+        self._has_failed = asyncio.Event()
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
@@ -41,20 +42,17 @@ class StateDir:
                 raise Refused(Problem(f"--state-dir {path}", "is in use by another speaker"))
             time.sleep(0.05)
 
-    def load_plan(self) -> list[RouterConfig]:
+    def load_plan(self) -> list[PlannedRouter]:
         try:
-            stored = json.loads((self.path / "plan.json").read_bytes())
-            if (stored["format"], stored["source"]) == (_FORMAT, self._source):
-                return [RouterConfig(**router) for router in stored["routers"]]
+            return stored_plan.loads(self._source, (self.path / "plan.json").read_bytes())
         except FileNotFoundError:
             pass
-        except (OSError, ValueError, TypeError, KeyError) as error:
+        except (OSError, ValueError, TypeError, LookupError) as error:
             log.warning("Ignoring the stored plan, which is damaged (%s)", type(error).__name__)
         return []
 
-    def save_plan(self, routers: list[RouterConfig]) -> None:
-        plan = {"format": _FORMAT, "source": self._source, "routers": routers}
-        self._write("plan.json", plan if routers else None)
+    def save_plan(self, routers: list[PlannedRouter]) -> None:
+        self._replace("plan.json", stored_plan.dumps(self._source, routers) if routers else None)
         monotonic = {router.name for router in routers if router.replay == "Monotonic"}
         with suppress(OSError):
             for file in self.replay_dir.iterdir():
@@ -78,8 +76,11 @@ class StateDir:
         self._write("failure.json", cause)
 
     async def keep_trying(self) -> None:
-        """Else a folder that was full for a moment would stay stale until the next change."""
+        """Without this, a folder that was full for a moment would stay stale until a change."""
         while True:
+            if not self._owed:
+                self._has_failed.clear()
+                await self._has_failed.wait()
             await asyncio.sleep(_RETRY)
             for name, text in list(self._owed.items()):
                 self._write_text(name, text)
@@ -92,8 +93,10 @@ class StateDir:
         return True
 
     def _write(self, name: str, content: object | None) -> None:
-        """Replace the file in one step, or with None remove it."""
-        text = None if content is None else json.dumps(content, default=vars)
+        self._replace(name, None if content is None else json.dumps(content, default=vars))
+
+    def _replace(self, name: str, text: str | None) -> None:
+        """Replace the file in one step. None removes it."""
         if name in self._owed or self._written.get(name, "") != text:
             self._write_text(name, text)
 
@@ -110,6 +113,7 @@ class StateDir:
             if not self._owed:
                 log.warning("Cannot write %s: %s", self.path / name, error.strerror)
             self._owed[name] = text
+            self._has_failed.set()
         else:
             self._written[name] = text
             self._owed.pop(name, None)

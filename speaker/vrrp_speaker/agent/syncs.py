@@ -1,7 +1,6 @@
 """Runs the connection-tracking sync while some router asks for it, and holds preemption back."""
 
 import asyncio
-import json
 import logging
 import sys
 import time
@@ -9,9 +8,11 @@ from contextlib import suppress
 from math import inf
 
 from vrrp_api.speaker import SyncState
-from vrrp_speaker.agent.supervisor import Supervisor
-from vrrp_speaker.conntrack.orders import Order, Word
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_api.states import State
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import Advised, StatusStore, Watcher
+from vrrp_speaker.agent.tasks import Tasks
+from vrrp_speaker.conntrack.orders import Order, SyncReport, decode_reports, encode
 
 log = logging.getLogger(__name__)
 
@@ -20,40 +21,38 @@ _ENDED = "the sync process has ended; see the speaker's log"
 
 
 class Syncs:
-    def __init__(self, supervisor: Supervisor) -> None:
-        self._supervisor = supervisor
-        self._configs: dict[str, RouterConfig] = {}
+    def __init__(self, status: StatusStore, tasks: Tasks) -> None:
+        self._status, self._tasks = status, tasks
+        self._changes = Watcher(status.plan, status.routers)
+        self._configs: dict[str, PlannedRouter] = {}
         self._orders: dict[str, Order] = {}
-        self._words: dict[str, Word] = {}
+        self._reports: dict[str, SyncReport] = {}
         self._waits_until: dict[str, float] = {}
         self._task: asyncio.Task[None] | None = None
         self._orders_out: asyncio.StreamWriter | None = None
-        self._timer: asyncio.TimerHandle | None = None
 
-    def step(self) -> None:
-        """Call after any change."""
-        supervisor = self._supervisor
-        # One that has left the plan is followed until it has handed over.
-        leaving = {name: c for name, c in self._configs.items() if name in supervisor.routers}
-        self._configs = leaving | {config.name: config for config in supervisor.plan.routers}
+    async def run(self) -> None:
+        await self._changes.follow(self.step)
+
+    def step(self) -> float:
+        """Return when the next router has waited long enough for the Active's connections."""
+        status, now = self._status, time.monotonic()
+        # A router that has left the plan is followed until it has handed over.
+        leaving = {name: c for name, c in self._configs.items() if name in status.routers.value}
+        self._configs = leaving | {config.name: config for config in status.plan.value.routers}
         orders = {name: self._order(c) for name, c in self._configs.items() if c.conntrack}
-        if not orders and not self._orders:
-            return
         if orders != self._orders:
             self._orders = orders
             self._send_orders()
         if orders and not self._task:
-            self._task = asyncio.create_task(self._keep_running())
-        self._publish()
+            self._task = self._tasks.keep_running(self._keep_process_running)
+        self._publish(now)
+        return min((until for until in self._waits_until.values() if until > now), default=inf)
 
-    async def close(self) -> None:
-        if self._task:
-            self._task.cancel()
-            await asyncio.wait([self._task])
-
-    def _order(self, config: RouterConfig) -> Order:
+    def _order(self, config: PlannedRouter) -> Order:
         assert config.conntrack
-        reports, report = self._supervisor.routers, self._supervisor.routers.get(config.name)
+        reports = self._status.routers.value
+        report = reports.get(config.name)
         group = [
             c
             for c in self._configs.values()
@@ -64,49 +63,45 @@ class Syncs:
             config=config.conntrack,
             keys=config.keys,
             active_key=config.active_key,
-            is_serving=report is not None and report.state in ("Active", "Leaving"),
+            is_serving=report is not None and report.state in (State.ACTIVE, State.LEAVING),
             vips=[address for each in group for address in each.addresses],
             links=sorted({name for names in links for name in names.split(",") if name}),
         )
 
     def _send_orders(self) -> None:
         if self._orders_out and self._orders:
-            self._orders_out.write(json.dumps(self._orders).encode() + b"\n")
+            self._orders_out.write(encode(self._orders))
         elif self._orders_out:
             self._orders_out.close()
             self._orders_out = None
 
-    def _publish(self) -> None:
-        supervisor, now, states = self._supervisor, time.monotonic(), {}
+    def _publish(self, now: float) -> None:
+        status, states = self._status, {}
         waits: dict[str, float | None] = {}
         for name, order in self._orders.items():
-            word, report = self._words.get(name), supervisor.routers.get(name)
-            is_current, message = (word["is_current"], word["message"]) if word else (False, "")
-            if is_current or order["is_serving"]:
+            sync, report = self._reports.get(name, SyncReport()), status.routers.value.get(name)
+            is_current, message = sync.is_current, sync.message
+            if is_current or order.is_serving:
                 waits[name] = None
-            elif report and report.state == "Backup" and report.hears:
-                waits[name] = self._waits_until.get(name) or now + order["config"]["max_wait"]
+            elif report and report.state is State.BACKUP and report.hears:
+                waits[name] = self._waits_until.get(name) or now + order.config.max_wait
             if (waits.get(name) or inf) <= now:
                 message = message or "has not got the Active's connections within maxWait"
             states[name] = SyncState(is_current=is_current, message=message or None)
         self._waits_until = {name: until for name, until in waits.items() if until}
-        supervisor.advise(synced=[name for name, until in waits.items() if (until or 0) <= now])
-        if self._timer:
-            self._timer.cancel()
-        if coming := [until for until in self._waits_until.values() if until > now]:
-            self._timer = asyncio.get_running_loop().call_later(min(coming) - now, self.step)
-        if states != supervisor.syncs:
-            before, supervisor.syncs = supervisor.syncs, states
-            for name, state in states.items():
-                if state.message and state.message != before.get(name, SyncState()).message:
-                    log.warning("%s: conntrackSync: %s", name, state.message)
-            supervisor.notify()
+        synced = {name: (until or 0) <= now for name, until in waits.items()}
+        status.synced.publish(Advised(status.plan.value.revision, synced))
+        before = status.syncs.value
+        for name, state in states.items():
+            if state.message and state.message != before.get(name, SyncState()).message:
+                log.warning("%s: conntrackSync: %s", name, state.message)
+        status.syncs.publish(states)
 
-    async def _keep_running(self) -> None:
+    async def _keep_process_running(self) -> None:
         while self._orders:
             await self._run_process()
-            self._words = {name: Word(is_current=False, message=_ENDED) for name in self._orders}
-            self._publish()
+            self._reports = dict.fromkeys(self._orders, SyncReport(message=_ENDED))
+            self._changes.wake()
             await asyncio.sleep(_RESTART_DELAY)
         self._task = None
 
@@ -121,9 +116,9 @@ class Syncs:
         try:
             self._send_orders()
             while (line := await process.stdout.readline()).endswith(b"\n"):
-                self._words = json.loads(line)
-                self._publish()
-        except asyncio.CancelledError:
+                self._reports = decode_reports(line)
+                self._changes.wake()
+        except BaseException:
             with suppress(ProcessLookupError):
                 process.kill()
             raise

@@ -5,10 +5,10 @@ from functools import partial
 from ipaddress import ip_address, ip_interface, ip_network
 
 from vrrp_speaker.cloud.ec2 import Ec2, Object
-from vrrp_speaker.cloud.provider import Access, Batch, CloudError, Job, Provider, Sighting
+from vrrp_speaker.cloud.provider import Access, Batch, CloudError, HolderLookup, Job, Provider
 
 Step = Callable[[], object]
-Outcome = tuple[Sighting, list[Step]]
+Outcome = tuple[HolderLookup, list[Step]]
 
 
 def _addresses(eni: Object) -> list[str]:
@@ -38,11 +38,11 @@ class Aws(Provider):
         self._steps: dict[str, list[Step]] = {}
         self._subnets: dict[str, list[str]] = {}
 
-    def look(self, job: Job, batch: Batch) -> Sighting:
+    def look(self, job: Job, batch: Batch) -> HolderLookup:
         modes = {"ElasticIP": self._elastic, "SecondaryIP": self._secondary, "Route": self._routes}
         own = self._own_interface(job, batch.once(self._interfaces))
-        sighting, self._steps[job.router] = modes[job.settings["mode"]](job, own, batch)
-        return sighting
+        lookup, self._steps[job.router] = modes[job.mode](job, own, batch)
+        return lookup
 
     def take(self, job: Job, permit: Callable[[], None]) -> None:
         for step in self._steps[job.router]:
@@ -65,7 +65,7 @@ class Aws(Provider):
         return (matching or attached)[0]
 
     def _elastic_ips(self, batch: Batch) -> dict[str, Object]:
-        wanted = (job.addresses[0] for job in batch.jobs if job.settings["mode"] == "ElasticIP")
+        wanted = (job.addresses[0] for job in batch.jobs if job.mode == "ElasticIP")
         return {e["PublicIp"]: e for e in self._ec2.describe("addresses", "public-ip", wanted)}
 
     def _elastic(self, job: Job, own: Object, batch: Batch) -> Outcome:
@@ -92,12 +92,12 @@ class Aws(Provider):
             PrivateIpAddress=private,
             AllowReassociation=True,
         )
-        return Sighting([holders], obstacle), [step]
+        return HolderLookup([holders], obstacle), [step]
 
     def _strays(self, batch: Batch) -> list[Object]:
         """Interfaces of others that have one of the IPv6 addresses, and must give it up."""
         seen = {ip for eni in batch.once(self._interfaces) for ip in _addresses(eni)}
-        jobs = (job for job in batch.jobs if job.settings["mode"] == "SecondaryIP")
+        jobs = (job for job in batch.jobs if job.mode == "SecondaryIP")
         lost = (ip for job in jobs for ip in job.addresses if ":" in ip and ip not in seen)
         try:
             return self._ec2.describe("network_interfaces", "ipv6-addresses.ipv6-address", lost)
@@ -134,7 +134,7 @@ class Aws(Provider):
                     call, "assign_ipv6_addresses", NetworkInterfaceId=own_id, Ipv6Addresses=lacking
                 )
             )
-        return Sighting(holders, self._outside_subnet(job, own["SubnetId"], batch)), steps
+        return HolderLookup(holders, self._outside_subnet(job, own["SubnetId"], batch)), steps
 
     def _read_subnet(self, _: Batch, subnet_id: str) -> None:
         for subnet in self._ec2.describe("subnets", "subnet-id", [subnet_id]):
@@ -164,9 +164,7 @@ class Aws(Provider):
             host = str(ip_interface(ip))
             field = "DestinationIpv6CidrBlock" if ":" in ip else "DestinationCidrBlock"
             routes = {n: r for n, t in tables.items() for r in t["Routes"] if r.get(field) == host}
-            for table in (
-                job.settings.get("routeTables") or routes or [f"any table of {own['VpcId']}"]
-            ):
+            for table in job.route_tables or routes or [f"any table of {own['VpcId']}"]:
                 if table not in routes:
                     raise CloudError("RouteMissing", f"no route to {host} in {table}; create it")
                 route = routes[table]
@@ -179,4 +177,4 @@ class Aws(Provider):
         if own.get("SourceDestCheck"):
             message = f"{own_id} would drop the packets; turn its source/destination check off"
             obstacle = CloudError("SourceDestCheck", message)
-        return Sighting(holders, obstacle), steps
+        return HolderLookup(holders, obstacle), steps

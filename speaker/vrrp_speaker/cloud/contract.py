@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from ipaddress import ip_address
 
-from vrrp_speaker.cloud.provider import Batch, CloudError, Job, Provider, Sighting
+from vrrp_speaker.cloud.provider import Batch, CloudError, HolderLookup, Job, Provider
 
 
 class Contract(Provider):
@@ -14,11 +14,11 @@ class Contract(Provider):
     def ask(self, verb: str, request: bytes) -> bytes:
         """Raises `CloudError`."""
 
-    def look(self, job: Job, batch: Batch) -> Sighting:
+    def look(self, job: Job, batch: Batch) -> HolderLookup:
         holders = batch.once(self._holders)
         if missing := [ip for ip in job.addresses if ip not in holders]:
             raise CloudError("AddressMissing", f"the answer to `holders` lacks {missing[0]}")
-        return Sighting([holders[ip] for ip in job.addresses])
+        return HolderLookup([holders[ip] for ip in job.addresses])
 
     def take(self, job: Job, permit: Callable[[], None]) -> None:
         who = {"node": job.node, "providerID": job.own_id, "address": job.own_address}

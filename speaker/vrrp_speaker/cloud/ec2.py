@@ -9,16 +9,20 @@ from botocore import exceptions
 from botocore.config import Config
 from botocore.parsers import ResponseParserError
 
-from vrrp_speaker.cloud.pace import Pace
-from vrrp_speaker.cloud.provider import ANSWER_TIMEOUT, CONNECT_TIMEOUT, CloudError, Outlook
+from vrrp_speaker.cloud.provider import ANSWER_TIMEOUT, CONNECT_TIMEOUT, CloudError, ErrorClass
+from vrrp_speaker.cloud.rate_limiter import RateLimiter
 
 Object = dict[str, Any]
 
 _MOST_FILTER_VALUES = 200
-_BAD_CREDENTIALS = ("BadCredentials", "check the credentials and the node's clock", Outlook.LASTING)
+_BAD_CREDENTIALS = (
+    "BadCredentials",
+    "check the credentials and the node's clock",
+    ErrorClass.LASTING,
+)
 _BY_CODE = {
-    "UnauthorizedOperation": ("PermissionDenied", "allow it in the IAM policy", Outlook.LASTING),
-    "AccessDenied": ("PermissionDenied", "check the IAM role's trust policy", Outlook.LASTING),
+    "UnauthorizedOperation": ("PermissionDenied", "allow it in the IAM policy", ErrorClass.LASTING),
+    "AccessDenied": ("PermissionDenied", "check the IAM role's trust policy", ErrorClass.LASTING),
     "AuthFailure": _BAD_CREDENTIALS,
     "InvalidClientTokenId": _BAD_CREDENTIALS,
     "SignatureDoesNotMatch": _BAD_CREDENTIALS,
@@ -26,14 +30,14 @@ _BY_CODE = {
     "RequestLimitExceeded": (
         "Throttled",
         "slow the account's other callers down, or have its EC2 API limit raised",
-        Outlook.BUSY,
+        ErrorClass.BUSY,
     ),
     "PrivateIpAddressLimitExceeded": (
         "InterfaceFull",
         "the network interface is full; free an address on it, or use a larger instance type",
-        Outlook.LASTING,
+        ErrorClass.LASTING,
     ),
-    "InvalidRoute.NotFound": ("RouteMissing", "create the route first", Outlook.LASTING),
+    "InvalidRoute.NotFound": ("RouteMissing", "create the route first", ErrorClass.LASTING),
 }
 
 
@@ -43,25 +47,25 @@ def _explained(doing: str) -> Iterator[None]:
         yield
     except exceptions.ClientError as error:
         code = str(error.response.get("Error", {}).get("Code"))[:60]
-        other = ("CallFailed", "CloudTrail has the details", Outlook.PASSING)
-        reason, remedy, outlook = _BY_CODE.get(code, other)
-        raise CloudError(reason, f"{doing} failed with {code!r}: {remedy}", outlook) from None
+        other = ("CallFailed", "CloudTrail has the details", ErrorClass.PASSING)
+        reason, remedy, error_class = _BY_CODE.get(code, other)
+        raise CloudError(reason, f"{doing} failed with {code!r}: {remedy}", error_class) from None
     except ResponseParserError:
         message = f"{doing} got an answer that is not EC2's; check the endpoint and any proxy"
-        raise CloudError("CallFailed", message, Outlook.PASSING) from None
+        raise CloudError("CallFailed", message, ErrorClass.PASSING) from None
     except exceptions.NoRegionError:
         message = "the providerID names no zone; give spec.cloud.aws.region"
         raise CloudError("NoRegion", message) from None
     except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
         message = f"{doing} got no answer ({type(error).__name__}); check the way to the EC2 API"
-        raise CloudError("Unreachable", message, Outlook.PASSING) from None
+        raise CloudError("Unreachable", message, ErrorClass.PASSING) from None
     except exceptions.BotoCoreError as error:
         message = f"{doing} failed ({type(error).__name__}); check the credentials"
-        raise CloudError("BadCredentials", message, Outlook.PASSING) from None
+        raise CloudError("BadCredentials", message, ErrorClass.PASSING) from None
 
 
 class Ec2:
-    def __init__(self, region: str, credentials: Mapping[str, str], reads: Pace) -> None:
+    def __init__(self, region: str, credentials: Mapping[str, str], reads: RateLimiter) -> None:
         self._reads = reads
         with _explained("signing in"):
             session = boto3.Session(

@@ -14,37 +14,37 @@ from hcloud.floating_ips import FloatingIP
 from hcloud.networks import Network
 from hcloud.servers import Server
 
-from vrrp_speaker.cloud.pace import Rate
 from vrrp_speaker.cloud.provider import (
     ANSWER_TIMEOUT,
     CONNECT_TIMEOUT,
     Access,
     Batch,
     CloudError,
+    ErrorClass,
+    HolderLookup,
     Job,
-    Outlook,
     Provider,
-    Sighting,
 )
+from vrrp_speaker.cloud.rate_limiter import Rate
 
 _PAGE = 50
 _ACTION_POLLS = (0.25, 0.5, 1, 2, 4)
-_NO_RIGHT = ("PermissionDenied", "give it a token with read and write access", Outlook.LASTING)
-_BUSY = ("Busy", "another action is running, and it will be tried again", Outlook.BUSY)
+_NO_RIGHT = ("PermissionDenied", "give it a token with read and write access", ErrorClass.LASTING)
+_BUSY = ("Busy", "another action is running, and it will be tried again", ErrorClass.BUSY)
 _BY_CODE = {
-    "unauthorized": ("BadCredentials", "check the token", Outlook.LASTING),
+    "unauthorized": ("BadCredentials", "check the token", ErrorClass.LASTING),
     "forbidden": _NO_RIGHT,
     "token_readonly": _NO_RIGHT,
-    "rate_limit_exceeded": ("Throttled", "slow the project's other callers down", Outlook.BUSY),
+    "rate_limit_exceeded": ("Throttled", "slow the project's other callers down", ErrorClass.BUSY),
     "locked": _BUSY,
     "conflict": _BUSY,
 }
 
 
 def _refusal(code: object) -> CloudError:
-    other = ("CallFailed", "the project's activity log has the details", Outlook.PASSING)
-    reason, remedy, outlook = _BY_CODE.get(str(code), other)
-    return CloudError(reason, f"Hetzner answered {str(code)[:60]!r}: {remedy}", outlook)
+    other = ("CallFailed", "the project's activity log has the details", ErrorClass.PASSING)
+    reason, remedy, error_class = _BY_CODE.get(str(code), other)
+    return CloudError(reason, f"Hetzner answered {str(code)[:60]!r}: {remedy}", error_class)
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def _explained() -> Iterator[None]:
         raise _refusal(error.code) from None
     except requests.RequestException as error:
         message = f"Hetzner did not answer ({type(error).__name__}); check the way to its API"
-        raise CloudError("Unreachable", message, Outlook.PASSING) from None
+        raise CloudError("Unreachable", message, ErrorClass.PASSING) from None
 
 
 def _aliases(server: Any, network: int) -> list[str]:
@@ -82,8 +82,8 @@ class Hetzner(Provider):
         self._alias_homes: dict[str, tuple[int, set[str]]] = {}
         self._alias_lock = threading.Lock()
 
-    def look(self, job: Job, batch: Batch) -> Sighting:
-        if job.settings["mode"] == "AliasIP":
+    def look(self, job: Job, batch: Batch) -> HolderLookup:
+        if job.mode == "AliasIP":
             return self._look_at_aliases(job, batch.once(self._list, "servers"))
         floating_ips, found = batch.once(self._list, "floating_ips"), list[Any]()
         for ip in job.addresses:
@@ -95,11 +95,11 @@ class Hetzner(Provider):
                 message = f"{ip} is no floating IP of this project; create it first"
                 raise CloudError("AddressMissing", message)
         self._floating_ids[job.router] = {each.id for each in found}
-        return Sighting([{str(each.server.id)} if each.server else set() for each in found])
+        return HolderLookup([{str(each.server.id)} if each.server else set() for each in found])
 
     def take(self, job: Job, permit: Callable[[], None]) -> None:
         with _explained():
-            if job.settings["mode"] == "AliasIP":
+            if job.mode == "AliasIP":
                 self._take_aliases(job, permit)
                 return
             actions, server = [], Server(id=int(job.own_id))
@@ -119,7 +119,7 @@ class Hetzner(Provider):
             page = meta and meta.pagination and meta.pagination.next_page
         return found
 
-    def _look_at_aliases(self, job: Job, servers: list[Any]) -> Sighting:
+    def _look_at_aliases(self, job: Job, servers: list[Any]) -> HolderLookup:
         attached = [net for s in servers if str(s.id) == job.own_id for net in s.private_net or ()]
         if len(networks := [net for net in attached if net.ip == job.own_address] or attached) != 1:
             raise CloudError(
@@ -132,7 +132,7 @@ class Hetzner(Provider):
             {str(s.id) for s in servers if ip in _aliases(s, network)} for ip in job.addresses
         ]
         self._alias_homes[job.router] = (network, set().union(*holders) - {job.own_id})
-        return Sighting(holders)
+        return HolderLookup(holders)
 
     def _take_aliases(self, job: Job, permit: Callable[[], None]) -> None:
         """A change replaces a server's whole list. So one router at a time reads it afresh."""

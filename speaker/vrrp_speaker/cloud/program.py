@@ -5,7 +5,7 @@ import os
 from vrrp_speaker.callouts import program
 from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
 from vrrp_speaker.cloud.contract import Contract
-from vrrp_speaker.cloud.provider import Access, CloudError, Outlook
+from vrrp_speaker.cloud.provider import Access, CloudError, ErrorClass
 
 TIMEOUT = 10
 
@@ -27,8 +27,8 @@ class Program(Contract):
         except NotMade as error:
             raise CloudError("NoProgram", str(error)) from None
         except NoAnswer as error:
-            raise CloudError("Unreachable", f"{name} {error}", Outlook.PASSING) from None
+            raise CloudError("Unreachable", f"{name} {error}", ErrorClass.PASSING) from None
         if status:
-            outlook = Outlook.PASSING if status == os.EX_TEMPFAIL else Outlook.LASTING
-            raise CloudError("CallFailed", f"{name} ended with {status}{complaint}", outlook)
+            error_class = ErrorClass.PASSING if status == os.EX_TEMPFAIL else ErrorClass.LASTING
+            raise CloudError("CallFailed", f"{name} ended with {status}{complaint}", error_class)
         return output

@@ -1,14 +1,14 @@
 """What a provider has to do. Its methods run on threads, so they may block, with a time-out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from vrrp_speaker.cloud.pace import Pace, Rate
+from vrrp_speaker.cloud.rate_limiter import Rate, RateLimiter
 
 T = TypeVar("T")
 
@@ -22,7 +22,7 @@ _CLASSES = {
 }
 
 
-class Outlook(Enum):
+class ErrorClass(Enum):
     BUSY = auto()
     """It will pass, and no other member would fare better."""
     PASSING = auto()
@@ -32,9 +32,11 @@ class Outlook(Enum):
 
 
 class CloudError(Exception):
-    def __init__(self, reason: str, message: str, outlook: Outlook = Outlook.LASTING) -> None:
+    def __init__(
+        self, reason: str, message: str, error_class: ErrorClass = ErrorClass.LASTING
+    ) -> None:
         """`message` says what to change. It must not quote a provider, who may quote a key."""
-        self.reason, self.message, self.outlook = reason, message, outlook
+        self.reason, self.message, self.error_class = reason, message, error_class
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,15 @@ class Job:
 
     router: str
     addresses: list[str]
-    settings: Mapping[str, Any]
-    """The provider's part of `spec.cloud`."""
     node: str
     own_id: str
     own_address: str
     member_ids: list[str]
+    mode: str = ""
+    route_tables: Sequence[str] = ()
 
 
-class Sighting(NamedTuple):
+class HolderLookup(NamedTuple):
     holders: Sequence[set[str]]
     """For each thing that has to move, who has it: nobody, one, or in a stale answer two."""
     obstacle: CloudError | None = None
@@ -100,10 +102,10 @@ class Provider(ABC):
 
     def __init__(self, access: Access) -> None:
         self.credentials = dict(access.credentials)
-        self.reads, self.changes = Pace(self.READS), Pace(self.CHANGES)
+        self.reads, self.changes = RateLimiter(self.READS), RateLimiter(self.CHANGES)
 
     @abstractmethod
-    def look(self, job: Job, batch: Batch) -> Sighting:
+    def look(self, job: Job, batch: Batch) -> HolderLookup:
         """Who holds the addresses? Also remember whatever `take` will need.
 
         Call `self.reads.wait()` before each request.

@@ -6,7 +6,7 @@ Events change the state; `look_at` and `move_at` say what is due.
 from collections.abc import Callable
 from math import inf
 
-from vrrp_speaker.cloud.provider import CloudError, Outlook, Sighting
+from vrrp_speaker.cloud.provider import CloudError, ErrorClass, HolderLookup
 
 SETTLE = 5.0
 """How long reads may go on showing the old holder after a move."""
@@ -69,7 +69,9 @@ class Tracker:
         """Whether this node should stand for election."""
         if self._obstacle or not self._ever_looked:
             return False
-        is_blind = self._look_error is not None and self._look_error.outlook is Outlook.LASTING
+        is_blind = (
+            self._look_error is not None and self._look_error.error_class is ErrorClass.LASTING
+        )
         has_failed = self._gave_way and (self.active or now < self._rest_until)
         return bool(self.here) or not (is_blind or has_failed)
 
@@ -116,7 +118,7 @@ class Tracker:
             self._look_soon(now + 1)
         self._heard = active
 
-    def looked(self, outcome: Sighting | CloudError, started: float, now: float) -> None:
+    def looked(self, outcome: HolderLookup | CloudError, started: float, now: float) -> None:
         period = VERIFY_PERIOD if self.active or self.keeps(now) else STANDBY_PERIOD
         if self.look_at <= started or self._look_delay >= period:
             self.look_at = now + min(self._look_delay, period) * (1 - self._dice() / 5)
@@ -139,18 +141,18 @@ class Tracker:
         if error:
             self._fail(error, now)
             # The call may land even so, and what we know may be the cause.
-            if error.outlook is not Outlook.BUSY:
+            if error.error_class is not ErrorClass.BUSY:
                 self.look_at = min(self.look_at, max(now + _FIRST_LOOK, min(self.move_at, now + 2)))
         else:
             self._moved_at = self._claimed_at = now
             self._claimed, self._confirmed, self.move_at = True, False, inf
             self._look_soon(now + _FIRST_LOOK)
 
-    def _see(self, sighting: Sighting, now: float) -> None:
-        self._ever_looked, self._look_error, self._obstacle = True, None, sighting.obstacle
-        self.here = all(self._me in holders for holders in sighting.holders)
-        self._others = set().union(*sighting.holders) - {self._me}
-        if {self._me} in sighting.holders:
+    def _see(self, lookup: HolderLookup, now: float) -> None:
+        self._ever_looked, self._look_error, self._obstacle = True, None, lookup.obstacle
+        self.here = all(self._me in holders for holders in lookup.holders)
+        self._others = set().union(*lookup.holders) - {self._me}
+        if {self._me} in lookup.holders:
             self._keep_until = inf
         elif self._keep_until == inf:
             self._keep_until = max(now + LINGER, self._moved_at + SETTLE)
@@ -182,7 +184,7 @@ class Tracker:
             self.move_at = now
         else:
             message = "the provider accepted the move, and does not show it"
-            self._fail(CloudError("NotMoved", message, Outlook.PASSING), now)
+            self._fail(CloudError("NotMoved", message, ErrorClass.PASSING), now)
 
     def _move_soon(self, now: float) -> None:
         self._truce_until = -inf
@@ -195,8 +197,10 @@ class Tracker:
         self._failing_since = min(self._failing_since, now)
         self.move_at = now + self._retry * (1 - self._dice() / 2)
         self._retry = min(self._retry * 2, _LONGEST_RETRY)
-        persists = error.outlook is Outlook.PASSING and now - self._failing_since >= _GIVE_WAY_AFTER
-        if error.outlook is Outlook.LASTING or persists:
+        persists = (
+            error.error_class is ErrorClass.PASSING and now - self._failing_since >= _GIVE_WAY_AFTER
+        )
+        if error.error_class is ErrorClass.LASTING or persists:
             if now >= self._rest_until:
                 self._rest_until, self._rest = now + self._rest, min(self._rest * 2, _LONGEST_REST)
             self._gave_way = True

@@ -3,7 +3,13 @@
 from vrrp_speaker.callouts import webhook
 from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
 from vrrp_speaker.cloud.contract import Contract
-from vrrp_speaker.cloud.provider import ANSWER_TIMEOUT, CONNECT_TIMEOUT, Access, CloudError, Outlook
+from vrrp_speaker.cloud.provider import (
+    ANSWER_TIMEOUT,
+    CONNECT_TIMEOUT,
+    Access,
+    CloudError,
+    ErrorClass,
+)
 
 
 class Webhook(Contract):
@@ -20,13 +26,13 @@ class Webhook(Contract):
             status, body, complaint = self._webhook.post(f"{self._url}/{verb}", request)
         except NoAnswer as error:
             message = f"the webhook did not answer `{verb}` ({error})"
-            raise CloudError("Unreachable", message, Outlook.PASSING) from None
+            raise CloudError("Unreachable", message, ErrorClass.PASSING) from None
         if 200 <= status < 300:
             return body
         message = f"the webhook answered `{verb}` with {status}{complaint}"
         if status in (401, 403):
             raise CloudError("PermissionDenied", f"{message}; check the Secret's token")
         if status == 429:
-            raise CloudError("Throttled", message, Outlook.BUSY)
-        outlook = Outlook.PASSING if status >= 500 else Outlook.LASTING
-        raise CloudError("CallFailed", message, outlook)
+            raise CloudError("Throttled", message, ErrorClass.BUSY)
+        error_class = ErrorClass.PASSING if status >= 500 else ErrorClass.LASTING
+        raise CloudError("CallFailed", message, error_class)

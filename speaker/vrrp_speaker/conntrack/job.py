@@ -7,7 +7,7 @@ from ipaddress import ip_interface
 
 from vrrp_speaker.conntrack.entry import Entry
 from vrrp_speaker.conntrack.filter import Filter, Surroundings
-from vrrp_speaker.conntrack.orders import Order, Word
+from vrrp_speaker.conntrack.orders import Order, SyncReport
 
 
 class Job:
@@ -24,21 +24,23 @@ class Job:
 
     @property
     def vips(self) -> frozenset[bytes]:
-        return frozenset(ip_interface(vip).packed for vip in self.order["vips"])
+        return frozenset(ip_interface(vip).packed for vip in self.order.vips)
 
     @property
-    def word(self) -> Word:
-        return Word(is_current=bool(self._current_from), message="; ".join(self._troubles.values()))
+    def report(self) -> SyncReport:
+        return SyncReport(
+            is_current=bool(self._current_from), message="; ".join(self._troubles.values())
+        )
 
     def refilter(self, all_vips: frozenset[bytes], node: Surroundings) -> bool:
         """Return whether what the user asks for has changed."""
-        config, links = self.order["config"], set()
-        for name in self.order["links"]:
+        config, links = self.order.config, set()
+        for name in self.order.links:
             with suppress(OSError):
                 links.add(socket.if_nametoindex(name))
-        asked = (config["protocols"], config["networks"])
+        asked = (config.protocols, config.networks)
         self.selects = Filter(*asked, self.vips, all_vips, frozenset(links), node)
-        is_lost = node.has_too_many_routes and not config["networks"]
+        is_lost = node.has_too_many_routes and not config.networks
         self.note("routes", "has too many routes to go by; give `networks`" if is_lost else "")
         before, self._basis = self._basis, (asked, self.vips, links)
         return before != self._basis

@@ -1,20 +1,47 @@
 """What the agent and the sync process say to each other: one JSON object a line, by router."""
 
-from typing import TypedDict
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-from vrrp_speaker.protocol.config import ConntrackConfig
+
+@dataclass(frozen=True)
+class ConntrackConfig:
+    address: str
+    peers: list[str]
+    port: int
+    protocols: list[str]
+    networks: list[str]
+    max_wait: float
 
 
-class Order(TypedDict):
+@dataclass(frozen=True)
+class Order:
     config: ConntrackConfig
-    keys: dict[str, str]
+    keys: dict[str, str] = field(repr=False)
     active_key: int
     is_serving: bool
     vips: list[str]
     links: list[str]
-    """The last two are those of the router's whole group."""
+    """The VIPs and the links are those of the router's whole group."""
 
 
-class Word(TypedDict):
-    is_current: bool
-    message: str
+@dataclass(frozen=True)
+class SyncReport:
+    is_current: bool = False
+    message: str = ""
+
+
+def encode(by_router: Mapping[str, Order | SyncReport]) -> bytes:
+    return json.dumps(by_router, default=vars).encode() + b"\n"
+
+
+def decode_orders(line: bytes) -> dict[str, Order]:
+    return {
+        name: Order(**fields | {"config": ConntrackConfig(**fields["config"])})
+        for name, fields in json.loads(line).items()
+    }
+
+
+def decode_reports(line: bytes) -> dict[str, SyncReport]:
+    return {name: SyncReport(**fields) for name, fields in json.loads(line).items()}

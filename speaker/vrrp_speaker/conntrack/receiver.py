@@ -35,12 +35,12 @@ class Receiver:
 
     def forget_former_members(self) -> None:
         for job, peer in list(self._streams):
-            if self._jobs.get(job.name) is not job or peer not in job.order["config"]["peers"]:
+            if self._jobs.get(job.name) is not job or peer not in job.order.config.peers:
                 self._streams.pop((job, peer)).transport.abort()
 
     async def accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         peer = (writer.get_extra_info("peername") or [""])[0]
-        jobs = {n: job for n, job in self._jobs.items() if peer in job.order["config"]["peers"]}
+        jobs = {n: job for n, job in self._jobs.items() if peer in job.order.config.peers}
         if not jobs or self._open[peer] >= len(jobs) + _MOST_SPARE:
             writer.transport.abort()
             return
@@ -70,7 +70,7 @@ class Receiver:
                 header = await reader.readexactly(stream.HEADER.size)
                 rest = await reader.readexactly(session.length(header))
             try:
-                kind, payload = session.open(header, rest, job.order["keys"])
+                kind, payload = session.open(header, rest, job.order.keys)
                 return kind, list(entry.unpack(payload))
             except (Broken, ValueError) as error:
                 job.note(

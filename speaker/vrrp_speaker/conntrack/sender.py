@@ -51,20 +51,20 @@ class Sender:
                 is_news = failures >= _FAILURES_TO_TELL and not isinstance(
                     error, ConnectionRefusedError
                 )
-                port = self._job.order["config"]["port"]
+                port = self._job.order.config.port
                 message = f"cannot send to TCP port {port} of {self._peer}" if is_news else ""
                 self._job.note(f"to {self._peer}", message)
             self._is_connected = False
             await asyncio.sleep(_RETRY)
 
     async def _connect(self) -> None:
-        config, writer = self._job.order["config"], None
+        config, writer = self._job.order.config, None
         greeting = stream.hello(self._job.name, os.urandom(stream.NONCE_SIZE))
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT):
-                where = (self._peer, config["port"])
+                where = (self._peer, config.port)
                 reader, writer = await asyncio.open_connection(
-                    *where, local_addr=(config["address"], 0)
+                    *where, local_addr=(config.address, 0)
                 )
                 writer.write(greeting)
                 session = Session(greeting, await reader.readexactly(stream.NONCE_SIZE))
@@ -81,7 +81,7 @@ class Sender:
         async def say(kind: Kind, payloads: Iterable[bytes]) -> None:
             for payload in payloads:
                 order = self._job.order
-                writer.write(session.seal(kind, payload, order["keys"], order["active_key"]))
+                writer.write(session.seal(kind, payload, order.keys, order.active_key))
                 try:
                     async with asyncio.timeout(PATIENCE):
                         await writer.drain()

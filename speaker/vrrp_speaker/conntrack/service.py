@@ -1,7 +1,6 @@
 """The sync process: follows the agent's orders on stdin, and answers on stdout."""
 
 import asyncio
-import json
 import os
 import signal
 import sys
@@ -10,7 +9,7 @@ from contextlib import suppress
 
 from vrrp_speaker.conntrack.entry import Entry, Record
 from vrrp_speaker.conntrack.job import Job
-from vrrp_speaker.conntrack.orders import Order
+from vrrp_speaker.conntrack.orders import Order, decode_orders, encode
 from vrrp_speaker.conntrack.receiver import Receiver
 from vrrp_speaker.conntrack.replica import Replica
 from vrrp_speaker.conntrack.sender import Sender
@@ -38,7 +37,7 @@ class Service:
         self._served_at: dict[Job, float] = {}
         self._due = asyncio.Event()
         self._orders: dict[str, Order] | None = None
-        self._said: object = None
+        self._reported: object = None
 
     async def run(self) -> None:
         """Until stdin ends."""
@@ -53,7 +52,7 @@ class Service:
         protocol = asyncio.StreamReaderProtocol(reader)
         await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, sys.stdin)
         while (line := await reader.readline()).endswith(b"\n"):
-            self._orders = json.loads(line)
+            self._orders = decode_orders(line)
             self._due.set()
 
     async def _keep_up(self) -> None:
@@ -75,7 +74,7 @@ class Service:
             self._served_at.pop(self._jobs.pop(name), None)
         for name, order in orders.items():
             job = self._jobs.setdefault(name, Job(name, order, self._report))
-            if order["is_serving"] and not job.order["is_serving"]:
+            if order.is_serving and not job.order.is_serving:
                 self._adopt(job)
             job.order = order
             is_off = not sysctl("netfilter/nf_conntrack_events")
@@ -84,7 +83,7 @@ class Service:
 
     def _refilter(self) -> None:
         jobs = self._jobs.values()
-        node = self._lookout.look(any(not job.order["config"]["networks"] for job in jobs))
+        node = self._lookout.look(any(not job.order.config.networks for job in jobs))
         all_vips = frozenset(vip for job in jobs for vip in job.vips)
         for job in jobs:
             if job.refilter(all_vips, node):
@@ -93,14 +92,12 @@ class Service:
     def _follow_roles(self) -> None:
         now, wanted = time.monotonic(), set()
         for job in self._jobs.values():
-            if job.order["is_serving"]:
+            if job.order.is_serving:
                 self._served_at[job] = now
-            was_sending, config = job.is_sending, job.order["config"]
+            was_sending, config = job.is_sending, job.order.config
             job.is_sending = job in self._served_at and now < self._served_at[job] + _PARTING
             if job.is_sending:
-                wanted |= {
-                    (job, peer, config["address"], config["port"]) for peer in config["peers"]
-                }
+                wanted |= {(job, peer, config.address, config.port) for peer in config.peers}
             elif was_sending:
                 # So far it has kept its own entries, which are stale by now.
                 self._receiver.start_over(job)
@@ -111,8 +108,7 @@ class Service:
 
     async def _listen(self) -> None:
         places = {
-            job: (job.order["config"]["address"], job.order["config"]["port"])
-            for job in self._jobs.values()
+            job: (job.order.config.address, job.order.config.port) for job in self._jobs.values()
         }
         for place in self._servers.keys() - set(places.values()):
             self._servers.pop(place).close()
@@ -135,7 +131,7 @@ class Service:
         return Replica(job, self._table, is_own)
 
     def _merged(self, job: Job) -> None:
-        if job.order["is_serving"]:
+        if job.order.is_serving:
             self._adopt(job)
 
     def _adopt(self, job: Job) -> None:
@@ -178,10 +174,10 @@ class Service:
                 sender.send(packed[job])
 
     def _report(self) -> None:
-        if (words := {name: job.word for name, job in self._jobs.items()}) != self._said:
-            self._said = words
+        if (reports := {name: job.report for name, job in self._jobs.items()}) != self._reported:
+            self._reported = reports
             with suppress(BrokenPipeError):
-                os.write(sys.stdout.fileno(), json.dumps(words).encode() + b"\n")
+                os.write(sys.stdout.fileno(), encode(reports))
 
 
 def run() -> None:

@@ -6,8 +6,8 @@ from vrrp_speaker.engine.sockets import Packet
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.settings import RouterConfig
 
 SPAN = 10.0
 # Others stop speaking the old way a little later than we do, which is no difference to report.

@@ -8,11 +8,12 @@ from copy import deepcopy
 from dataclasses import replace
 from math import inf
 
+from vrrp_speaker.election.config import UNABLE
+from vrrp_speaker.election.machine import State
 from vrrp_speaker.engine.runner import Runner
 from vrrp_speaker.engine.verdict import Verdict
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.config import UNABLE, RouterConfig
-from vrrp_speaker.protocol.machine import State
+from vrrp_speaker.settings import RouterConfig
 
 # Until the others have put a running router in the group too, its adverts are of another election.
 _SETTLING = 5.0
@@ -65,7 +66,7 @@ class Group:
         configs = [runner.machine.config for runner in self.runners]
         config = replace(
             verdict.applied_to(configs[0]),
-            cloud=next((each.cloud for each in configs if each.cloud), None),
+            has_cloud=any(each.has_cloud for each in configs),
             is_joining=any(each.is_joining for each in configs),
             join_patience=max(each.join_patience for each in configs),
         )

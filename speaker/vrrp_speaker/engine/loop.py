@@ -4,7 +4,6 @@ import select
 import socket
 import time
 from collections.abc import Hashable
-from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -17,9 +16,9 @@ from vrrp_speaker.engine.sockets import OwnerTap, Receiver
 from vrrp_speaker.engine.timers import Timed, Timers, spread_beats
 from vrrp_speaker.engine.uplink import Uplink
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import HEARTBEAT
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.messages import HEARTBEAT, Advice, Plan, Request
 from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.settings import RouterConfig
 
 # Enough for an advert of every router, and few enough that a flood cannot starve the timers.
 _PACKETS_PER_TURN = 512
@@ -44,7 +43,8 @@ class Engine:
         self._touched: set[Runner] = set()
         self._stopping = False
         self._upkeep_at = 0.0
-        self._reporter = Reporter(node.counts)
+        self._reporter = Reporter()
+        self._configs: dict[str, RouterConfig] = {}
         self._gathers_until = 0.0
 
     def run(self) -> None:
@@ -92,24 +92,34 @@ class Engine:
             uplink.send(reporter.report(self._runners, now))
 
     def _obey(self, now: float) -> None:
-        plan, advice = self._uplink.receive()
-        before = self._node.advice
+        for order in self._uplink.receive():
+            if isinstance(order, RouterConfig):
+                self._configs[order.name] = order
+            elif isinstance(order, Plan):
+                self._configs = {name: self._configs[name] for name in order.names}
+                self._advise(order.advice, now, order)
+            elif isinstance(order, Advice):
+                self._advise(order, now, None)
+            elif order is Request.STOP:
+                self._stop(now)
+            else:
+                self._reporter.wants_counters = self._reporter.is_due = True
         if self._uplink.closed:
             # Nobody is left to tell us when a cloud has moved an address.
-            standings = {name: s._replace(keeps=False) for name, s in before.standings.items()}
-            advice = replace(before, standings=standings, stop=True)
-        if advice:
-            self._node.advice = advice
+            routers = self._node.advice.routers.items()
+            unkept = {n: a._replace(standing=a.standing._replace(keeps=False)) for n, a in routers}
+            self._advise(Advice(unkept), now, None)
+            self._stop(now)
+
+    def _advise(self, advice: Advice, now: float, plan: Plan | None) -> None:
+        before, self._node.advice = self._node.advice, advice
         if plan and not self._stopping:
             self._reporter.revision = plan.revision
-            self._apply(plan.routers, now)
-        if advice:
-            for name, runner in self._runners.items():
-                if before.about(name) != advice.about(name):
-                    runner.follow_advice(now)
-                    self._touched.add(runner)
-            if advice.stop:
-                self._stop(now)
+            self._apply(list(self._configs.values()), now)
+        for name, runner in self._runners.items():
+            if before.about(name) != advice.about(name):
+                runner.follow_advice(now)
+                self._touched.add(runner)
 
     def _stop(self, now: float) -> None:
         if not self._stopping:

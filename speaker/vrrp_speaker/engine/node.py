@@ -18,7 +18,6 @@ class Node:
         """Raises `PermissionError`."""
         self.frames = FrameSocket()
         self.mark, self.hold_off = settings.mark, settings.hold_off
-        self.counts = settings.counts
         self.replay_dir = Path(settings.replay_dir)
         netlink = Netlink()
         self.view = View(netlink, self.mark)

@@ -6,7 +6,8 @@ from ipaddress import ip_address, ip_interface
 from typing import NamedTuple
 
 from vrrp_speaker.kernel.view import IP, Address, Cidr, Link, View
-from vrrp_speaker.protocol.config import OWNER, RouterConfig
+from vrrp_speaker.protocol.config import OWNER
+from vrrp_speaker.settings import RouterConfig
 
 
 class Placement(NamedTuple):

@@ -15,7 +15,9 @@ from vrrp_speaker.kernel.guard import Wishes
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.view import Address, Cidr, Link, Losses
 from vrrp_speaker.protocol import neighbours, router_adverts
-from vrrp_speaker.protocol.config import OWNER, RouterAdvertConfig, RouterConfig
+from vrrp_speaker.protocol.config import OWNER
+from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
+from vrrp_speaker.settings import RouterConfig
 
 # An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.
 _LOOK_AGAIN, _PATIENCE = 0.0002, 0.1

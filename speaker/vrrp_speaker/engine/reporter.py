@@ -7,14 +7,14 @@ from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
 
 
 class Reporter:
-    def __init__(self, counts: bool) -> None:
+    def __init__(self) -> None:
         self.revision = 0
         self.drops: Counter[str] = Counter()
         self.lag = 0.0
         self.is_due = False
         self.due_by = 0.0
         """However busy the engine is."""
-        self._counts, self._counted_at = counts, 0.0
+        self.wants_counters = False
         self._summaries: dict[Runner, object] = {}
         self._stale: set[Runner] = set()
         self._reported: dict[str, RouterReport] = {}
@@ -39,8 +39,8 @@ class Reporter:
             if is_stale and before.get(name) != (report := runner.report(now)):
                 changes[name] = before[name] = report
         counters = None
-        if self._counts and now // HEARTBEAT != self._counted_at:
-            self._counted_at = now // HEARTBEAT
+        if self.wants_counters:
+            self.wants_counters = False
             counters = {name: runner.counters for name, runner in runners.items()}
         lag, self.lag = self.lag, 0
         self._stale, self.is_due, self.due_by = set(), False, now + HEARTBEAT

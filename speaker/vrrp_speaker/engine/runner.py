@@ -7,6 +7,8 @@ from dataclasses import replace
 from math import inf
 from typing import Any, Protocol
 
+from vrrp_speaker.election.advice import Health
+from vrrp_speaker.election.machine import Action, Machine, State
 from vrrp_speaker.engine.bridge import Bridge
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.placement import Placement, Unfit, place
@@ -15,15 +17,14 @@ from vrrp_speaker.engine.sockets import Packet
 from vrrp_speaker.engine.verdict import Verdict, priority_now
 from vrrp_speaker.engine.voice import Voice
 from vrrp_speaker.kernel.view import Losses
-from vrrp_speaker.messages import Counters, Health, RouterReport
+from vrrp_speaker.messages import Counters, RouterReport
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
-from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.drops import Drop
-from vrrp_speaker.protocol.machine import Action, Machine, State
 from vrrp_speaker.protocol.router_adverts import Schedule
+from vrrp_speaker.settings import RouterConfig
 
 _MOST_BRIDGES = 4
 
@@ -145,7 +146,8 @@ class Runner:
         is_out = self._fault or health.has_failed or (health.is_pending and not is_serving)
         return Verdict(
             priority=priority_now(config, self._node.advice),
-            may_preempt=not config.conntrack or config.name in self._node.advice.synced,
+            may_preempt=not config.syncs_connections
+            or self._node.advice.about(config.name).is_synced,
             culprit=config.name if is_out else None,
             not_before=self._ready_since + self._node.hold_off,
         )
@@ -161,7 +163,9 @@ class Runner:
                     machine.stop(now)
                 else:
                     machine.start(now, not_before=verdict.not_before)
-        machine.keep(self._node.advice.standing_of(self.config).keeps, now)
+        machine.keep(
+            self.config.has_cloud and self._node.advice.about(self.config.name).standing.keeps, now
+        )
 
     def follow_group(self, verdict: Verdict, state: State, reason: str, now: float) -> None:
         self._group_verdict = verdict
@@ -176,7 +180,9 @@ class Runner:
 
     @property
     def _health(self) -> Health:
-        return self._node.advice.health_of(self.config)
+        return (
+            self._node.advice.about(self.config.name).health if self.config.has_checks else Health()
+        )
 
     def close(self) -> None:
         self.presence.close()
@@ -317,7 +323,7 @@ class Runner:
             hears=ip.text(machine.hears) if machine.hears else None,
             rivals=machine.rivals,
             drops={reason.value: count for reason, count in self._channel.drops.items()},
-            disagreements=[each._asdict() for each in self._channel.disagreements.current(now)],
+            disagreements=self._channel.disagreements.current(now),
         )
 
     def _prepare_presence(self, placement: Placement) -> RouterConfig:

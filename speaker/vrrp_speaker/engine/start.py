@@ -7,10 +7,10 @@ import socket
 import sys
 from contextlib import suppress
 
+from vrrp_speaker.effects.sweep import sweep
 from vrrp_speaker.engine.loop import Engine
 from vrrp_speaker.engine.node import Node
 from vrrp_speaker.engine.uplink import Uplink
-from vrrp_speaker.kernel.sweep import sweep
 from vrrp_speaker.messages import EngineSettings
 
 _NICENESS = -10

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from vrrp_speaker.engine.placement import Unfit, is_link_local
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.view import Cidr, Link, sysctl
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.settings import RouterConfig
 
 _REASON = "SysctlInTheWay"
 # With more than this in net.ipv4.conf.all, a macvlan answers ARP for too much or too little.
@@ -22,7 +22,7 @@ def check(config: RouterConfig, links: Mapping[Cidr, Link | Macvlan]) -> None:
     for name in {link.name for cidr, link in links.items() if cidr.version == 6}:
         if sysctl("ipv6/conf", name, "disable_ipv6"):
             raise Unfit(_REASON, f"net.ipv6.conf.{name}.disable_ipv6 is set")
-    if config.router_adverts and config.router_adverts["lifetime"]:
+    if config.router_adverts and config.router_adverts.lifetime:
         name = next(link.name for cidr, link in links.items() if is_link_local(cidr))
         # The kernel would tell hosts that this is no router, and they would drop their route.
         if not sysctl("ipv6/conf", name, "forwarding"):

@@ -2,14 +2,18 @@
 
 import socket
 
-from vrrp_speaker.messages import Advice, Plan, Report, decode_order
+from vrrp_speaker.messages import Order, Report, decode_order
+
+# Decoding this many bytes takes about a millisecond.
+_AT_A_TIME = 1 << 15
 
 
 class Uplink:
     def __init__(self, fd: int) -> None:
         self._socket = socket.socket(fileno=fd)
         self._socket.setblocking(False)
-        self._inbox = self._outbox = b""
+        self._start_of_line: list[bytes] = []
+        self._outbox = b""
         self.closed = False
 
     def fileno(self) -> int:
@@ -19,16 +23,18 @@ class Uplink:
     def backed_up(self) -> bool:
         return bool(self._outbox)
 
-    def receive(self) -> tuple[Plan | None, Advice | None]:
-        """The newest whole one of each that has come."""
+    def receive(self) -> list[Order]:
+        """The orders that have come whole."""
         try:
-            data = self._socket.recv(1 << 20)
+            data = self._socket.recv(_AT_A_TIME)
         except ConnectionError:
             data = b""
         self.closed = not data
-        *lines, self._inbox = (self._inbox + data).split(b"\n")
-        newest = {type(order): order for order in map(decode_order, lines)}
-        return newest.get(Plan), newest.get(Advice)  # type: ignore[return-value]
+        *lines, rest = data.split(b"\n")
+        if lines:
+            lines[0], self._start_of_line = b"".join((*self._start_of_line, lines[0])), []
+        self._start_of_line.append(rest)
+        return list(map(decode_order, lines))
 
     def send(self, report: Report) -> None:
         self._outbox += report.encode()

@@ -1,18 +1,22 @@
 """How a router, or its group, stands for election on this node."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from vrrp_speaker.election.config import UNABLE
 from vrrp_speaker.messages import Advice
-from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
+from vrrp_speaker.protocol.config import OWNER
+from vrrp_speaker.settings import RouterConfig
 
 
 def priority_now(config: RouterConfig, advice: Advice) -> int:
     """The planned one, less what its checks and its cloud take away."""
-    if not advice.standing_of(config).is_able:
+    if config.has_cloud and not advice.about(config.name).standing.is_able:
         return UNABLE
-    least = OWNER if config.priority == OWNER else UNABLE + bool(config.cloud)
-    return max(config.priority - advice.health_of(config).penalty, least)
+    least = OWNER if config.priority == OWNER else UNABLE + bool(config.has_cloud)
+    return max(
+        config.priority - advice.about(config.name).health.penalty * config.has_checks, least
+    )
 
 
 class Verdict(NamedTuple):
@@ -23,7 +27,7 @@ class Verdict(NamedTuple):
     not_before: float
     """Until when silence may only mean that our network is down."""
 
-    def applied_to(self, config: RouterConfig) -> RouterConfig:
+    def applied_to(self, config: Any) -> Any:
         if (config.priority, config.is_held_back) == (self.priority, not self.may_preempt):
             return config
         return replace(config, priority=self.priority, is_held_back=not self.may_preempt)

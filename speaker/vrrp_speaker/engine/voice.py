@@ -14,8 +14,8 @@ from vrrp_speaker.engine.sockets import AdvertSocket, AhSocket, Membership, Owne
 from vrrp_speaker.protocol import ip, neighbours
 from vrrp_speaker.protocol.advert import GROUPS
 from vrrp_speaker.protocol.channel import Channel, packet_size
-from vrrp_speaker.protocol.config import RouterConfig
 from vrrp_speaker.protocol.router_adverts import ALL_ROUTERS
+from vrrp_speaker.settings import RouterConfig
 
 
 class Voice:

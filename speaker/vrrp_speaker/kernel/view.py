@@ -26,7 +26,7 @@ _ARPHRD_ETHER = 1
 IFA_RT_PRIORITY = 9
 _LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
-_RTN_UNICAST = 1
+RTN_UNICAST, RTN_LOCAL = 1, 2
 _SO_RCVBUFFORCE = 33
 
 
@@ -149,7 +149,7 @@ class View:
 
     def _look_up_route(self, address: IP) -> int | None:
         route = route_to(self._netlink, address)
-        if not route or route["type"] != _RTN_UNICAST or not route["dst_len"]:
+        if not route or route["type"] != RTN_UNICAST or not route["dst_len"]:
             return None
         link: int | None = route.get_attr("RTA_OIF")
         is_ours = route.get_attr("RTA_PRIORITY") == self._mark

@@ -9,7 +9,7 @@ from vrrp_speaker.protocol import advert as codec
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.checksums import Checksums
-from vrrp_speaker.protocol.config import OWNER, RouterConfig
+from vrrp_speaker.protocol.config import OWNER, WireConfig
 from vrrp_speaker.protocol.disagreements import GRACE, MEMORY, Disagreements, Topic, topic_of
 from vrrp_speaker.protocol.drops import Drop, Dropped
 from vrrp_speaker.protocol.legacy import AH_SIZE, Legacy
@@ -32,7 +32,7 @@ _PLAIN_UNICAST = Envelope()
 _FORGERIES = frozenset((Drop.BAD_SIGNATURE, Drop.UNKNOWN_KEY, Drop.OUTSIDE_WINDOW))
 
 
-def packet_size(config: RouterConfig) -> int:
+def packet_size(config: WireConfig) -> int:
     """Of the IP packet that carries an advert."""
     count = sum((":" in address) == (config.family == 6) for address in config.addresses)
     size = 20 + 8 + 4 * count if config.family == 4 else 40 + 8 + 16 * count
@@ -41,7 +41,7 @@ def packet_size(config: RouterConfig) -> int:
 
 
 class Channel:
-    def __init__(self, config: RouterConfig) -> None:
+    def __init__(self, config: WireConfig) -> None:
         self.drops: Counter[Drop] = Counter()
         self.sent = self.received = 0
         self._last_signed: dict[bytes, tuple[bytes, float]] = {}
@@ -55,7 +55,7 @@ class Channel:
         self._former_peers: dict[bytes, float] = {}
         self.configure(config, now=0)
 
-    def configure(self, config: RouterConfig, now: float, *, knows_senders: bool = True) -> None:
+    def configure(self, config: WireConfig, now: float, *, knows_senders: bool = True) -> None:
         """Without `knows_senders`, members may advertise from addresses that `config` lacks."""
         self._config, self._knows_senders = config, knows_senders
         self.source = ip_address(config.source).packed

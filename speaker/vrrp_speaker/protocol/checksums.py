@@ -1,7 +1,7 @@
 """Which form of the checksum a router sends and accepts."""
 
 from vrrp_speaker.protocol import advert as codec
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import WireConfig
 from vrrp_speaker.protocol.drops import Drop, Dropped
 
 _PLAIN, _PSEUDO = "RFC9568", "PseudoHeader"
@@ -13,7 +13,7 @@ class Checksums:
     def __init__(self) -> None:
         self._heard_pseudo_header = False
 
-    def configure(self, config: RouterConfig) -> None:
+    def configure(self, config: WireConfig) -> None:
         self._is_ipv6 = config.family == 6
         self._form = _PSEUDO if self._is_ipv6 else config.checksum
         if config.version == 2:

@@ -1,20 +1,20 @@
 """Whether a member that has taken up an edit and one that has not still hear each other."""
 
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import WireConfig
 
 
-def understand_each_other(one: RouterConfig, other: RouterConfig) -> bool:
+def understand_each_other(one: WireConfig, other: WireConfig) -> bool:
     return _wire(one) == _wire(other) and _accepts(one, other) and _accepts(other, one)
 
 
-def _wire(config: RouterConfig) -> object:
+def _wire(config: WireConfig) -> object:
     interval = config.interval if config.version == 2 else None
     legacy = (config.authentication, config.password) if config.password else None
     where = (config.source, config.transport, config.udp_port)
     return config.vrid, config.version, interval, legacy, where
 
 
-def _accepts(receiver: RouterConfig, sender: RouterConfig) -> bool:
+def _accepts(receiver: WireConfig, sender: WireConfig) -> bool:
     if {receiver.checksum, sender.checksum} == {"RFC9568", "PseudoHeader"}:
         return False
     if receiver.authentication != "HMAC":

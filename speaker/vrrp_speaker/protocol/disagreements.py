@@ -1,8 +1,8 @@
 """How other routers on our VRID differ from us, remembered for a while."""
 
+from dataclasses import dataclass
 from enum import StrEnum
 from math import inf
-from typing import NamedTuple
 
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.drops import Drop
@@ -37,22 +37,23 @@ _TOPICS = {
 
 
 def topic_of(drop: Drop) -> Topic:
-    """For a drop that names a difference."""
+    """The topic of a drop that names a difference."""
     return _TOPICS.get(drop, Topic.AUTHENTICATION)
 
 
-class Disagreement(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Disagreement:
     peer: str
-    reason: str
+    reason: Topic
     difference: str
     ignored: bool
-    """Whether its adverts are dropped for it."""
+    """Whether the peer's adverts are dropped because of it."""
 
 
 class Disagreements:
     def __init__(self) -> None:
         self._entries: dict[tuple[bytes, Topic], tuple[Disagreement, float, float]] = {}
-        """Each with when it was worded, and when it was last true."""
+        """Each entry has the time when it was worded, and the time when it was last true."""
         self._quiet_until = -inf
         self.memory = MEMORY
 
@@ -73,7 +74,7 @@ class Disagreements:
         elif now >= self._quiet_until and (
             entry or len(self._entries) < (_MOST if member else _MOST_FOR_STRANGERS)
         ):
-            worded = Disagreement(ip.text(peer), topic.value, difference, ignored)
+            worded = Disagreement(ip.text(peer), topic, difference, ignored)
             self._entries[peer, topic] = (worded, now, now)
 
     def current(self, now: float) -> list[Disagreement]:

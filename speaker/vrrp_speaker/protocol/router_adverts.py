@@ -5,11 +5,11 @@ None is sent on leaving: the successor is the same router, and the hosts must ke
 
 import struct
 from collections.abc import Callable
+from dataclasses import dataclass
 from ipaddress import IPv6Network
 from math import inf
 
 from vrrp_speaker.protocol import ip, neighbours
-from vrrp_speaker.protocol.config import RouterAdvertConfig
 
 ALL_ROUTERS = b"\xff\x02" + bytes(13) + b"\x02"
 SOLICITATION, ADVERT = 133, 134
@@ -18,13 +18,31 @@ _INITIAL_COUNT, _INITIAL_INTERVAL = 3, 16
 _LEAST_GAP, _MOST_DELAY = 3, 0.5
 
 
+@dataclass(frozen=True)
+class PrefixConfig:
+    prefix: str
+    on_link: bool
+    autonomous: bool
+    valid: int
+    preferred: int
+
+
+@dataclass(frozen=True)
+class RouterAdvertConfig:
+    interval: int
+    lifetime: int
+    managed: bool
+    other: bool
+    prefixes: list[PrefixConfig]
+
+
 def frame(config: RouterAdvertConfig, source: bytes, mac: bytes) -> bytes:
-    flags = config["managed"] << 7 | config["other"] << 6
-    body = struct.pack("!xBH8xBB6s", flags, config["lifetime"], _SOURCE_MAC_OPTION, 1, mac)
-    for prefix in config["prefixes"]:
-        network = IPv6Network(prefix["prefix"])
-        flags = prefix["on_link"] << 7 | prefix["autonomous"] << 6
-        fields = (network.prefixlen, flags, prefix["valid"], prefix["preferred"])
+    flags = config.managed << 7 | config.other << 6
+    body = struct.pack("!xBH8xBB6s", flags, config.lifetime, _SOURCE_MAC_OPTION, 1, mac)
+    for prefix in config.prefixes:
+        network = IPv6Network(prefix.prefix)
+        flags = prefix.on_link << 7 | prefix.autonomous << 6
+        fields = (network.prefixlen, flags, prefix.valid, prefix.preferred)
         body += struct.pack("!BBBBII4x", _PREFIX_OPTION, 4, *fields)
         body += network.network_address.packed
     return neighbours.to_all_nodes(ADVERT, body, source, mac)
@@ -67,7 +85,7 @@ class Schedule:
         if not self._config or now < self.due:
             return None
         self._sent_at, self._count, self._answering = now, self._count + 1, False
-        most = self._config["interval"]
+        most = self._config.interval
         least = max(most / 3, _LEAST_GAP)
         wait = least + self._dice() * (most - least)
         self.due = now + (min(wait, _INITIAL_INTERVAL) if self._count < _INITIAL_COUNT else wait)

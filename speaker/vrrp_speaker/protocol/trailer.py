@@ -10,7 +10,7 @@ from cryptography.hazmat.primitives import constant_time, hashes, hmac
 
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import without_checksum
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.protocol.config import WireConfig
 from vrrp_speaker.protocol.drops import Drop, Dropped
 
 _TYPE_HMAC_SHA256 = 1
@@ -50,7 +50,7 @@ class Authenticator:
     def __init__(self) -> None:
         self._sequences: Sequences = {}
 
-    def configure(self, config: RouterConfig) -> None:
+    def configure(self, config: WireConfig) -> None:
         keys = ((int(key_id), bytes.fromhex(key)) for key_id, key in config.keys.items())
         self._keys = {key_id: hmac.HMAC(key, hashes.SHA256()) for key_id, key in keys}
         self._active_key = config.active_key

@@ -6,7 +6,7 @@ import pytest
 from vrrp_speaker.cloud import program
 from vrrp_speaker.cloud.provider import Access, Batch, CloudError, Job, connect
 
-JOB = Job("r", ["2001:db8::1"], {}, "a", "a", "192.0.2.1", ["a"])
+JOB = Job("r", ["2001:db8::1"], "a", "a", "192.0.2.1", ["a"])
 
 
 @pytest.fixture
@@ -24,7 +24,7 @@ def test_addresses_and_ids_are_read_however_they_are_written(look):
 
 
 @pytest.mark.parametrize(
-    ("script", "reason", "outlook"),
+    ("script", "reason", "error_class"),
     [
         ("echo hello", "BadAnswer", "LASTING"),
         ("""echo '{"holders": {"2001:db8::1": []}}'""", "BadAnswer", "LASTING"),
@@ -34,10 +34,10 @@ def test_addresses_and_ids_are_read_however_they_are_written(look):
         ("exit 1", "CallFailed", "LASTING"),
     ],
 )
-def test_a_wrong_answer_is_named(look, script, reason, outlook):
+def test_a_wrong_answer_is_named(look, script, reason, error_class):
     with pytest.raises(CloudError) as error:
         look(script)
-    assert (error.value.reason, error.value.outlook.name) == (reason, outlook)
+    assert (error.value.reason, error.value.error_class.name) == (reason, error_class)
 
 
 def test_a_hung_program_is_killed(look, monkeypatch):

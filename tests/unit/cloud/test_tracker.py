@@ -6,8 +6,8 @@ from itertools import pairwise
 import pytest
 
 from vrrp_speaker.cloud.hetzner import Hetzner
-from vrrp_speaker.cloud.pace import Pace
-from vrrp_speaker.cloud.provider import CloudError, Outlook, Sighting
+from vrrp_speaker.cloud.provider import CloudError, ErrorClass, HolderLookup
+from vrrp_speaker.cloud.rate_limiter import RateLimiter
 from vrrp_speaker.cloud.tracker import FIRST_TRUCE, LINGER, WARINESS, Tracker
 
 
@@ -42,7 +42,7 @@ class World:
                 elif tracker.look_at <= self.now:
                     shown = [h for at, h in self.history if at + self.staleness <= self.now][-1]
                     self.looks.append((self.now, name))
-                    tracker.looked(Sighting([{shown} - {None}]), self.now, self.now)
+                    tracker.looked(HolderLookup([{shown} - {None}]), self.now, self.now)
         self.now = end
 
     def _move(self, name, tracker):
@@ -53,8 +53,8 @@ class World:
         tracker.moved(self.errors.get(name), self.now)
 
 
-def failure(outlook):
-    return CloudError("Test", "test", outlook)
+def failure(error_class):
+    return CloudError("Test", "test", error_class)
 
 
 def test_a_failover_is_one_call_with_no_look_before_it_however_stale_the_reads():
@@ -95,7 +95,7 @@ def test_a_node_that_has_heard_nobody_is_slow_to_take_from_a_member(holder, wait
 
 def test_retries_back_off_with_jitter_and_end_with_the_role():
     world = World()
-    world.errors["b"] = failure(Outlook.BUSY)
+    world.errors["b"] = failure(ErrorClass.BUSY)
     world.elect("b")
     world.run(100)
     gaps = [b - a for (a, _), (b, _) in pairwise(world.attempts)]
@@ -109,11 +109,11 @@ def test_retries_back_off_with_jitter_and_end_with_the_role():
 
 
 @pytest.mark.parametrize(
-    ("outlook", "at_first"), [(Outlook.LASTING, False), (Outlook.PASSING, True)]
+    ("error_class", "at_first"), [(ErrorClass.LASTING, False), (ErrorClass.PASSING, True)]
 )
-def test_a_node_gives_way_and_stands_again_ever_later(outlook, at_first):
+def test_a_node_gives_way_and_stands_again_ever_later(error_class, at_first):
     world, rests = World(), []
-    world.errors["b"] = failure(outlook)
+    world.errors["b"] = failure(error_class)
     for _ in range(3):
         world.elect("b")
         world.run(1)
@@ -171,7 +171,7 @@ def test_late_calls_that_are_far_apart_are_each_put_right():
 
 
 def test_three_nodes_at_full_pace_stay_inside_hetzners_limit():
-    paces, sent = [Pace(Hetzner.READS), Pace(Hetzner.CHANGES)], 0
+    paces, sent = [RateLimiter(Hetzner.READS), RateLimiter(Hetzner.CHANGES)], 0
     for second in range(10_000, 13_600):
         for pace in paces:
             while not pace.try_now(second):

@@ -54,7 +54,7 @@ def test_routes_cross_zones_and_the_speaker_gets_all_that_it_needs():
     assert "e" in members(decision)
     assert "f" not in members(decision)
     config = config_for("e", "r", decision.resolved.spec, lambda _: Keyring({"1": "00"}, 1))
-    assert (config.cloud["target"], config.cloud["id"], config.interval) == (
+    assert (config.cloud.target, config.cloud.id, config.interval) == (
         "us-west-2",
         "i-e",
         0.5,

@@ -1,6 +1,6 @@
 from ipaddress import ip_address
 
-from vrrp_speaker.protocol.config import RouterConfig
+from vrrp_speaker.settings import RouterConfig
 
 KEY = bytes(range(32)).hex()
 WALL = 1_800_000_000.0

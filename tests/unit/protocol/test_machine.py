@@ -1,8 +1,7 @@
 import pytest
 
 from tests.unit.protocol.builders import A, B, C, config
-from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.machine import (
+from vrrp_speaker.election.machine import (
     CLOUD_PATIENCE,
     KEY_PATIENCE,
     LINGER,
@@ -10,6 +9,7 @@ from vrrp_speaker.protocol.machine import (
     Machine,
     State,
 )
+from vrrp_speaker.protocol.advert import Advert
 
 HOLD, ANNOUNCE, ADVERTISE, RESIGN, RELEASE = Action
 SKEW = 0.1 * (256 - 150) / 256

@@ -1,6 +1,7 @@
 """What only a multicast group has: strangers, unsigned adverts and the legacy types."""
 
 import itertools
+from dataclasses import astuple
 
 import pytest
 from hypothesis import given
@@ -33,7 +34,7 @@ def deliver(sender, receiver, now=0, wall=WALL, ttl=255, priority=200):
 
 
 def heard(receiver, now=0):
-    return [each[1:] for each in receiver.disagreements.current(now)]
+    return [astuple(each)[1:] for each in receiver.disagreements.current(now)]
 
 
 @pytest.mark.parametrize(

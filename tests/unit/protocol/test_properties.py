@@ -2,7 +2,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.simulation.network import Network
-from vrrp_speaker.protocol.announcements import REFRESH
+from vrrp_speaker.election.announcements import REFRESH
 
 seeds = st.integers(0, 2**32)
 any_priorities = st.lists(st.integers(1, 254), min_size=2, max_size=5)

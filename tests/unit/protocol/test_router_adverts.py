@@ -3,9 +3,9 @@ from math import inf
 
 import pytest
 
-from vrrp_speaker.protocol.router_adverts import Schedule, is_valid_solicitation
+from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig, Schedule, is_valid_solicitation
 
-CONFIG = {"interval": 600}
+CONFIG = RouterAdvertConfig(interval=600, lifetime=1800, managed=False, other=False, prefixes=[])
 SOLICITATION, MAC_OPTION, HOST = b"\x85" + bytes(7), b"\1\1" + bytes(6), b"\xfe\x80" + bytes(14)
 
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from tests.unit.protocol.builders import WALL, A, B, C, config
 from tests.unit.protocol.test_channel import OTHER_KEY, edited, from_a, verdict
 from tests.unit.protocol.test_machine import ADVERTISE, ANNOUNCE, DOWN, HOLD, advert, backup
+from vrrp_speaker.election.machine import State
 from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.machine import State
 
 _EVENTS = st.sampled_from([(A, 200), (A, 200), (A, 0), (C, 100), None, None, None, "stop", "start"])
 

@@ -10,7 +10,7 @@ class Rate(NamedTuple):
     per_second: float
 
 
-class Pace:
+class RateLimiter:
     """A token bucket, shared by threads."""
 
     def __init__(self, rate: Rate) -> None:

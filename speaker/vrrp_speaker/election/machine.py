@@ -5,13 +5,15 @@ So a burst of packets is answered once, and the order of the actions is decided 
 `now` is monotonic, in seconds.
 """
 
-from enum import Enum, StrEnum, auto
+from enum import Enum, auto
 from ipaddress import ip_address
 from math import floor, inf
 
+from vrrp_api.states import State
+from vrrp_speaker.election.announcements import Announcements
+from vrrp_speaker.election.config import UNABLE, ElectionConfig
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.announcements import Announcements
-from vrrp_speaker.protocol.config import OWNER, UNABLE, RouterConfig
+from vrrp_speaker.protocol.config import OWNER
 
 # How long a former Active serves on, for packets that were sent before its successor announced.
 LINGER = 0.05
@@ -20,14 +22,6 @@ CLOUD_PATIENCE = 20.0
 # How long one that has been away waits for the key that the others now use. Anyone can send such
 # adverts, so this has to end.
 KEY_PATIENCE = 300.0
-
-
-class State(StrEnum):
-    STOPPED = "Stopped"
-    BACKUP = "Backup"
-    ACTIVE = "Active"
-    LEAVING = "Leaving"
-    FAULT = "Fault"
 
 
 _SERVING = (State.ACTIVE, State.LEAVING)
@@ -45,7 +39,7 @@ class Action(Enum):
 
 
 class Machine:
-    def __init__(self, config: RouterConfig) -> None:
+    def __init__(self, config: ElectionConfig) -> None:
         self.config = config
         self.state = State.STOPPED
         self.reason = "Created"
@@ -148,7 +142,7 @@ class Machine:
         if self.holding:
             self._advert_at = self._release_at = now
 
-    def configure(self, config: RouterConfig, now: float) -> None:
+    def configure(self, config: ElectionConfig, now: float) -> None:
         self.config, self._followed = config, None
         if self.state is State.ACTIVE:
             self._advert_at = now
@@ -240,7 +234,7 @@ class Machine:
             self._time_out_at(min(self._timeout_at, now + self._skew), "ActiveResigned")
             return
         if (
-            self.config.cloud
+            self.config.has_cloud
             and not self.is_led
             and advert.priority == UNABLE < self.config.priority
         ):

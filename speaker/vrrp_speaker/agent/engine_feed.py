@@ -1,0 +1,30 @@
+"""Works out what one engine has yet to be told."""
+
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import StatusStore
+from vrrp_speaker.messages import Advice, Order, Plan, Request, encode_order
+
+
+class EngineFeed:
+    def __init__(self, status: StatusStore) -> None:
+        self._status = status
+        self._revision = 0
+        self._routers: dict[str, PlannedRouter] = {}
+        self._advice = Advice()
+        self._has_told_to_stop = False
+
+    def news(self) -> bytes:
+        """The lines that bring the engine up to date. They count as sent."""
+        status, plan, advice = self._status, self._status.plan.value, self._status.advice
+        orders: list[Order] = []
+        if advice and plan.revision != self._revision and not status.is_stopping.value:
+            orders += [each for each in plan.routers if each != self._routers.get(each.name)]
+            self._revision, self._routers = plan.revision, {r.name: r for r in plan.routers}
+            orders.append(Plan(plan.revision, list(self._routers), advice))
+        elif advice and advice != self._advice:
+            orders.append(advice)
+        self._advice = advice or self._advice
+        if status.is_stopping.value and not self._has_told_to_stop:
+            self._has_told_to_stop = True
+            orders.append(Request.STOP)
+        return b"".join(map(encode_order, orders))

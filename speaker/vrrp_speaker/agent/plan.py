@@ -1,0 +1,108 @@
+"""One router as this node runs it: the engine's settings, with the work that the agent does."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from vrrp_api.states import State
+from vrrp_speaker.conntrack.orders import ConntrackConfig
+from vrrp_speaker.settings import RouterConfig
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Check:
+    period: float
+    timeout: float
+    failures: int
+    successes: int
+    """So many results in a row change whether the check passes."""
+    weight: int
+    """With 0, a failure takes the member out instead of lowering its priority."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TcpCheck(_Check):
+    kind: Literal["tcpSocket"] = "tcpSocket"
+    host: str
+    port: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class HttpCheck(_Check):
+    kind: Literal["httpGet"] = "httpGet"
+    host: str
+    port: int
+    path: str = "/"
+    scheme: Literal["HTTP", "HTTPS"] = "HTTP"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkCheck(_Check):
+    kind: Literal["link"] = "link"
+    name: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramCheck(_Check):
+    kind: Literal["exec"] = "exec"
+    program: str
+    args: tuple[str, ...] = ()
+
+
+CheckConfig = TcpCheck | HttpCheck | LinkCheck | ProgramCheck
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Hook:
+    states: list[State]
+    timeout: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProgramHook(_Hook):
+    program: str
+    args: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class WebHook(_Hook):
+    url: str
+    credentials: dict[str, str] = field(repr=False)
+
+
+HookConfig = ProgramHook | WebHook
+
+
+@dataclass(frozen=True, kw_only=True)
+class CloudConfig:
+    provider: str
+    target: str
+    """The region, URL or program."""
+    mode: str | None = None
+    route_tables: list[str] | None = None
+    credentials: dict[str, str] = field(repr=False)
+    addresses: list[str]
+    node: str
+    id: str
+    """What the provider calls this node."""
+    members: list[str]
+    """What it calls the members, of which the best comes first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedRouter(RouterConfig):
+    """The engine is sent only the fields of `RouterConfig`, so it never has a cloud's key."""
+
+    checks: list[CheckConfig] = field(default_factory=list)
+    hooks: list[HookConfig] = field(default_factory=list)
+    cloud: CloudConfig | None = None
+    conntrack: ConntrackConfig | None = None
+
+    def __post_init__(self) -> None:
+        derived = {
+            "has_checks": bool(self.checks),
+            "has_cloud": bool(self.cloud),
+            "syncs_connections": bool(self.conntrack),
+            "is_translated": self.cloud is not None and self.cloud.mode == "ElasticIP",
+        }
+        for name, value in derived.items():
+            object.__setattr__(self, name, value)

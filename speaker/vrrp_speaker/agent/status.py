@@ -1,0 +1,153 @@
+"""All that the agent knows, in one store.
+
+Each topic has one writer. Every other part of the agent is a task that watches the topics it needs,
+so no part calls another, and the order in which they wake does not matter.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from math import inf
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from vrrp_api.speaker import CloudState, Finding, HookFailures, SyncState
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.election.advice import Health, RouterAdvice, Standing
+from vrrp_speaker.messages import Advice, Counters, Report, RouterReport
+
+T = TypeVar("T")
+
+
+class Topic(Generic[T]):
+    """A value that is replaced and never changed in place, so another thread may read it too."""
+
+    def __init__(self, value: T) -> None:
+        self.value = value
+        self.watchers: list[Watcher] = []
+
+    def publish(self, value: T) -> None:
+        if value != self.value:
+            self.value = value
+            for watcher in self.watchers:
+                watcher.wake()
+
+
+class Watcher:
+    def __init__(self, *topics: Topic[Any]) -> None:
+        self._changed = asyncio.Event()
+        for topic in topics:
+            topic.watchers.append(self)
+
+    def wake(self) -> None:
+        self._changed.set()
+
+    async def wait(self, until: float = inf) -> None:
+        """Return when a topic has changed since the last call, or at the monotonic time given."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(None if until == inf else until):
+                await self._changed.wait()
+        self._changed.clear()
+
+    async def follow(self, step: Callable[[], float | None]) -> None:
+        """Call `step` now, after every change, and at the time that it returns."""
+        while True:
+            await self.wait(step() or inf)
+
+
+class NodePlan(NamedTuple):
+    revision: int
+    """This is 0 until the source has given a plan."""
+    routers: list[PlannedRouter]
+
+
+class Advised(NamedTuple, Generic[T]):
+    revision: int
+    """The revision of the plan that the adviser has taken into account."""
+    routers: dict[str, T]
+
+
+class Stall(NamedTuple):
+    lag: float
+    at: float
+
+
+class StatusStore:
+    def __init__(self) -> None:
+        self.plan = Topic(NodePlan(0, []))
+        self.is_stopping = Topic(False)
+
+        self.running_revision = Topic[int | None](None)
+        """This is None while there is no engine."""
+        self.routers = Topic[dict[str, RouterReport]]({})
+        self.drops = Topic[dict[str, int]]({})
+        self.counters = Topic[dict[str, Counters]]({})
+        self.stall = Topic(Stall(0, -inf))
+        """The last time that the engine woke late enough to risk a failover."""
+        self.lags: deque[float] = deque(maxlen=10)
+
+        self.standings = Topic(Advised[Standing](0, {}))
+        self.health = Topic(Advised[Health](0, {}))
+        self.synced = Topic(Advised[bool](0, {}))
+
+        self.clouds = Topic[dict[str, CloudState]]({})
+        self.hook_failures = Topic[dict[str, HookFailures]]({})
+        self.syncs = Topic[dict[str, SyncState]]({})
+        self.findings = Topic[dict[str, list[Finding]]]({})
+
+    @property
+    def shown(self) -> tuple[Topic[Any], ...]:
+        """The topics from which a speaker's status is made."""
+        of_the_agent = (self.clouds, self.hook_failures, self.syncs, self.findings)
+        return self.running_revision, self.routers, self.drops, *of_the_agent
+
+    @property
+    def advisers(self) -> tuple[Topic[Advised[Any]], ...]:
+        return self.standings, self.health, self.synced
+
+    @property
+    def in_force(self) -> bool:
+        """Whether there has been a plan, and the engine runs the latest."""
+        return self.running_revision.value == self.plan.value.revision > 0
+
+    @property
+    def advice(self) -> Advice | None:
+        """None while an adviser has yet to take the latest plan into account."""
+        if any(each.value.revision != self.plan.value.revision for each in self.advisers):
+            return None
+        standings, health, synced = (each.value.routers for each in self.advisers)
+        unknown = RouterAdvice()
+        return Advice(
+            {
+                name: RouterAdvice(
+                    standings.get(name, unknown.standing),
+                    health.get(name, unknown.health),
+                    synced.get(name, unknown.is_synced),
+                )
+                for name in {**standings, **health, **synced}
+            }
+        )
+
+    def apply(self, routers: list[PlannedRouter]) -> None:
+        self.plan.publish(NodePlan(self.plan.value.revision + 1, routers))
+
+    def stop(self) -> None:
+        self.is_stopping.publish(True)
+
+    def take_report(self, report: Report) -> None:
+        self.running_revision.publish(report.revision)
+        self.drops.publish(report.drops)
+        if report.routers:
+            merged = (self.routers.value | report.routers).items()
+            self.routers.publish({name: router for name, router in merged if router})
+        if report.counters is not None:
+            self.counters.publish(report.counters)
+        self.lags.append(report.lag)
+        # A Backup takes over after three missed adverts.
+        if any(report.lag > 2 * router.interval for router in self.plan.value.routers):
+            self.stall.publish(Stall(report.lag, time.monotonic()))
+
+    def forget_engine(self) -> None:
+        self.running_revision.publish(None)
+        self.routers.publish({})

@@ -1,0 +1,49 @@
+"""Format 1 of `plan.json`.
+
+The last release reads this file after a rollback, and refuses a router with a field that it does
+not know. So the fields are listed here, and do not follow the classes.
+"""
+
+import json
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from vrrp_speaker.agent.plan import PlannedRouter
+
+_FORMAT = 1
+_FIELDS = """
+    name vrid priority source peers addresses keys active_key window interval preempt preempt_delay
+    checksum interface version transport udp_port authentication password mode replay hmac_input
+    virtual_mac accept router_adverts cloud checks allowed_ports is_joining join_patience
+    is_changing yielding group hooks conntrack
+"""
+# The file has these fields of a cloud under "settings", by their names in the resource.
+_CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}
+
+
+def dumps(source: str, routers: list[PlannedRouter]) -> str:
+    """`source` says whose plan this is."""
+    plan = {"format": _FORMAT, "source": source, "routers": list(map(_stored, routers))}
+    return json.dumps(plan, default=vars)
+
+
+def loads(source: str, text: bytes) -> list[PlannedRouter]:
+    """Another source's plan reads as empty. Raises `ValueError`, `TypeError` or `LookupError`."""
+    plan = json.loads(text)
+    if (plan["format"], plan["source"]) != (_FORMAT, source):
+        return []
+    for router in plan["routers"]:
+        if cloud := dict(router).get("cloud"):
+            settings = dict(cloud["settings"])
+            cloud |= {ours: settings.get(stored) for ours, stored in _CLOUD_SETTINGS.items()}
+    return TypeAdapter(list[PlannedRouter]).validate_python(plan["routers"])
+
+
+def _stored(router: PlannedRouter) -> dict[str, Any]:
+    fields = {name: getattr(router, name) for name in _FIELDS.split()}
+    if router.cloud:
+        cloud = dict(vars(router.cloud))
+        settings = {stored: cloud.pop(ours) for ours, stored in _CLOUD_SETTINGS.items()}
+        fields["cloud"] = cloud | {"settings": {k: v for k, v in settings.items() if v}}
+    return fields

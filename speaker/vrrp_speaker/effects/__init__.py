@@ -1,0 +1,1 @@
+"""What holding a VIP does on this node. Each effect has the interface in `interface.py`."""

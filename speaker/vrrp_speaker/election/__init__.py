@@ -1,0 +1,1 @@
+"""Decides which member holds the addresses. Events and `now` go in, and actions come out."""

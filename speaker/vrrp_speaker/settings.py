@@ -1,0 +1,24 @@
+"""One router as the engine runs it.
+
+Each layer declares the settings that it reads, and this class extends them all. So one object
+serves the wire, the election and the effects, and nothing is copied or converted between them.
+"""
+
+from dataclasses import dataclass
+
+from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouterConfig(ElectionConfig):
+    interface: str | None = None
+    virtual_mac: bool = False
+    accept: bool = True
+    allowed_ports: list[str] | None = None
+    """Each is "address protocol port", with the protocol as its number."""
+    router_adverts: RouterAdvertConfig | None = None
+    is_translated: bool = False
+    """A cloud rewrites the address to the node's own, so it is never put on a link."""
+    is_changing: bool = False
+    """Some members have not taken up the last edit yet."""

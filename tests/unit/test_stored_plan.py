@@ -1,0 +1,107 @@
+"""Format 1 of plan.json, as this release and the last one write it and read it."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from tests import released
+from vrrp_cli.lab.speakers import router_document, secret_document
+from vrrp_speaker.agent.file_source import FileSource
+from vrrp_speaker.agent.state_dir import StateDir
+
+PROVIDER_ID = "aws:///eu-west-1a/i-0a"
+SPECS = {
+    "checks": {
+        "checks": [
+            {"httpGet": {"port": 80, "path": "/up", "scheme": "HTTPS"}, "weight": 20},
+            {"tcpSocket": {"port": 22, "host": "127.0.0.1"}, "period": "2s"},
+            {"link": {"name": "eth1"}},
+            {"exec": {"program": "probe", "args": ["-q"]}},
+            {"exec": {"program": "bare"}},
+        ]
+    },
+    "hooks": {
+        "hooks": [
+            {"exec": {"program": "notify", "args": ["x"]}, "states": ["Active", "Fault"]},
+            {"webhook": {"url": "http://127.0.0.1:1/h", "secretName": "token"}},
+        ]
+    },
+    "route": {"cloud": {"aws": {"mode": "Route", "routeTables": ["rtb-0a"]}}},
+    "elastic": {"cloud": {"aws": {"mode": "ElasticIP", "region": "us-east-1"}}},
+    "webhook": {"cloud": {"webhook": {"url": "http://127.0.0.1:1"}, "secretName": "token"}},
+    "gateway": {"conntrackSync": {}, "group": "g", "virtualMAC": True},
+    "six": {
+        "addresses": ["2001:db8::100/64"],
+        "members": [{"node": "a", "address": "2001:db8::1"}],
+        "routerAdvertisements": {"prefixes": [{"prefix": "2001:db8::/64"}]},
+    },
+}
+SAVE = """
+import sys
+from pathlib import Path
+from vrrp_speaker.agent.file_source import FileSource
+from vrrp_speaker.agent.state_dir import StateDir
+state = StateDir(Path(sys.argv[1]), "s")
+read = FileSource(Path(sys.argv[2]), "a", None)._read
+state.save_plan(state.load_plan() if sys.argv[3] == "stored" else read(starting=True))
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    documents = [
+        secret_document("s", {"key-1": "ab" * 32}),
+        secret_document("token", {"token": "t"}),
+    ]
+    for vrid, (name, more) in enumerate(SPECS.items(), 1):
+        member = {"node": "a", "address": "192.0.2.1"}
+        member |= {"providerID": PROVIDER_ID} if "cloud" in more else {}
+        spec = {"vrid": vrid, "addresses": [f"192.0.2.{100 + vrid}"], "members": [member]}
+        spec["authentication"] = {"secretName": "s"}
+        documents.append(router_document(name, spec | more))
+    (tmp_path / "routers.yaml").write_text(yaml.safe_dump_all(documents))
+    return tmp_path / "routers.yaml"
+
+
+def saved_by_the_release(folder, file, origin):
+    command = (sys.executable, "-P", "-c", SAVE, folder, file, origin)
+    subprocess.run(command, env=released.environment(released.tree()), check=True)
+    return json.loads((folder / "plan.json").read_text())["routers"]
+
+
+def test_the_last_releases_plan_opens_whole(file, tmp_path):
+    saved_by_the_release(tmp_path / "state", file, "file")
+    routers = StateDir(tmp_path / "state", "s").load_plan()
+    assert routers == FileSource(file, "a", None)._read(starting=True)
+    assert [router.name for router in routers if router.is_translated] == ["elastic"]
+
+
+def test_the_last_release_finds_in_our_plan_all_that_it_reads(file, tmp_path):
+    StateDir(tmp_path / "draft", "s").save_plan(FileSource(file, "a", None)._read(starting=True))
+    # A copy, since this process keeps the lock on the folder.
+    (tmp_path / "ours").mkdir()
+    (tmp_path / "ours/plan.json").write_bytes((tmp_path / "draft/plan.json").read_bytes())
+    ours = saved_by_the_release(tmp_path / "ours", file, "stored")
+    theirs = saved_by_the_release(tmp_path / "theirs", file, "file")
+    # The release stores these, and either never reads them or takes their absence as empty.
+    for router in theirs:
+        for check in router["checks"]:
+            if check["kind"] in ("link", "exec"):
+                del check["host"]
+            if check["kind"] == "exec":
+                check.setdefault("args", [])
+        for name in ("url", "region") if router["cloud"] else ():
+            assert router["cloud"]["settings"].pop(name, None) in (None, router["cloud"]["target"])
+    assert ours == theirs
+
+
+@pytest.mark.parametrize(
+    "routers", ["[7]", "[{}]", '{"a": 1}', '[{"cloud": {"settings": 1}}]', '[{"cloud": "x"}]']
+)
+def test_a_damaged_plan_is_ignored(tmp_path, routers, caplog):
+    (tmp_path / "plan.json").write_text(f'{{"format": 1, "source": "s", "routers": {routers}}}')
+    assert StateDir(tmp_path, "s").load_plan() == []
+    assert "damaged" in caplog.text
