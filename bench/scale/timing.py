@@ -1,7 +1,6 @@
 """How late a takeover is, and what a handover loses."""
 
 import itertools
-import random
 import socket
 import struct
 import subprocess
@@ -19,8 +18,8 @@ _SO_TIMESTAMPNS = 35
 _PATIENCE = 3
 
 
-class LastAdvert:
-    """When the Active's last advert arrived, by the kernel's stamp. It listens on the third
+class Adverts:
+    """When the Active's adverts arrived, by the kernel's stamp. It listens on the third
     member, which gets each advert microseconds after the second and is never flooded."""
 
     def __init__(self, host):
@@ -30,21 +29,29 @@ class LastAdvert:
         self._socket.setsockopt(socket.SOL_SOCKET, 33, 16 << 20)
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
 
-    def read(self):
-        last = None
+    def stamps(self):
+        stamps = []
         with suppress(BlockingIOError):
             while True:
                 _, ((_, _, stamp),), _, _ = self._socket.recvmsg(1, 64)
                 seconds, nanoseconds = struct.unpack("qq", stamp)
-                last = seconds + nanoseconds / 1e9
-        return last
+                stamps.append(seconds + nanoseconds / 1e9)
+        return stamps
 
     def close(self):
         self._socket.close()
 
 
-def _crash(site, addresses, milliseconds):
-    """Milliseconds until the last address answers, from the protocol's timer and from the cut."""
+def _start_of_a_round(stamps):
+    """The time of the advert that ended the longest silence."""
+    return max(itertools.pairwise(stamps), key=lambda pair: pair[1] - pair[0])[1]
+
+
+def _crash(site, addresses, milliseconds, phase):
+    """Milliseconds until the last address answers, from the protocol's timer and from the cut.
+
+    The cut comes when the fraction `phase` of an interval has passed since the adverts began.
+    """
     first, interval = site.a.host, milliseconds / 1000
     timer = (3 + (256 - PRIORITIES[1]) / 256) * interval
     with closing(Pings(site.client)) as pings:
@@ -52,10 +59,13 @@ def _crash(site, addresses, milliseconds):
         site.forget_neighbours()
         for address in addresses:
             pings.send(address)
-    with closing(LastAdvert(site.c.host)) as adverts:
-        time.sleep(interval * (2 + random.random()))
-        first.cut_off()
-        cut, due = time.time(), adverts.read() + timer
+    with closing(Adverts(site.c.host)) as adverts, first.about_to_be_cut_off() as cut_off:
+        time.sleep(interval * 2.5)
+        began = _start_of_a_round(seen := adverts.stamps())
+        time.sleep((began + phase * interval - time.time()) % interval)
+        cut_off()
+        cut = time.time()
+        due = (adverts.stamps() or seen)[-1] + timer
     time.sleep(max(0, due - 0.01 - time.time()))
     with closing(Pings(site.client)) as pings:
         waiting = list(addresses)
@@ -74,10 +84,11 @@ def _crash(site, addresses, milliseconds):
 
 def _crashes(site, count, milliseconds, rounds):
     samples = []
-    for _ in range(rounds):
+    # Random phases would make the median of 20 crashes vary by more than the contenders differ.
+    for number in range(rounds):
         wait_until_all_on(site, "a", vips(count))
         time.sleep(1.5)
-        samples.append(_crash(site, vips(count), milliseconds))
+        samples.append(_crash(site, vips(count), milliseconds, (number + 0.5) / rounds))
     return list(zip(*samples, strict=True))
 
 

@@ -137,14 +137,23 @@ class Report:
     """The latest that the engine has woken since the last report, in seconds."""
     counters: dict[str, Counters] | None
 
-    def encode(self) -> bytes:
-        return _line(self)
 
-    @classmethod
-    def decode(cls, line: bytes) -> Self:
-        values = json.loads(line)
-        routers = values["routers"].items()
-        values["routers"] = {name: each and RouterReport.from_json(each) for name, each in routers}
-        if counters := values["counters"]:
-            values["counters"] = {name: Counters(*each) for name, each in counters.items()}
-        return cls(**values)
+class Heartbeat(NamedTuple):
+    """This stands for a report in which all but the lag is as before, and costs far less."""
+
+    lag: float
+
+
+def encode_report(report: Report | Heartbeat) -> bytes:
+    return b"%f\n" % report.lag if isinstance(report, Heartbeat) else _line(report)
+
+
+def decode_report(line: bytes) -> Report | Heartbeat:
+    if not line.startswith(b"{"):
+        return Heartbeat(float(line))
+    values = json.loads(line)
+    routers = values["routers"].items()
+    values["routers"] = {name: each and RouterReport.from_json(each) for name, each in routers}
+    if counters := values["counters"]:
+        values["counters"] = {name: Counters(*each) for name, each in counters.items()}
+    return Report(**values)

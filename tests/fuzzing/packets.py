@@ -6,12 +6,12 @@ from functools import cache
 from tests.unit.protocol.builders import KEY, WALL, A, B, config
 from vrrp_speaker.conntrack import ctnetlink, entry, stream
 from vrrp_speaker.election.machine import Machine
-from vrrp_speaker.engine.sockets import from_ipv4
 from vrrp_speaker.protocol import advert as codec
 from vrrp_speaker.protocol import ip, neighbours, router_adverts
 from vrrp_speaker.protocol.channel import Channel, Envelope
 from vrrp_speaker.protocol.drops import Dropped
 from vrrp_speaker.protocol.trailer import Authenticator
+from vrrp_speaker.transport.sockets import from_ipv4
 
 _A6, _B6 = (b"\x20\x01\x0d\xb8" + bytes(11) + bytes([n]) for n in (1, 2))
 _OPEN = {"transport": "Multicast", "authentication": "None"}

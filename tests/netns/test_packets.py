@@ -7,9 +7,9 @@ from dataclasses import replace
 from tests.netns.site import KEY, VIP
 from vrrp_cli.lab.forger import send_as
 from vrrp_cli.lab.waiting import wait_for
-from vrrp_speaker.engine.ledger import Ledger
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.config import WireConfig
+from vrrp_speaker.transport.replay_store import ReplayStore
 
 
 def advert(source, key=KEY, age=0):
@@ -77,8 +77,8 @@ def test_monotonic_replay_protection_survives_a_kill(site):
     site.b.wait_until("r", drops={"Replayed": 1}, state="Active")
 
     # As if a's clock had been a day ahead before its restart.
-    ledger = Ledger(site.a.state_dir / "replay/r")
-    ledger[b""] = ahead = ledger[b""] + (86400 << 32)
+    store = ReplayStore(site.a.state_dir / "replay/r")
+    store[b""] = ahead = store[b""] + (86400 << 32)
     site.start("a")
     site.wait_for_backups_of("a")
     newest = sent.frames(lambda frame: frame.protocol == 112)[-1].payload

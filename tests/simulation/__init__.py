@@ -1,1 +1,1 @@
-"""The real protocol and the real planner on virtual time. A seed decides all that happens."""
+"""The real engine, agent and operator on virtual time. A seed decides all that happens."""

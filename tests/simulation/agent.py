@@ -1,34 +1,17 @@
-"""A node's agent: it turns its Speaker object into a config with the real code, and answers."""
+"""A node's pod. It does the agent's waiting and its calls, and the real code decides the rest."""
 
-import json
-from functools import lru_cache
-from math import inf
-
-from vrrp_api.problems import parse
-from vrrp_api.router import RouterSpec
-from vrrp_api.speaker import RouterState, SpeakerSpec, SpeakerStatus
-from vrrp_speaker.agent.configs import config_during
-from vrrp_speaker.election.machine import State
-from vrrp_speaker.protocol import ip
+from vrrp_speaker.agent import stored_plan
+from vrrp_speaker.agent.readiness import Readiness
+from vrrp_speaker.agent.speaker_object import SpeakerObject
 
 HOLD_OFF = 1.0
-
-
-@lru_cache
-def _parsed(spec):
-    return parse(RouterSpec, json.loads(spec), "spec")
-
-
-def _version(speaker):
-    return speaker and (speaker["metadata"]["uid"], speaker["metadata"]["generation"])
 
 
 class Agent:
     def __init__(self, net, control, name, address):
         self._net, self._control, self.name, self.address = net, control, name, address
-        self.is_up = self.reaches_api = True
-        self._started = net.now
-        self._assignment = self._version = self._said = None
+        self.is_up, self.reaches_api = False, True
+        self._last_in_force = []
         self._is_about_to = set()
 
     @property
@@ -36,25 +19,38 @@ class Agent:
         return self._net.machines.get(self.address)
 
     @property
-    def stands_by(self):
-        """As the pod's readiness has it."""
+    def is_member(self):
+        return bool(self._speaker.status.plan.value.routers)
+
+    @property
+    def is_ready(self):
+        return self.is_up and self._readiness()
+
+    @property
+    def stands_behind(self):
+        """The Active that it hears, if it could take over from that one."""
         machine = self.machine
-        return self.is_up and machine and not machine.config.join_patience and machine.hears
+        return self.is_ready and machine and not machine.config.join_patience and machine.hears
 
     def start(self):
-        """From the stored plan only if the API server does not answer."""
         if self.is_up:
             return
         self.kill()
-        self.is_up, self._started, self._said = True, self._net.now, None
+        self.is_up, self._speaker = True, self._net.power_on(self.address, HOLD_OFF)
+        self._speaker.on_report = self._take_report
+        self._object = SpeakerObject(self.name, self._control.secret)
+        self._readiness = Readiness(self._speaker.status, lambda: self._object.is_understood)
+        self._stored = stored_plan.loads("s", stored_plan.dumps("s", self._last_in_force))
         if self.reaches_api:
             self._read()
         else:
-            self._run()
+            self._object.miss(self._speaker.status, self._stored)
+            self._speaker.tell_engine()
 
     def stop(self):
         self.is_up = False
-        self._net.stop(self.address)
+        self._speaker.status.stop()
+        self._speaker.tell_engine()
 
     def kill(self):
         self.is_up = False
@@ -64,14 +60,15 @@ class Agent:
     def look(self):
         self._soon(self._read)
 
-    def tell(self):
-        if self._version and self._word() != self._said:
-            self._soon(self._write)
+    def _take_report(self):
+        if (status := self._speaker.status).in_force:
+            self._last_in_force = status.plan.value.routers
+        self._soon(self._write)
 
     def _soon(self, action):
         def act():
             self._is_about_to.remove(action)
-            if self.reaches_api and self.address not in self._net.stalled:
+            if self.reaches_api and not self._speaker.is_stalled:
                 action()
 
         if action not in self._is_about_to:
@@ -81,55 +78,14 @@ class Agent:
     def _read(self):
         if not self.is_up:
             return
-        speaker = self._control.speaker(self.name)
-        assignments = SpeakerSpec.model_validate(speaker["spec"] if speaker else {}).routers
-        assignment = next(iter(assignments), None)
-        if assignment != self._assignment:
-            # The Secret is read as it is now, which may be newer than the assignment knows.
-            keys, spec = self._control.keys, assignment and _parsed(json.dumps(assignment.spec))
-            config = spec and config_during(
-                assignment.rollout, self.name, "r", spec, lambda _: keys
-            )
-            self._net.configs[self.address] = config
-        self._assignment, self._version = assignment, _version(speaker)
-        self._run()
-        self.tell()
-
-    def _run(self):
-        if self._net.configs.get(self.address):
-            if self._has_ended():
-                self._net.crash(self.address)
-            self._net.boot(self.address, self._started + HOLD_OFF)
-        else:
-            self._net.stop(self.address)
-
-    def _has_ended(self):
-        machine = self.machine
-        return not machine or (machine.state is State.STOPPED and machine.due == inf)
-
-    def _word(self):
-        machine = None if self._has_ended() else self.machine
-        return self._version, machine and (machine.state, machine.reason, machine.hears)
+        # A Secret is read as it is now, which may be newer than the Speaker knows.
+        if self._object.see(self._control.speaker(self.name)):
+            self._object.read(self._speaker.status, self._stored)()
+            self._speaker.tell_engine()
+        self._soon(self._write)
 
     def _write(self):
-        if not self.is_up and not self.machine:
-            return
-        version, said = self._said = self._word()
-        if not version or version[0] != (_version(self._control.speaker(self.name)) or [None])[0]:
-            return
-        states = []
-        if said:
-            states.append(
-                RouterState(
-                    name="r",
-                    revision=self._assignment and self._assignment.rollout.revision,
-                    state=said[0].value,
-                    reason=said[1],
-                    source=ip.text(self.address),
-                    hears=said[2] and ip.text(said[2]),
-                )
-            )
-        elif self._net.configs.get(self.address):
-            states.append(RouterState(name="r", state="Stopped", reason="SpeakerStopped"))
-        status = SpeakerStatus(observed_generation=version[1], routers=states)
-        self._control.write_status(self.name, status)
+        if status := self._object.status_to_write(self._speaker.status):
+            self._control.write_status(self.name, self._object.latest.value, status)
+            # The watch would show the write.
+            self._object.latest.publish(self._object.latest.value | {"status": status})

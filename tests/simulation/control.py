@@ -6,7 +6,6 @@ from tests.memory import objects
 from tests.memory.objects import NAMESPACE
 from tests.memory.operator import Operator
 from tests.memory.server import Server
-from vrrp_api import keys
 from vrrp_api.names import MOVE_ANNOTATION, ROTATE_ANNOTATION
 
 
@@ -33,9 +32,8 @@ class Control:
         is_changing = any({"joining", "departing"} & a["rollout"].keys() for a in assignments)
         return not (self._operator.is_woken or is_changing or is_rotating)
 
-    @property
-    def keys(self):
-        return keys.from_secret(self._server.get("secrets", "vrrp-key-r", NAMESPACE))
+    def secret(self, name):
+        return self._server.get("secrets", name, NAMESPACE)
 
     def speaker(self, name):
         return self._server.get("speakers", name, NAMESPACE)
@@ -68,10 +66,12 @@ class Control:
         self._operator.stop()
         self._operator = self._start()
 
-    def write_status(self, name, status):
-        if self.speaker(name):
+    def write_status(self, name, seen, status):
+        if (speaker := self.speaker(name)) and speaker["metadata"]["uid"] == seen["metadata"][
+            "uid"
+        ]:
             metadata = {"name": name, "namespace": NAMESPACE}
-            self._server.put("speakers", {"metadata": metadata, "status": status.to_json()})
+            self._server.put("speakers", {"metadata": metadata, "status": status})
 
     def _start(self):
         return Operator(self._server, self._net, partial(self._net.random.uniform, 0.01, 0.2))

@@ -1,44 +1,44 @@
-"""Real machines and channels on a network that exists only as a queue."""
+"""Real engines on a network that exists only as a queue."""
 
 import heapq
 import itertools
 import random
 from collections import defaultdict
-from math import inf
 
+from tests.simulation.speaker import Speaker
 from tests.unit.protocol.builders import WALL, config
-from vrrp_speaker.election.machine import Action, Machine, State
-from vrrp_speaker.protocol.channel import Channel
-from vrrp_speaker.protocol.drops import Drop
+from vrrp_api.states import State
 
 
 def address_of(number):
     return bytes((192, 0, 2, number + 1))
 
 
-class Network:
-    """Drives each member as the engine's runner does."""
+def _believed_so_far(circuit):
+    """To have the table hand its count over would hide an engine that forgets to."""
+    in_the_table = circuit.expectation.repeats._count if circuit.expectation else 0
+    return circuit.channel.traffic.received + in_the_table
 
+
+class Network:
     def __init__(self, size, seed):
         self.addresses, self.random = [address_of(n) for n in range(size)], random.Random(seed)
-        self.configs, self.machines, self.channels = {}, {}, {}
+        self.configs, self.speakers = {}, {}
         self.now = self.loss = self.duplication = 0
         self.max_delay = 0.002
         self.blocked = set()
         self.clock_error = dict.fromkeys(self.addresses, 0)
-        self.stalled = {}
-        """The packets that wait for each."""
         self.arp_cache = None
         self.unserved = False
         """Whether the client has ever pointed at a node without the address."""
         self.longest_split, self._split_since = 0, None
-        """Of two Actives."""
+        """The longest that there have been two Actives."""
         self.captured = []
         self.believed = defaultdict(list)
-        """By the channel that believed them."""
+        """The adverts that were believed, by the channel that believed them."""
         self.on_change = lambda address: None
         self._queue, self._order = [], itertools.count()
-        self._dues = {}
+        self._dues, self._actives = {}, set()
 
     @classmethod
     def of(cls, priorities, seed, **settings):
@@ -50,8 +50,13 @@ class Network:
         return net
 
     @property
+    def machines(self):
+        instances = ((address, speaker.instance()) for address, speaker in self.speakers.items())
+        return {address: each.router.machine for address, each in instances if each}
+
+    @property
     def holders(self):
-        return [address for address, machine in self.machines.items() if machine.holding]
+        return [address for address, speaker in self.speakers.items() if speaker.kernel.held]
 
     @property
     def states(self):
@@ -66,43 +71,47 @@ class Network:
         others = {state for address, state in self.states.items() if address != winner}
         return self.holders == [winner] == [self.arp_cache] and State.ACTIVE not in others
 
-    def boot(self, address, not_before=-inf):
-        """Or take up a new config."""
-        wanted = self.configs[address]
-        if address not in self.machines:
-            self.machines[address], self.channels[address] = Machine(wanted), Channel(wanted)
-        elif wanted != self.machines[address].config:
-            self.channels[address].configure(wanted, self.now)
-            self.machines[address].configure(wanted, self.now)
-        self.machines[address].start(self.now, not_before)
-        self._watch(address)
+    def power_on(self, address, hold_off=0):
+        self.crash(address)
+        self.speakers[address] = Speaker(self, address, hold_off)
+        return self.speakers[address]
+
+    def plan(self, address, *routers):
+        speaker = self.speakers.get(address) or self.power_on(address)
+        speaker.status.apply(list(routers))
+        speaker.tell_engine()
+
+    def boot(self, address):
+        """Run the address's config, on a speaker that is started if need be."""
+        self.plan(address, self.configs[address])
 
     def stop(self, address):
-        if address in self.machines:
-            self.machines[address].stop(self.now)
-            self._watch(address)
+        if address in self.speakers:
+            self.plan(address)
 
     def crash(self, address):
-        for each in (self.machines, self._dues, self.stalled):
-            each.pop(address, None)
+        if speaker := self.speakers.pop(address, None):
+            speaker.kill()
+            self._dues.pop(address, None)
+            self._actives.discard(address)
 
     def stall(self, address):
-        if address in self.machines:
-            self.stalled.setdefault(address, [])
-            self._dues.pop(address, None)
+        if address in self.speakers:
+            self.speakers[address].is_stalled = True
+            self.watch(address)
 
     def wake(self, address):
-        if address in self.stalled:
-            for source, payload in self.stalled.pop(address):
-                self.deliver(source, address, payload)
-            self._watch(address)
+        if speaker := self.speakers.get(address):
+            speaker.is_stalled = False
+            speaker.turn()
 
     def heal(self):
         self.loss = self.duplication = 0
         self.max_delay = 0.002
         self.blocked.clear()
         self.clock_error = dict.fromkeys(self.addresses, 0)
-        for address in list(self.stalled):
+        for address, speaker in self.speakers.items():
+            speaker.kernel.unlock()
             self.wake(address)
 
     def later(self, delay, action, *arguments):
@@ -112,18 +121,13 @@ class Network:
         dice = self.random.random
         copies = (dice() >= self.loss) + (dice() < self.duplication)
         for _ in range(0 if (source, destination) in self.blocked else copies):
-            self.later(
-                0.0001 + dice() * (self.max_delay - 0.0001),
-                self.deliver,
-                source,
-                destination,
-                payload,
-            )
+            delay = 0.0001 + dice() * (self.max_delay - 0.0001)
+            self.later(delay, self.deliver, source, destination, payload)
 
     def run(self, duration):
         end, queue, dues = self.now + duration, self._queue, self._dues
         while True:
-            arrival, due = queue[0][0] if queue else inf, min(dues.values(), default=inf)
+            arrival, due = queue[0][0] if queue else end + 1, min(dues.values(), default=end + 1)
             if arrival > end and due > end:
                 self.now = end
                 return
@@ -132,57 +136,31 @@ class Network:
                 action(*arguments)
             else:
                 self.now = max(self.now, due)
-                self._act(min(dues, key=dues.get))
+                self.speakers[min(dues, key=dues.get)].turn()
 
     def wall(self, address):
         return WALL + self.now + self.clock_error[address]
 
     def deliver(self, source, destination, payload):
-        """Return the advert, if it was believed."""
-        if destination in self.stalled:
-            self.stalled[destination].append((source, payload))
-        if destination not in self._dues:
-            return None
-        channel, machine = self.channels[destination], self.machines[destination]
-        if advert := channel.open(payload, source, self.now, self.wall(destination)):
-            self.believed[channel].append((source, payload))
-            if machine.receive_again(advert, source, self.now):
-                return advert
-            machine.receive(advert, source, self.now)
-        elif channel.is_member(source):
-            machine.suspect(source, self.now)
-            if channel.last_drop is Drop.UNKNOWN_KEY:
-                machine.doubt_own_keys(self.now)
-        self._watch(destination)
-        return advert
+        """Return whether the router called r has believed it."""
+        if not (speaker := self.speakers.get(destination)):
+            return False
+        instance = speaker.instance()
+        circuit = instance and instance.circuit
+        before = circuit and _believed_so_far(circuit)
+        speaker.socket.waiting.append((source, payload))
+        speaker.turn()
+        if is_believed := bool(circuit) and _believed_so_far(circuit) > before:
+            self.believed[circuit.channel].append((source, payload))
+        return is_believed
 
-    def _watch(self, address):
-        if address not in self.stalled:
-            self._dues[address] = self.machines[address].due
-            self.on_change(address)
+    def watch(self, address):
+        """The address's engine may have done something."""
+        speaker = self.speakers[address]
+        self._dues[address], instance = speaker.due, speaker.instance()
+        is_active = instance and instance.router.machine.state is State.ACTIVE
+        (self._actives.add if is_active else self._actives.discard)(address)
         if self._split_since is not None:
             self.longest_split = max(self.longest_split, self.now - self._split_since)
-        is_split = list(self.states.values()).count(State.ACTIVE) > 1
-        self._split_since = (self._split_since or self.now) if is_split else None
-
-    def _act(self, address):
-        machine = self.machines[address]
-        if due := machine.beat(self.now):
-            self._dues[address] = due
-            self._advertise(address, machine.config.priority)
-        elif machine.due > self.now:
-            self._dues[address] = machine.due
-        else:
-            for action in machine.tick(self.now):
-                if action is Action.ANNOUNCE:
-                    self.arp_cache = address
-                elif action is Action.RELEASE:
-                    self.unserved |= self.arp_cache == address
-                elif action is not Action.HOLD:
-                    self._advertise(address, machine.config.priority * (action is Action.ADVERTISE))
-            self._watch(address)
-
-    def _advertise(self, address, priority):
-        for peer, payload in self.channels[address].seal(priority, self.now, self.wall(address)):
-            self.captured.append((address, peer, payload))
-            self.send(address, peer, payload)
+        self._split_since = (self._split_since or self.now) if len(self._actives) > 1 else None
+        self.on_change(address)

@@ -16,6 +16,7 @@ FAULTS = (
     World.degrade,
     World.partition,
     World.stall,
+    World.lock_a_kernel,
     World.crash,
     World.step_a_clock,
     World.lose_the_api,
@@ -59,8 +60,8 @@ def play(seed, tell=lambda *words: None):
 def _is_done(world):
     """All that are to run stand behind one Active."""
     net = world.net
-    members = [a for a in world.agents.values() if net.configs.get(a.address)]
-    backups = [agent.stands_by for agent in members if agent.address not in net.holders]
+    members = [a for a in world.agents.values() if a.is_member]
+    backups = [agent.stands_behind for agent in members if agent.address not in net.holders]
     is_united = world.has_one_active and backups == net.holders * (len(members) - 1)
     return is_united and world.control.is_at_rest
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from tests.simulation.agent import Agent
 from tests.simulation.control import Control
 from tests.simulation.network import Network
-from vrrp_speaker.election.machine import State
+from vrrp_api.states import State
 from vrrp_speaker.protocol.channel import Channel
 
 NAMES = "abcde"
@@ -24,8 +24,8 @@ class World:
             name: Agent(net, self.control, name, address)
             for name, address in zip(NAMES, net.addresses, strict=True)
         }
-        by_address = {agent.address: agent for agent in self.agents.values()}
-        net.on_change = lambda address: by_address[address].tell()
+        for agent in self.agents.values():
+            agent.start()
         self._settings = {
             "advertInterval": self.dice.choice(("100ms", "250ms")),
             "preempt": self.dice.random() < 0.7,
@@ -69,8 +69,10 @@ class World:
     def upgrade_a_speaker(self):
         """As a DaemonSet does: only while all the others are ready."""
         agent, members = self._running(), [a for a in self.agents.values() if a.machine]
-        unready = [a for a in members if not a.stands_by and a.machine.state is not State.STOPPED]
-        is_steady = len(unready) == 1 and any(a.stands_by for a in members)
+        unready = [
+            a for a in members if not a.stands_behind and a.machine.state is not State.STOPPED
+        ]
+        is_steady = len(unready) == 1 and any(a.stands_behind for a in members)
         if is_steady and all(a.is_up for a in self.agents.values()):
             agent.stop()
             self.net.later(self.dice.uniform(1.2, 2), agent.start)
@@ -94,16 +96,17 @@ class World:
     def replay(self):
         """What the same process has believed before. A stepped clock can make that new again."""
         victim = self._running()
-        if victim.machine and not self.clocks_stepped:
-            heard = self.net.believed[self.net.channels[victim.address]]
+        circuit = victim.machine and self.net.speakers[victim.address].instance().circuit
+        if circuit and not self.clocks_stepped:
+            heard = self.net.believed[circuit.channel]
             for source, payload in heard[-3:] + self.dice.sample(heard, min(3, len(heard))):
                 self._expect_no_effect(victim, source, payload, "replayed")
 
     def _expect_no_effect(self, victim, source, payload, kind):
         machine = victim.machine
-        before = (machine.state, machine.holding, machine.hears)
+        before = (machine.state, machine.is_holding, machine.hears)
         is_believed = self.net.deliver(source, victim.address, payload)
-        if is_believed or before != (machine.state, machine.holding, machine.hears):
+        if is_believed or before != (machine.state, machine.is_holding, machine.hears):
             raise Violation(f"{victim.name} believed a {kind} advert")
 
     # What goes wrong.
@@ -129,6 +132,13 @@ class World:
     def _wake(self, agent):
         self.net.wake(agent.address)
         agent.look()
+
+    def lock_a_kernel(self):
+        """Another program holds the lock that netlink calls wait on."""
+        if speaker := self.net.speakers.get((agent := self._running()).address):
+            speaker.kernel.is_locked = True
+            self.net.later(self.dice.uniform(0.05, 4), speaker.kernel.unlock)
+        return agent.name
 
     def crash(self):
         (agent := self._running()).kill()

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import pytest
 
-from tests.simulation import agent
 from tests.simulation.scenario import play
 from tests.simulation.world import Violation
+from vrrp_api.states import Reason
 from vrrp_operator.routers.planning import rollout, rotation
+from vrrp_speaker.agent import assignments
 from vrrp_speaker.election import machine
 from vrrp_speaker.election.machine import Machine
-from vrrp_speaker.protocol import trailer
+from vrrp_speaker.protocol import routine, trailer
 from vrrp_speaker.protocol.trailer import Authenticator
 
 SEEDS = range(600)
@@ -33,7 +34,15 @@ def test_a_seed_tells_the_same_story_each_time():
 
 
 def believe_any_tag(patch):
-    patch(trailer.constant_time, "bytes_eq", lambda *_: True)
+    patch(trailer, "compare_digest", lambda *_: True)
+
+
+def believe_any_tag_of_a_routine_advert(patch):
+    patch(routine, "compare_digest", lambda *_: True)
+
+
+def keep_no_replay_marks_of_routine_adverts(patch):
+    patch(routine.SignedRepeats, "settle", routine.Repeats.settle)
 
 
 def keep_no_replay_marks(patch):
@@ -46,7 +55,9 @@ def never_step_down(patch):
 
 
 def let_go_before_the_successor_is_heard(patch):
-    patch(Machine, "wait_for_successor", lambda self, now: self._time_out_at(now, "NoSuccessor"))
+    patch(
+        Machine, "wait_for_successor", lambda self, now: self._time_out_at(now, Reason.NO_SUCCESSOR)
+    )
 
 
 def drop_former_members_at_once(patch):
@@ -54,8 +65,10 @@ def drop_former_members_at_once(patch):
 
 
 def join_in_one_phase(patch):
-    during = agent.config_during
-    patch(agent, "config_during", lambda *a: (c := during(*a)) and replace(c, is_joining=False))
+    during = assignments.config_during
+    patch(
+        assignments, "config_during", lambda *a: (c := during(*a)) and replace(c, is_joining=False)
+    )
 
 
 def wait_for_nobody(patch):
@@ -75,7 +88,9 @@ def listen_for_too_long(patch):
     ("plant", "complaint"),
     [
         (believe_any_tag, "believed a forged"),
+        (believe_any_tag_of_a_routine_advert, "believed a forged"),
         (keep_no_replay_marks, "believed a replayed"),
+        (keep_no_replay_marks_of_routine_adverts, "believed a replayed"),
         (never_step_down, "did not"),
         (let_go_before_the_successor_is_heard, "unserved"),
         (drop_former_members_at_once, "planned change"),

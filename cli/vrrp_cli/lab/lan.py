@@ -1,6 +1,6 @@
 """Hosts on one switch, and the faults that a cable can have."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import ip_interface
 from typing import Any, Self
@@ -59,6 +59,13 @@ class Host(Namespace):
     def cut_off(self) -> None:
         """Pass no more frames, but keep the carrier, so that the host cannot tell."""
         _set_link(self._switch, self._port, master=0)
+
+    @contextmanager
+    def about_to_be_cut_off(self) -> Iterator[Callable[[], object]]:
+        """Yield a quicker `cut_off`, for a cut that has to come at a given moment."""
+        with _netlink(self._switch) as netlink:
+            port = netlink.link_lookup(ifname=self._port)[0]
+            yield lambda: netlink.link("set", index=port, master=0)
 
     def unplug(self) -> None:
         _set_link(self._switch, self._port, state="down")

@@ -3,23 +3,21 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 from vrrp_api import manifest
 from vrrp_api.problems import Problem, Refused, quoted
 from vrrp_speaker.agent.configs import config_for
+from vrrp_speaker.agent.file_events import FileEvents
 from vrrp_speaker.agent.plan import PlannedRouter
-from vrrp_speaker.agent.status import StatusStore
-from vrrp_speaker.agent.tasks import on_a_thread
+from vrrp_speaker.agent.status import StatusStore, Watcher
 
 log = logging.getLogger(__name__)
 
 _POLL = 0.25
-# With more key files than this, they are looked at less often, so that looking stays cheap.
-_FILES_PER_POLL = 32
+# This is for the changes of which the kernel does not tell.
+_RARE_POLL = 5.0
 
 
 class FileSource:
@@ -29,11 +27,11 @@ class FileSource:
     def __init__(self, path: Path, node: str, keys_dir: Path | None) -> None:
         self.identity = f"{node} {path.absolute()}"
         self._path, self._node, self._keys_dir = path, node, keys_dir
-        self._asked = asyncio.Event()
-        self._last_read: list[object] = []
+        self._changes, self._is_asked = Watcher(), False
 
     async def run(self, status: StatusStore, stored: list[PlannedRouter]) -> None:
-        self._last_read = self._fingerprint()
+        events = FileEvents(self._changes.wake)
+        read = self._fingerprint()
         try:
             status.apply(await asyncio.to_thread(self._read, starting=True))
         except Refused as refused:
@@ -41,37 +39,29 @@ class FileSource:
                 raise
             self._complain(refused, "running the last good plan")
             status.apply(stored)
-        tell = partial(asyncio.get_running_loop().call_soon_threadsafe, self._asked.set)
-        await asyncio.gather(self._follow(status), on_a_thread(lambda: self._poll(tell)))
-
-    def reload(self) -> None:
-        self._last_read = self._fingerprint()
-        self._asked.set()
-
-    async def close(self, status: StatusStore) -> None:
-        """A file has nobody to tell."""
-
-    async def _follow(self, status: StatusStore) -> None:
         while True:
-            await self._asked.wait()
-            self._asked.clear()
+            is_watched = events.watch(self._files(), self._folders())
+            if (seen := self._fingerprint()) == read and not self._is_asked:
+                await self._changes.wait(time.monotonic() + (_RARE_POLL if is_watched else _POLL))
+                continue
+            if not self._is_asked:
+                # A file that is still being written could be valid, and yet lack a router.
+                await asyncio.sleep(_POLL)
+                if self._fingerprint() != seen:
+                    continue
+            read, self._is_asked = seen, False
             try:
                 status.apply(await asyncio.to_thread(self._read, starting=False))
                 log.info("Reloaded %s", self._path)
             except Refused as refused:
                 self._complain(refused, "nothing changes")
 
-    def _poll(self, tell: Callable[[], object]) -> None:
-        """This runs on a thread, where a look costs a fraction of a turn of the event loop."""
-        seen = self._last_read
-        while True:
-            is_quiet = seen == self._last_read
-            time.sleep(_POLL * (1 + len(seen) // _FILES_PER_POLL * is_quiet))
-            before, seen = seen, self._fingerprint()
-            # A file that is still being written could be valid, and yet lack a router.
-            if self._last_read != seen == before:
-                self._last_read = seen
-                tell()
+    def reload(self) -> None:
+        self._is_asked = True
+        self._changes.wake()
+
+    async def close(self, status: StatusStore) -> None:
+        """A file has nobody to tell."""
 
     def _read(self, starting: bool) -> list[PlannedRouter]:
         try:
@@ -93,9 +83,16 @@ class FileSource:
             raise refused
         log.error("%s; %s", refused, outcome)
 
+    def _files(self) -> list[Path]:
+        return [self._path, *(sorted(self._keys_dir.glob("*/*")) if self._keys_dir else ())]
+
+    def _folders(self) -> list[Path]:
+        of_keys = [self._keys_dir, *self._keys_dir.glob("*/")] if self._keys_dir else []
+        return [self._path.parent, *of_keys]
+
     def _fingerprint(self) -> list[object]:
         stamps: list[object] = []
-        for path in (self._path, *(sorted(self._keys_dir.glob("*/*")) if self._keys_dir else ())):
+        for path in self._files():
             with suppress(OSError):
                 stat = path.stat()
                 stamps.append((path, stat.st_ino, stat.st_size, stat.st_ctime_ns))

@@ -15,7 +15,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from vrrp_api.speaker import CloudState, Finding, HookFailures, SyncState
 from vrrp_speaker.agent.plan import PlannedRouter
 from vrrp_speaker.election.advice import Health, RouterAdvice, Standing
-from vrrp_speaker.messages import Advice, Counters, Report, RouterReport
+from vrrp_speaker.messages import Advice, Counters, Heartbeat, Report, RouterReport
 
 T = TypeVar("T")
 
@@ -76,6 +76,7 @@ class Stall(NamedTuple):
 class StatusStore:
     def __init__(self) -> None:
         self.plan = Topic(NodePlan(0, []))
+        self._shortest_interval = inf
         self.is_stopping = Topic(False)
 
         self.running_revision = Topic[int | None](None)
@@ -130,12 +131,19 @@ class StatusStore:
         )
 
     def apply(self, routers: list[PlannedRouter]) -> None:
+        self._shortest_interval = min((router.interval for router in routers), default=inf)
         self.plan.publish(NodePlan(self.plan.value.revision + 1, routers))
 
     def stop(self) -> None:
         self.is_stopping.publish(True)
 
-    def take_report(self, report: Report) -> None:
+    def take_report(self, report: Report | Heartbeat) -> None:
+        self.lags.append(report.lag)
+        # A Backup takes over after three missed adverts.
+        if report.lag > 2 * self._shortest_interval:
+            self.stall.publish(Stall(report.lag, time.monotonic()))
+        if isinstance(report, Heartbeat):
+            return
         self.running_revision.publish(report.revision)
         self.drops.publish(report.drops)
         if report.routers:
@@ -143,10 +151,6 @@ class StatusStore:
             self.routers.publish({name: router for name, router in merged if router})
         if report.counters is not None:
             self.counters.publish(report.counters)
-        self.lags.append(report.lag)
-        # A Backup takes over after three missed adverts.
-        if any(report.lag > 2 * router.interval for router in self.plan.value.routers):
-            self.stall.publish(Stall(report.lag, time.monotonic()))
 
     def forget_engine(self) -> None:
         self.running_revision.publish(None)

@@ -13,7 +13,14 @@ from math import inf
 from vrrp_speaker.agent.engine_feed import EngineFeed
 from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.effects.sweep import sweep
-from vrrp_speaker.messages import HEARTBEAT, EngineSettings, Report, Request, encode_order
+from vrrp_speaker.messages import (
+    HEARTBEAT,
+    EngineSettings,
+    Report,
+    Request,
+    decode_report,
+    encode_order,
+)
 
 log = logging.getLogger(__name__)
 
@@ -109,10 +116,10 @@ class Supervisor:
             if not line.endswith(b"\n"):
                 return True
             patience, self._has_ever_reported = _MISSED_HEARTBEATS, True
-            self._status.take_report(report := Report.decode(line))
-            if report.counters is not None:
-                self._counted.set()
-            if report.routers:
+            self._status.take_report(report := decode_report(line))
+            if isinstance(report, Report):
+                if report.counters is not None:
+                    self._counted.set()
                 # Hooks and the log must see each transition, even if the next is already waiting.
                 await asyncio.sleep(0)
         return False

@@ -1,11 +1,11 @@
 """Removes what a speaker has made."""
 
 from vrrp_speaker.kernel import macvlans, vips
-from vrrp_speaker.kernel.guard import Guard
+from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.netlink import Netlink
 
 
 def sweep(mark: int) -> None:
     vips.remove_all(Netlink(), mark)
     macvlans.remove_all(mark)
-    Guard(mark).remove()
+    FilterTables(mark).remove()

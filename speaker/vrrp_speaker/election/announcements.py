@@ -2,14 +2,14 @@
 
 from math import inf
 
-# The second comes after a loser has let go and can answer no more ARP requests. The third is for
-# hosts and switches that missed both.
+# The second announcement comes after a loser has let go and can answer no more ARP requests. The
+# third is for hosts and switches that missed both.
 _BURST = (0, 0.1, 1.1)
-# Where several claim at once, a loser may announce after our answer, and soon lets go.
+# Where several members claim at once, a loser may announce after our answer, and soon lets go.
 _BURST_AFTER_RIVAL = (0, 0.02, 0.1, 1.1)
 REFRESH = 30.0
 _RIVALS_PER_SECOND = 16
-# Amid a handover one may claim, let go and claim again.
+# Amid a handover a rival may claim, let go and claim again.
 _ANSWERS_PER_SECOND = 3
 
 
@@ -18,11 +18,11 @@ class Announcements:
         self.due = inf
         self._later: list[float] = []
         self._rivals: dict[bytes, list[float]] = {}
-        """When each was answered."""
+        """The times at which each rival was answered."""
         self._forget_rivals_at = -inf
 
     def start(self, now: float) -> None:
-        self.due, *self._later = (now + delay for delay in _BURST)
+        self.due, *self._later = [now + delay for delay in _BURST]
 
     def stop(self) -> None:
         self.due, self._later, self._forget_rivals_at = inf, [], -inf

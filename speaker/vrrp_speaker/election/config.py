@@ -24,4 +24,3 @@ class ElectionConfig(WireConfig):
     has_cloud: bool = False
     syncs_connections: bool = False
     """With any of the last three, the election depends on the agent's advice."""
-    is_held_back: bool = False

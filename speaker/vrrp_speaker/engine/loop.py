@@ -1,254 +1,266 @@
-"""The engine's one loop."""
+"""The engine's loop, one turn at a time. It never blocks, and whoever runs it does the waiting."""
 
-import select
-import socket
-import time
-from collections.abc import Hashable
+import random
+from collections.abc import Callable, Hashable, Iterable
 from math import inf
-from typing import Any
+from typing import cast
 
-from vrrp_speaker.engine.discovery import SolicitationSocket
-from vrrp_speaker.engine.group import Groups
-from vrrp_speaker.engine.node import Node
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.election.group import Group
+from vrrp_speaker.election.router import Router
+from vrrp_speaker.engine.instance import Instance
+from vrrp_speaker.engine.ports import Agent, Clock, Done, Failed, Kernel, Prepared
 from vrrp_speaker.engine.reporter import Reporter
-from vrrp_speaker.engine.runner import Runner
-from vrrp_speaker.engine.sockets import OwnerTap, Receiver
-from vrrp_speaker.engine.timers import Timed, Timers, spread_beats
-from vrrp_speaker.engine.uplink import Uplink
-from vrrp_speaker.kernel.view import Losses
+from vrrp_speaker.engine.roster import Roster
+from vrrp_speaker.engine.timers import Timers
 from vrrp_speaker.messages import HEARTBEAT, Advice, Plan, Request
 from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.protocol.router_adverts import is_valid_solicitation
 from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.circuit import Transport
+from vrrp_speaker.transport.interface import Origin, Packet, Receiver
+from vrrp_speaker.transport.sender import AdvertSender
 
-# Enough for an advert of every router, and few enough that a flood cannot starve the timers.
+# This is enough for an advert of every router, and too few for a flood to starve the timers.
 _PACKETS_PER_TURN = 512
-# Waking up costs more than reading an advert, so those that follow one closely are let gather.
-_GATHER = 0.001
+_OUTCOMES_PER_TURN = 64
+# When many routers change hands, the first adverts must not wait until the last are made.
+_ADVERTS_AT_A_TIME = 64
 _CROWD = 8
-# In one turn, so that timers and packets never wait long for addresses to be added.
-_TIME_FOR_CHANGES = 0.004
 
 
-def _identity(config: RouterConfig) -> Hashable:
-    return config.source, config.vrid, config.family, config.is_multicast and config.interface
+def _right_to_its_vrid(listener: tuple[AdvertSender, Instance]) -> tuple[bool, bool]:
+    """A VRID belongs to the router that uses it now, and that has not left the plan."""
+    sender, instance = listener
+    return bool(instance.circuit and instance.circuit.sender is sender), instance.router.is_wanted
 
 
 class Engine:
-    def __init__(self, node: Node, uplink: Uplink, stop_signal: socket.socket) -> None:
-        self._node, self._uplink, self._stop_signal = node, uplink, stop_signal
-        self._runners: dict[str, Runner] = {}
-        self._by_wire: dict[Hashable, Runner] = {}
-        self._receivers: list[Receiver] = []
-        self._timers, self._groups = Timers(), Groups()
-        self._touched: set[Runner] = set()
-        self._stopping = False
-        self._upkeep_at = 0.0
-        self._reporter = Reporter()
-        self._configs: dict[str, RouterConfig] = {}
-        self._gathers_until = 0.0
+    def __init__(
+        self,
+        clock: Clock,
+        agent: Agent,
+        kernel: Kernel,
+        hold_off: float,
+        dice: Callable[[], float] = random.random,
+    ) -> None:
+        self._clock, self._agent, self._kernel = clock, agent, kernel
+        self._hold_off, self._started, self._dice = hold_off, clock.monotonic(), dice
+        self.roster = Roster(kernel, self._new_instance, self._touch)
+        self._reporter = Reporter(self.roster)
+        self._transport = Transport(kernel.holds, kernel.give_back, self._reporter.notice)
+        self._timers = Timers[Instance | Group]()
+        self._instance_of: dict[Router, Instance] = {}
+        self._touched: dict[Instance, None] = {}
+        """These are awake, and have to be ticked. It is a dict for its order."""
+        self._receivers = self._transport.switchboard.receivers
+        self._upkeep_at = self._next_event = 0.0
+        self.due = 0.0
+        """When the next turn has to come, even if nothing is readable."""
+        self.receivers: list[Receiver] = []
+        self.is_finished = False
+        """It has been told to stop, or the agent has gone, and every router has handed over."""
 
-    def run(self) -> None:
-        """Until told to stop, or the agent has gone, and every router has handed over."""
-        while self._runners or not self._stopping:
-            self._turn()
+    def stop(self) -> None:
+        self.roster.stop(self._clock.monotonic())
+        self.due = self._next_event = 0
 
-    def _turn(self) -> None:
-        node, uplink, reporter = self._node, self._uplink, self._reporter
-        if node.pool.has_changed:
-            self._settle()
-        sources: list[Any] = [node.view, *self._receivers]
-        sources += [uplink] * (not uplink.closed) + [self._stop_signal] * (not self._stopping)
-        if has_backlog := node.guard.has_backlog:
-            node.guard.commit()
-        due = 0 if self._touched or has_backlog else min(self._timers.next, self._upkeep_at)
-        if (pause := min(due, self._gathers_until) - time.monotonic()) > 0:
-            select.select((), (), (), pause)
-        timeout = max(0, due - time.monotonic())
-        readable, writable, _ = select.select(sources, [uplink] * uplink.backed_up, [], timeout)
-        now = time.monotonic()
-        if due:
-            reporter.lag = max(reporter.lag, now - due)
-        if writable:
-            uplink.flush()
-        if node.view in readable:
-            changes = node.view.follow()
-            if changes.layout or changes.lost:
-                self._reconcile(now, changes.lost, everyone=changes.layout)
-        if uplink in readable:
-            self._obey(now)
-        if self._stop_signal in readable:
-            self._stop(now)
+    def turn(self, readable: Iterable[object]) -> int:
+        """`readable` has those of the agent, the kernel and the receivers that have something.
+
+        Return how many packets were read. Most turns only serve the tables of routine adverts. They
+        run with cold caches, where every step is dear, and so they leave all else out.
+        """
+        now, wall, count = self._clock.monotonic(), self._clock.time(), 0
+        sending, receiving = self._transport.sending, self._transport.receiving
+        if self.due and now - self.due > self._reporter.lag:
+            self._reporter.lag = now - self.due
+        is_routine = now < self._next_event
         # Packets come before timers: after a stall, the advert that seems missing is waiting.
-        for receiver in self._receivers:
-            if receiver in readable:
-                self._receive(receiver, now)
+        for source in readable:
+            if source in self._receivers:
+                count += self._receive(cast(Receiver, source), now, wall)
+            else:
+                count += self._attend_to(source, now)
+                is_routine = False
+        if not is_routine or self._touched or now >= receiving.due:
+            self._decide(now, wall)
+            is_routine = False
+        if now >= sending.due:
+            sending.send_due(now, wall)
+        if not is_routine:
+            self._report(now, wall)
+        self.due = min(self._next_event, sending.due, receiving.due)
+        return count
+
+    def _attend_to(self, source: object, now: float) -> int:
+        if source is self._kernel:
+            self._take_outcomes(now)
+        elif source is self._agent:
+            self._obey(now)
+        elif source in self._transport.switchboard.solicitation_receivers:
+            return self._answer_solicitations(cast(Receiver, source), now)
+        return 0
+
+    def _decide(self, now: float, wall: float) -> None:
+        if now >= self._transport.receiving.due:
+            for instance in self._transport.receiving.overdue(now):
+                self._touch(instance)
+        if now >= self._timers.due:
+            self._expire(now)
+        if self._touched:
+            self._tick(now, wall)
+            switchboard = self._transport.switchboard
+            self.receivers = [*switchboard.receivers, *switchboard.solicitation_receivers]
+
+    def _report(self, now: float, wall: float) -> None:
         if now >= self._upkeep_at:
-            self._upkeep(now)
-        self._tick(now)
-        if self._touched and now < reporter.due_by:
-            return
-        node.bin.empty()
-        if reporter.is_due and not uplink.backed_up:
-            uplink.send(reporter.report(self._runners, now))
+            self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
+            self._reporter.is_due = True
+            self._kernel.keep_up()
+        is_ready = not (self._touched or self._agent.is_backed_up)
+        if is_ready and (report := self._reporter.report(now, wall)):
+            self._agent.send(report)
+        reporter_due = self._reporter.due if is_ready else inf
+        self._next_event = (
+            0 if self._touched else min(self._upkeep_at, self._timers.due, reporter_due)
+        )
+        self.is_finished = self.roster.is_stopping and not self.roster.by_name
+
+    def _new_instance(self, config: RouterConfig) -> Instance:
+        router = Router(config, self._hold_off, ready_since=self._started)
+        self._instance_of[router] = Instance(config, router, self._transport, self._dice)
+        return self._instance_of[router]
+
+    def _touch(self, instance: Instance) -> None:
+        """Wake the instance for an event. A group's election needs all its routers awake."""
+        if instance not in self._touched:
+            instance.wake()
+            self._touched[instance] = None
+            for router in group.routers if (group := instance.router.group) else ():
+                self._instance_of[router].wake()
+                self._touched[self._instance_of[router]] = None
+
+    def _take_outcomes(self, now: float) -> None:
+        for outcome in self._kernel.outcomes(_OUTCOMES_PER_TURN):
+            instance = outcome.router
+            assert isinstance(instance, Instance)
+            if instance.router not in self._instance_of:
+                if isinstance(outcome, Prepared):
+                    self._kernel.give_back(outcome.endpoints)
+                continue
+            self._touch(instance)
+            match outcome:
+                case Done():
+                    instance.take_done(outcome)
+                    continue
+                case Prepared():
+                    instance.take_prepared(outcome, now)
+                case Failed():
+                    instance.take_failed(outcome, now)
+            self.roster.note_prepared(instance, outcome.config, now)
 
     def _obey(self, now: float) -> None:
-        for order in self._uplink.receive():
-            if isinstance(order, RouterConfig):
-                self._configs[order.name] = order
-            elif isinstance(order, Plan):
-                self._configs = {name: self._configs[name] for name in order.names}
-                self._advise(order.advice, now, order)
-            elif isinstance(order, Advice):
-                self._advise(order, now, None)
-            elif order is Request.STOP:
-                self._stop(now)
-            else:
-                self._reporter.wants_counters = self._reporter.is_due = True
-        if self._uplink.closed:
-            # Nobody is left to tell us when a cloud has moved an address.
-            routers = self._node.advice.routers.items()
-            unkept = {n: a._replace(standing=a.standing._replace(keeps=False)) for n, a in routers}
-            self._advise(Advice(unkept), now, None)
-            self._stop(now)
+        for order in self._agent.receive():
+            match order:
+                case RouterConfig():
+                    self.roster.stage(order)
+                case Plan():
+                    self.roster.begin(order, now)
+                case Advice():
+                    self.roster.advise(order, now)
+                case Request.STOP:
+                    self.roster.stop(now)
+                case Request.COUNTERS:
+                    self._reporter.wants_counters = self._reporter.is_due = True
+        if self._agent.is_closed:
+            self.roster.forget_clouds(now)
+            self.roster.stop(now)
 
-    def _advise(self, advice: Advice, now: float, plan: Plan | None) -> None:
-        before, self._node.advice = self._node.advice, advice
-        if plan and not self._stopping:
-            self._reporter.revision = plan.revision
-            self._apply(list(self._configs.values()), now)
-        for name, runner in self._runners.items():
-            if before.about(name) != advice.about(name):
-                runner.follow_advice(now)
-                self._touched.add(runner)
+    def _receive(self, receiver: Receiver, now: float, wall: float) -> int:
+        arrivals = receiver.receive(_PACKETS_PER_TURN)
+        for arrival in self._transport.receiving.unexpected(receiver, arrivals, now, wall):
+            if packet := receiver.unpack(arrival):
+                self._deliver(packet, (receiver, arrival[0]), now, wall)
+        return len(arrivals)
 
-    def _stop(self, now: float) -> None:
-        if not self._stopping:
-            self._stopping = True
-            self._apply([], now)
+    def _deliver(self, packet: Packet, origin: Origin, now: float, wall: float) -> None:
+        if len(packet[3]) < 2:
+            self._reporter.count_drop(Drop.TRUNCATED)
+        elif not (listeners := self._transport.switchboard.listeners(packet)):
+            self._reporter.count_drop(Drop.UNKNOWN_ROUTER)
+        else:
+            instance = max(listeners.items(), key=_right_to_its_vrid)[1]
+            self._touch(instance)
+            instance.receive(packet, origin, now, wall)
 
-    def _apply(self, configs: list[RouterConfig], now: float) -> None:
-        names = {config.name for config in configs}
-        dropped = {_identity(r.config): n for n, r in self._runners.items() if n not in names}
-        for config in configs:
-            if config.name not in self._runners:
-                # On the wire a renamed router is the same router.
-                old_name = dropped.pop(_identity(config), None)
-                runner = self._runners.pop(old_name) if old_name else Runner(config, self._node)
-                self._runners[config.name] = runner
-        self._groups.arrange([(self._runners[config.name], config) for config in configs], now)
-        spread_beats(self._runners.values())
-        for config in configs:
-            self._runners[config.name].configure(config, now)
-        for name, runner in self._runners.items():
-            if name not in names:
-                runner.stop(now)
-        self._touched.update(self._runners.values())
-        self._settle()
+    def _answer_solicitations(self, receiver: Receiver, now: float) -> int:
+        packets = list(filter(None, map(receiver.unpack, receiver.receive(_PACKETS_PER_TURN))))
+        links = {
+            link
+            for source, _, link, payload, via in packets
+            if is_valid_solicitation(payload, source, via.ttl)
+        }
+        for instance in self.roster.by_name.values() if links else ():
+            if instance.config.router_adverts:
+                self._touch(instance)
+                instance.solicited(links, now)
+        return len(packets)
 
-    def _settle(self) -> None:
-        """Follow up on what the routers have come to need."""
-        node = self._node
-        node.guard.commit()
-        node.pool.has_changed = False
-        runners = sorted(self._runners.values(), key=lambda runner: runner.wanted)
-        self._by_wire = {wire: runner for runner in runners for wire in runner.former_wires}
-        self._by_wire |= {wire: runner for runner in runners for wire in runner.voice.wires}
-        self._receivers = [t for t in node.pool.things.values() if isinstance(t, Receiver)]
-        self._reporter.is_due = True
+    def _expire(self, now: float) -> None:
+        for timed in self._timers.expired(now):
+            if isinstance(timed, Instance):
+                self._touch(timed)
+            elif timed.routers:
+                for router in timed.routers:
+                    self._instance_of[router].catch_up()
+                if timed.machine.due > now:
+                    self._timers.watch(timed, timed.machine.due)
+                else:
+                    self._touch(self._instance_of[timed.routers[0]])
 
-    def _reconcile(self, now: float, lost: Losses | None, *, everyone: bool) -> None:
-        """Without `everyone`, only those that have lost something."""
-        runners = [
-            runner
-            for runner in self._runners.values()
-            if everyone or runner.presence.suffered(lost)
-        ]
-        for runner in runners:
-            runner.reconcile(now, lost)
-        self._touched.update(runners)
-        if runners:
-            self._settle()
-
-    def _receive(self, receiver: Receiver, now: float) -> None:
-        if isinstance(receiver, SolicitationSocket):
-            links = receiver.solicited_links(_PACKETS_PER_TURN)
-            for router in self._runners.values():
-                if router.config.router_adverts:
-                    router.solicited(links, now)
-                    self._touched.add(router)
-            return
-        wall, is_tap = time.time(), isinstance(receiver, OwnerTap)
-        by_wire, drops, self._gathers_until = self._by_wire, self._reporter.drops, now + _GATHER
-        for packet in receiver.receive(_PACKETS_PER_TURN):
-            source, destination, link, payload, _ = packet
-            if is_tap and source not in self._node.vips.ips:
-                continue
-            if len(payload) < 2:
-                drops[Drop.TRUNCATED] += 1
-                continue
-            wire = (destination, payload[1])
-            if not (runner := by_wire.get(wire) or by_wire.get((*wire, link))):
-                drops[Drop.UNKNOWN_ROUTER] += 1
-            elif runner.receive(packet, now, wall):
-                self._touched.add(runner)
-
-    def _upkeep(self, now: float) -> None:
-        """Renew the addresses, give faulty routers another try, and show that we are alive."""
-        self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
-        if refused := self._node.vips.renew():
-            self._reconcile(now, {*refused}, everyone=False)
-        if faulty := [runner for runner in self._runners.values() if runner.needs_another_try]:
-            for runner in faulty:
-                runner.reconcile(now, set())
-            self._touched.update(faulty)
-            self._settle()
-        self._node.guard.check()
-        self._node.guard.commit()
-        self._reporter.is_due = True
-
-    def _tick(self, now: float) -> None:
-        timers = self._timers
-        due: list[Timed] = list(self._touched)
-        for timed in timers.expired(now):
-            if timed not in self._touched and (again := timed.do_routine(now)):
-                timers.watch(timed, again)
-            else:
-                due.append(timed)
-        if due:
-            self._touched = set()
-            self._tick_each(due, now)
-
-    def _tick_each(self, due: list[Timed], now: float) -> None:
-        touched = {each for each in due if isinstance(each, Runner)}
-        for group in self._groups.concerned_with(due):
+    def _tick(self, now: float, wall: float) -> None:
+        touched, self._touched = self._touched, {}
+        groups = (self.roster.groups.of(each.router) for each in touched if each.router.group)
+        for group in filter(None, dict.fromkeys(groups)):
             group.tick(now)
-            self._timers.watch(group, group.due)
-            touched.update(group.runners)
-        if len(touched) > _CROWD:
-            # Else the next Backup would claim those that we have not come to yet.
-            for runner in touched:
-                runner.claim_ahead(now)
-        # Adding addresses is slow. When many routers change hands, those that we hold go first.
-        deadline = inf
-        for runner in sorted(touched, key=lambda runner: not runner.is_serving):
-            if not runner.is_serving:
-                if (moment := time.monotonic()) > deadline:
-                    self._touched.add(runner)
-                    continue
-                deadline = min(deadline, moment + _TIME_FOR_CHANGES)
-            runner.tick(now)
-            self._timers.watch(runner, runner.due)
-            if runner.group and runner.has_news_for_its_group:
-                self._touched.add(runner)
-            if self._runners.get(runner.config.name) is runner:
-                self._reporter.notice(runner)
-        if any(runner.finished for runner in touched):
-            for name in [name for name, runner in self._runners.items() if runner.finished]:
-                self._reporter.forget(self._runners[name])
-                self._runners.pop(name).close()
-            if any(r.finished and r.machine.reason == "HandedOver" for r in touched):
-                # A successor that is at work on many routers has not come to the rest yet.
-                for runner in self._runners.values():
-                    runner.machine.wait_for_successor(now)
-                    self._timers.watch(runner, runner.due)
-            self._settle()
+            self._timers.watch(group, group.machine.due)
+        self._tick_each(list(touched), now, wall)
+        for instance in touched:
+            if instance.router.has_news_for_its_group:
+                self._touch(instance)
+        if finished := [
+            i for i in touched if not i.router.is_wanted and self.roster.is_done_with(i)
+        ]:
+            self._retire(finished, now)
+
+    def _tick_each(self, instances: list[Instance], now: float, wall: float) -> None:
+        orders = [(instance, instance.tick(now)) for instance in instances]
+        self._order({instance: order for instance, order in orders if order and order.is_held})
+        if is_crowd := len(instances) > _CROWD:
+            self._reporter.wait_for_the_rest(now)
+        for instance in instances:
+            instance.speak(now, is_in_crowd=is_crowd)
+            self._timers.watch(instance, instance.due)
+            self._reporter.notice(instance)
+            if len(self._transport.outbox) >= _ADVERTS_AT_A_TIME:
+                self._transport.flush(now, wall)
+        self._transport.flush(now, wall)
+        # A router's last advert has to leave before its macvlan goes.
+        self._order({instance: order for instance, order in orders if order and not order.is_held})
+
+    def _order(self, orders: dict[Hashable, Order]) -> None:
+        if orders:
+            self._kernel.carry_out(orders)
+
+    def _retire(self, finished: list[Instance], now: float) -> None:
+        for instance in finished:
+            self.roster.remove(instance)
+            self._reporter.forget(instance)
+            self._timers.cancel(instance)
+            del self._instance_of[instance.router]
+        if any(each.router.machine.reason is Reason.HANDED_OVER for each in finished):
+            # A successor that is at work on many routers has not come to the rest yet.
+            for instance in self.roster.by_name.values():
+                instance.router.machine.wait_for_successor(now)

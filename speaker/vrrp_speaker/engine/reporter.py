@@ -1,47 +1,136 @@
-"""What the engine tells the agent: changes at once, and the rest with each heartbeat."""
+"""What the engine tells the agent: changes of state at once, and the rest with each heartbeat."""
 
 from collections import Counter
+from math import inf
 
-from vrrp_speaker.engine.runner import Runner
-from vrrp_speaker.messages import HEARTBEAT, Report, RouterReport
+from vrrp_api.states import Reason, State
+from vrrp_speaker.engine.instance import Instance
+from vrrp_speaker.engine.roster import Roster
+from vrrp_speaker.messages import HEARTBEAT, Counters, Heartbeat, Report, RouterReport
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.protocol.routine import Traffic
+
+# A hook or a status must not call a router Active before it has its addresses. So a report waits
+# for the kernel, but not for so long that the agent would take the engine for dead.
+_PATIENCE = HEARTBEAT / 2
+# When many routers change, one report for all saves the agent work while the engine is busiest.
+_QUIET = 0.02
 
 
 class Reporter:
-    def __init__(self) -> None:
-        self.revision = 0
-        self.drops: Counter[str] = Counter()
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        self._drops: Counter[str] = Counter()
         self.lag = 0.0
-        self.is_due = False
-        self.due_by = 0.0
-        """However busy the engine is."""
-        self.wants_counters = False
-        self._summaries: dict[Runner, object] = {}
-        self._stale: set[Runner] = set()
+        self.is_due = self.wants_counters = False
+        self.due = inf
+        """When a report that waits has to be looked at again."""
+        self._waits_until, self._quiet_from = inf, -inf
+        self._reported_revision = -1
         self._reported: dict[str, RouterReport] = {}
+        self._summaries: dict[Instance, object] = {}
+        self._since: dict[Instance, tuple[State, float]] = {}
+        self._touched: dict[Instance, None] = {}
+        """Something may have changed in these since they were last looked at."""
+        self._stale: dict[Instance, None] = {}
+        """These have changes that can wait for the next report."""
+        self._has_other_names = self._has_drops = False
 
-    def notice(self, runner: Runner) -> None:
-        """Something has happened to it."""
-        self._stale.add(runner)
-        if self._summaries.get(runner) != (summary := runner.summary):
-            self._summaries[runner], self.is_due = summary, True
+    def count_drop(self, reason: Drop) -> None:
+        """Count a packet that belongs to no router."""
+        self._drops[reason] += 1
+        self._has_drops = True
 
-    def forget(self, runner: Runner) -> None:
-        self._summaries.pop(runner, None)
-        self._stale.discard(runner)
+    def notice(self, instance: Instance) -> None:
+        self._touched[instance] = None
 
-    def report(self, runners: dict[str, Runner], now: float) -> Report:
-        before, stale = self._reported, self._stale
-        changes: dict[str, RouterReport | None] = dict.fromkeys(before.keys() - runners.keys())
-        for name in changes:
-            del before[name]
-        for name, runner in runners.items():
-            is_stale = runner in stale or runner.has_disagreements or name not in before
-            if is_stale and before.get(name) != (report := runner.report(now)):
-                changes[name] = before[name] = report
-        counters = None
-        if self.wants_counters:
-            self.wants_counters = False
-            counters = {name: runner.counters for name, runner in runners.items()}
-        lag, self.lag = self.lag, 0
-        self._stale, self.is_due, self.due_by = set(), False, now + HEARTBEAT
-        return Report(self.revision, changes, dict(self.drops), lag, counters)
+    def wait_for_the_rest(self, now: float) -> None:
+        self._quiet_from = now + _QUIET
+
+    def forget(self, instance: Instance) -> None:
+        for by_instance in (self._summaries, self._since, self._touched, self._stale):
+            by_instance.pop(instance, None)
+        self.is_due = self._has_other_names = True
+
+    def report(self, now: float, wall: float) -> Report | Heartbeat | None:
+        """Return the next report, if one is due and need not wait."""
+        roster = self._roster
+        if roster.revision != self._reported_revision:
+            self.is_due = self._has_other_names = True
+        if self._touched:
+            self._waits_until = min(self._waits_until, now + _PATIENCE)
+            self.due = self._waits_until
+            if now < self._quiet_from:
+                self.due = min(self.due, self._quiet_from)
+            elif all(each.is_settled for each in self._touched):
+                self.due = now
+            if now < self.due:
+                return None
+            self._look_for_news()
+        self.due = self._waits_until = inf
+        if not self.is_due:
+            return None
+        lag, self.lag, self.is_due = self.lag, 0, False
+        has_news = self._stale or self._has_other_names or self._has_drops or self.wants_counters
+        if not has_news:
+            return Heartbeat(lag)
+        counters = self._counters() if self.wants_counters else None
+        report = Report(roster.revision, self._changes(now, wall), dict(self._drops), lag, counters)
+        self._reported_revision = roster.revision
+        self.wants_counters = self._has_other_names = self._has_drops = False
+        return report
+
+    def _look_for_news(self) -> None:
+        for instance in self._touched:
+            machine = instance.router.machine
+            summary = (instance.router.standing, machine.hears, machine.rivals, instance.trouble)
+            if self._summaries.get(instance) != summary:
+                self._summaries[instance], self.is_due = summary, True
+        self._stale |= self._touched
+        self._touched = {}
+
+    def _changes(self, now: float, wall: float) -> dict[str, RouterReport | None]:
+        changes: dict[str, RouterReport | None] = {}
+        if self._has_other_names:
+            for name in self._reported.keys() - self._roster.names_in_force:
+                changes[name] = None
+                del self._reported[name]
+        stale, self._stale = self._stale, {}
+        for instance in stale:
+            # A new router is not spoken of until its plan is in force.
+            if instance.router.machine.reason is Reason.CREATED and not instance.router.is_wanted:
+                continue
+            name, report = instance.router.machine.config.name, self._describe(instance, now, wall)
+            if self._reported.get(name) != report:
+                changes[name] = self._reported[name] = report
+            if report.disagreements:
+                # They fade with time alone.
+                self._stale[instance] = None
+        return changes
+
+    def _describe(self, instance: Instance, now: float, wall: float) -> RouterReport:
+        machine, channel = instance.router.machine, instance.circuit and instance.circuit.channel
+        if instance not in self._since or self._since[instance][0] is not machine.state:
+            self._since[instance] = (machine.state, wall)
+        state, reason, message = instance.router.standing
+        return RouterReport(
+            state=state,
+            reason=reason,
+            message=message if reason is Reason.GROUP_FAULT else instance.trouble or message,
+            since=self._since[instance][1],
+            interface=instance.prepared.interfaces or None if instance.prepared else None,
+            source=ip.text(machine.source),
+            hears=ip.text(machine.hears) if machine.hears else None,
+            rivals=machine.rivals,
+            drops={why.value: count for why, count in channel.drops.items()} if channel else {},
+            disagreements=channel.disagreements.current(now) if channel else [],
+        )
+
+    def _counters(self) -> dict[str, Counters]:
+        counters = {}
+        for name, instance in self._roster.by_name.items():
+            instance.catch_up()
+            traffic = instance.circuit.channel.traffic if instance.circuit else Traffic()
+            counters[name] = Counters(traffic.sent, traffic.received, traffic.skews)
+        return counters

@@ -1,45 +1,25 @@
-"""Which routers are due."""
+"""Which instances and groups are due."""
 
 import heapq
-from collections.abc import Iterable
-from math import ceil, inf
+from collections.abc import Hashable
+from math import inf
+from typing import Generic, TypeVar
 
-from vrrp_speaker.engine.group import Group
-from vrrp_speaker.engine.runner import Runner
-
-Timed = Runner | Group
-# Halving it shortens a crash of 255 routers by under 10 ms, for over 2% more of a core.
-_ROUTERS_PER_BEAT = 64
+T = TypeVar("T", bound=Hashable)
 
 
-def spread_beats(runners: Iterable[Runner]) -> None:
-    """Routers that beat together save wake-ups. But after a crash they time out together, and
-    queue up for the successor's kernel. A group has one timer, so spreading it gains nothing."""
-    single = []
-    for runner in runners:
-        runner.machine.phase = 0
-        if not runner.group:
-            single.append(runner.machine)
-    beats = ceil(len(single) / _ROUTERS_PER_BEAT)
-    for number, machine in enumerate(single):
-        machine.phase = number % beats / beats
-
-
-class Timers:
-    """A Backup's timer moves back with every advert, so an entry is only ever replaced by an
-    earlier one. The price is a wake-up that finds nothing due."""
+class Timers(Generic[T]):
+    """An entry is only ever replaced by an earlier one. So a timer that has been put off still
+    expires at its old time, and its owner then finds that nothing is due."""
 
     def __init__(self) -> None:
+        self.due = inf
         self._times: list[float] = []
-        self._waiting: dict[float, list[Timed]] = {}
-        """Actives beat together, so many share a time."""
-        self._earliest: dict[Timed, float] = {}
+        self._waiting: dict[float, list[T]] = {}
+        """Routers that change together share their times."""
+        self._earliest: dict[T, float] = {}
 
-    @property
-    def next(self) -> float:
-        return self._times[0] if self._times else inf
-
-    def watch(self, timed: Timed, due: float) -> None:
+    def watch(self, timed: T, due: float) -> None:
         if due < self._earliest.get(timed, inf):
             self._earliest[timed] = due
             if waiting := self._waiting.get(due):
@@ -47,12 +27,17 @@ class Timers:
             else:
                 self._waiting[due] = [timed]
                 heapq.heappush(self._times, due)
+                self.due = self._times[0]
 
-    def expired(self, now: float) -> list[Timed]:
-        """They have to be watched again."""
+    def cancel(self, timed: T) -> None:
+        self._earliest.pop(timed, None)
+
+    def expired(self, now: float) -> list[T]:
+        """What is returned has to be watched again."""
         expired, earliest = [], self._earliest
-        while self.next <= now:
+        while self.due <= now:
             due = heapq.heappop(self._times)
+            self.due = self._times[0] if self._times else inf
             for timed in self._waiting.pop(due):
                 if earliest.get(timed) == due:
                     del earliest[timed]

@@ -1,11 +1,12 @@
 """The links that carry virtual MACs. Each is up only while its router holds the addresses."""
 
 import socket
-import threading
+from functools import partial
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL, rtnl
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
+from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.marks import discarded, link_groups, muted
 from vrrp_speaker.kernel.netlink import (
     IFLA_AF_SPEC,
@@ -35,35 +36,37 @@ def _delete_group(group: int) -> None:
     Netlink().change([Request(rtnl.RTM_DELLINK, 0, encode(ifinfmsg) + u32(IFLA_GROUP, group))])
 
 
-class Bin:
-    """Setting a link down takes the kernel some 12 ms, and an advert may be due sooner. So links
-    are moved to a group, which a thread deletes in about the time of one."""
+class LinkReaper:
+    """Setting a link down takes the kernel some 12 ms, and a router may have to be taken over
+    sooner. So links are moved to a group, which a thread deletes in about the time of one."""
 
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self.netlink, self.mark = netlink, mark
-        self._is_empty = True
-        self._deletions: list[threading.Thread] = []
+        self._has_discarded = False
+        self._deletion: Errand | None = None
 
     @property
     def has_links(self) -> bool:
-        return not self._is_empty or any(thread.is_alive() for thread in self._deletions)
+        """While it has, `reap` has more to do."""
+        return self._has_discarded or self._deletion is not None
 
-    def put(self, link: int) -> None:
+    def discard(self, link: int) -> None:
         self.netlink.change([set_link(link, u32(IFLA_GROUP, discarded(self.mark)))])
-        self._is_empty = False
+        self._has_discarded = True
 
-    def empty(self) -> None:
-        if not self._is_empty:
-            self._is_empty = True
-            new = threading.Thread(target=_delete_group, args=[discarded(self.mark)], daemon=True)
-            self._deletions = [*(thread for thread in self._deletions if thread.is_alive()), new]
-            new.start()
+    def reap(self) -> None:
+        if self._deletion and not self._deletion.is_running:
+            self._deletion.finish()
+            self._deletion = None
+        if self._has_discarded and not self._deletion:
+            self._has_discarded = False
+            self._deletion = Errand(partial(_delete_group, discarded(self.mark)))
 
 
 class Macvlan:
-    def __init__(self, bin: Bin, parent: int, mac: bytes) -> None:
+    def __init__(self, reaper: LinkReaper, parent: int, mac: bytes) -> None:
         """Raises `OSError`."""
-        self._bin, self._netlink, self._parent, self.mac = bin, bin.netlink, parent, mac
+        self._reaper, self._netlink, self._parent, self.mac = reaper, reaper.netlink, parent, mac
         self._family = 4 if mac[4] == 1 else 6
         self.name = f"vr{self._family}-{mac[5]}-{parent:x}"[:15]
         self._is_muted = False
@@ -77,22 +80,24 @@ class Macvlan:
             self._create()
 
     def bring_up(self) -> None:
-        """Also out of the bin. Raises `OSError`."""
+        """This also takes the link back from the reaper. Raises `OSError`."""
         self._is_muted = False
-        if self._netlink.change([set_link(self.number, u32(IFLA_GROUP, self._bin.mark), up=True)]):
+        if self._netlink.change(
+            [set_link(self.number, u32(IFLA_GROUP, self._reaper.mark), up=True)]
+        ):
             self.ensure()
             self._netlink.insist([set_link(self.number, up=True)])
 
     def mute(self, is_muted: bool) -> None:
         """The kernel's MLD reports would draw the MAC back from the successor's switch port."""
         if is_muted != self._is_muted and self._family == 6:
-            self._is_muted, mark = is_muted, self._bin.mark
+            self._is_muted, mark = is_muted, self._reaper.mark
             group = u32(IFLA_GROUP, muted(mark) if is_muted else mark)
             self._netlink.change([set_link(self.number, group)])
 
     def close(self) -> None:
-        """It can still be brought up again."""
-        self._bin.put(self.number)
+        """Discard the link. It can still be brought up again."""
+        self._reaper.discard(self.number)
 
     def _create(self) -> None:
         # In its default mode, VEPA, a macvlan lets the parent hear others that use the same MAC.
@@ -100,13 +105,13 @@ class Macvlan:
             "IFLA_IFNAME": self.name,
             "IFLA_LINK": self._parent,
             "IFLA_ADDRESS": self.mac.hex(":"),
-            "IFLA_GROUP": self._bin.mark,
+            "IFLA_GROUP": self._reaper.mark,
             "IFLA_LINKINFO": {"attrs": [("IFLA_INFO_KIND", "macvlan")]},
         }
         body = encode(ifinfmsg, attributes)
         self._netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
         self.number = socket.if_nametoindex(self.name)
         self._netlink.insist([ipv4_settings(self.number, _SETTINGS)])
-        # Refused on a node without IPv6, which needs it no more.
+        # A node without IPv6 refuses this, and has no need of it.
         mode = attribute(socket.AF_INET6, attribute(_IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS))
         self._netlink.change([set_link(self.number, attribute(IFLA_AF_SPEC, mode))])

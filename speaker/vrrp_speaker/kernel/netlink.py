@@ -17,7 +17,7 @@ IFLA_AF_SPEC, IFLA_GROUP = 26, 27
 _IFLA_INET_CONF = 1
 _HEADER = struct.Struct("=IHHII")
 _ERROR = struct.Struct("=i")
-# Small enough that a refusal of every request in it fits the receive buffer.
+# A batch is small enough for a refusal of every request in it to fit the receive buffer.
 _BATCH = 64
 _DUMP_TRIES = 10
 
@@ -37,7 +37,7 @@ class Message(NamedTuple):
     flags: int
     sequence: int
     port: int
-    """Of the socket that asked for it, or that caused it."""
+    """The port of the socket that asked for the message, or that caused it."""
     data: bytes
 
     def decode(self, message_class: Any) -> Any:
@@ -60,7 +60,7 @@ def encode(message_class: Any, attributes: dict[str, Any] | None = None, **field
 
 
 def attribute(kind: int, *parts: bytes) -> bytes:
-    """For what pyroute2 cannot write."""
+    """Encode an attribute that pyroute2 cannot, or would be too slow over."""
     value = b"".join(parts)
     return struct.pack("=HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
 

@@ -1,4 +1,4 @@
-"""The little of nftables' netlink language that the guard speaks (linux/netfilter/nf_tables.h).
+"""The little of nftables' netlink language that the filter needs (linux/netfilter/nf_tables.h).
 
 pyroute2's classes for it come with its asyncio sockets, which would grow the engine by half.
 """
@@ -23,12 +23,12 @@ _BATCH_BEGIN, _BATCH_END = 16, 17
 _VERDICT, _LOADED, _FOUND = 0, 1, 2
 _SET_IS_MAP = 8
 _CT_DIRECTION = 1
-# nft's own numbers for the two kinds of address, alone and with protocol and port, by their size.
+# These are nft's own numbers for an address, alone and with protocol and port, by the key's size.
 # The kernel only keeps them, so that nft can list our sets.
 _ADDRESS_TYPES = {4: 7, 16: 8, 12: 7 << 12 | 12 << 6 | 13, 24: 8 << 12 | 12 << 6 | 13}
 _FIRST_SMALL_REGISTER = 8
 _ELEMENTS_PER_MESSAGE = 1000
-# After defragmentation, and ahead of other tables' NAT and filter chains.
+# Our chains come after defragmentation, and ahead of other tables' NAT and filter chains.
 _PRIORITY = -140
 
 
@@ -61,7 +61,7 @@ def meta(key: int) -> bytes:
 
 
 def direction() -> bytes:
-    """The packet's, in its tracked connection: one byte, which is 1 for a reply."""
+    """Load the packet's direction in its tracked connection: one byte, which is 1 for a reply."""
     return _expression("ct", _number(1, _LOADED), _number(2, _CT_DIRECTION))
 
 
@@ -83,7 +83,7 @@ def equals(value: bytes, *, negated: bool = False) -> bytes:
 
 
 def clear(bits: int) -> bytes:
-    """Of a loaded 32-bit number."""
+    """Clear these bits of the 32-bit number that was loaded."""
     mask = _data(4, struct.pack("=i", ~bits)) + _data(5, bytes(4))
     return _expression("bitwise", _number(1, _LOADED), _number(2, _LOADED), _number(3, 4), mask)
 
@@ -138,7 +138,7 @@ class Table:
         return [rules, self._request(_DELETE_CHAIN, 0, _text(3, name))]
 
     def new_set(self, name: str, key_size: int, value_size: int = 0) -> Request:
-        """With `value_size`, a map."""
+        """With `value_size`, the set is a map."""
         shape = _number(4, _ADDRESS_TYPES[key_size]) + _number(5, key_size) + _number(10, key_size)
         if value_size:
             shape += _number(3, _SET_IS_MAP) + _number(6, _ADDRESS_TYPES[value_size])
@@ -165,25 +165,3 @@ class Table:
     def _request(self, kind: int, flags: int, *parts: bytes) -> Request:
         start = bytes((self._family, 0, 0, 0)) + _text(1, self._name)
         return Request(_SUBSYSTEM << 8 | kind, flags, start + b"".join(parts))
-
-
-class Contents:
-    """Chains and sets for a table: the requests that make them, and those that take them out."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self.making: list[Request] = []
-        self.unmaking: list[Request] = []
-
-    def chain(self, name: str, hook: int, rules: list[bytes]) -> None:
-        """One without rules is left out."""
-        if rules:
-            self.making += self._table.chain(name, hook, rules)
-            self.unmaking[:0] = self._table.delete_chain(name)
-
-    def addresses(self, name: str, entries: Mapping[bytes, bytes | None]) -> None:
-        """A set, or a map if the entries have values. It must not be empty."""
-        key, value = next(iter(entries.items()))
-        self.making += [self._table.new_set(name, len(key), len(value or b""))]
-        self.making += self._table.add(name, entries)
-        self.unmaking.append(self._table.delete_set(name))

@@ -3,7 +3,6 @@
 import errno
 import socket
 import struct
-from collections import defaultdict
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface, ip_interface
 from pathlib import Path
@@ -15,6 +14,7 @@ from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinf
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from vrrp_speaker.kernel.bpf import attach_filter
+from vrrp_speaker.kernel.buffers import enlarge
 from vrrp_speaker.kernel.marks import is_mark, link_groups
 from vrrp_speaker.kernel.netlink import IFLA_GROUP, Message, Netlink, encode, u32
 
@@ -27,7 +27,6 @@ IFA_RT_PRIORITY = 9
 _LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
 RTN_UNICAST, RTN_LOCAL = 1, 2
-_SO_RCVBUFFORCE = 33
 
 
 class Link(NamedTuple):
@@ -35,7 +34,7 @@ class Link(NamedTuple):
     name: str
     up: bool
     mac: bytes | None
-    """None where the link has no ARP."""
+    """This is None where the link has no ARP."""
     mtu: int
 
 
@@ -51,18 +50,19 @@ class Details(NamedTuple):
 
 
 Losses = set[Address | int]
-"""Addresses that went, and the numbers of our own links that went or were set down."""
+"""Addresses that have gone, and the numbers of our own links that have gone or were set down."""
+SUBNETS = "all subnets"
+Subject = int | str | IP
+"""What an event can touch: a link by number or by name, an address, or `SUBNETS`."""
 
 
 class Changes(NamedTuple):
-    layout: bool
-    """Whether anything changed that is not ours."""
-    lost: Losses | None
-    """None if anything may be."""
+    touched: set[Subject]
+    lost: Losses
 
 
 def sysctl(*path: str) -> int:
-    """A value under `net`; 0 if there is none."""
+    """Read a value under `net`, or 0 if there is none."""
     with suppress(OSError):
         return int(Path("/proc/sys/net", *path).read_text())
     return 0
@@ -102,7 +102,14 @@ def _without_addresses_from(port: int) -> list[tuple[int, int, int, int]]:
     ]
 
 
+def _shows_a_subnet(cidr: Cidr) -> bool:
+    is_on_every_link = cidr.version == 6 and cidr.is_link_local
+    return cidr.network.prefixlen < cidr.max_prefixlen and not is_on_every_link
+
+
 class View:
+    """An event costs what it touches, however many links and addresses the node has."""
+
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self._netlink, self._mark = netlink, mark
         # Decoding is slow, and a failover of many routers brings many messages of our own making.
@@ -110,23 +117,24 @@ class View:
         self._our_groups = [u32(IFLA_GROUP, group) for group in link_groups(mark)]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         attach_filter(self._events.socket, _without_addresses_from(netlink.port))
-        with suppress(PermissionError):
-            self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 4 << 20)
-        self._routed: dict[IP, int | None] = {}
-        self._state_of_subnets: list[tuple[Address, Link]] = []
+        enlarge(self._events.socket, socket.SO_RCVBUF, 4 << 20)
         self._read_all()
 
     def fileno(self) -> int:
         return self._events.socket.fileno()
 
-    def follow(self) -> Changes:
-        layout, lost = False, Losses()
+    def follow(self, limit: int) -> Changes | None:
+        """Read up to `limit` events. None means that some were missed, and all may have changed."""
+        changes = Changes(set(), set())
         try:
-            for message in self._events.waiting():
-                if message.kind in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
-                    layout |= self._follow_link(message, lost)
-                else:
-                    layout |= self._follow_address(message, lost)
+            for _ in range(limit):
+                for message in self._events.receive(socket.MSG_DONTWAIT):
+                    if message.kind in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
+                        self._follow_link(message, changes)
+                    else:
+                        self._follow_address(message, changes)
+        except BlockingIOError:
+            pass
         except OSError as error:
             if error.errno != errno.ENOBUFS:
                 raise
@@ -134,14 +142,30 @@ class View:
             with suppress(OSError):
                 list(self._events.waiting())
             self._read_all()
-            return Changes(True, None)
-        if layout:
-            self._index()
-        return Changes(layout, lost)
+            return None
+        if SUBNETS in changes.touched:
+            self._routed.clear()
+        return changes
+
+    def with_ip(self, ip: IP) -> list[Address]:
+        """Where the node has this IP address. Other speakers' VIPs count too."""
+        return [address for address in self._by_ip.get(ip, ()) if address.link in self.links]
+
+    def own_on(self, link: int) -> list[Address]:
+        """The link's addresses that are no speaker's VIP, with each subnet's primary first."""
+        return [address for address in self._by_link.get(link, ()) if self.is_own(address)]
+
+    def is_own(self, address: Address) -> bool:
+        return not is_mark(self.addresses[address].metric)
+
+    @property
+    def subnets(self) -> list[Address]:
+        """The node's own addresses that show where a subnet is."""
+        return [address for address in self._subnets if address.link in self.links]
 
     def link_routed_to(self, address: IP) -> int | None:
         """The link of a route that has `address` on-link. A default route does not count."""
-        # Asking anew for a thousand addresses, each time a pod comes, would stall the adverts.
+        # The answer is kept until a subnet changes, since a node may have a thousand VIPs.
         known = self._routed.get(address)
         if address not in self._routed or (known and known not in self.links):
             self._routed[address] = self._look_up_route(address)
@@ -157,60 +181,86 @@ class View:
 
     def _read_all(self) -> None:
         self.links: dict[int, Link] = {}
+        self.by_name: dict[str, Link] = {}
+        self.addresses: dict[Address, Details] = {}
+        # These are dicts for their order, which is the kernel's.
+        self._by_ip: dict[IP, dict[Address, None]] = {}
+        self._by_link: dict[int, dict[Address, None]] = {}
+        self._subnets: dict[Address, None] = {}
+        self._routed: dict[IP, int | None] = {}
+        unread = Changes(set(), set())
         for message in self._netlink.dump(rtnl.RTM_GETLINK, encode(ifinfmsg)):
-            self._follow_link(message, Losses())
-        addresses = dump_addresses(self._netlink).items()
-        self.addresses = {a: details for a, details in addresses if details.metric != self._mark}
-        self._index()
+            self._follow_link(message, unread)
+        for address, details in dump_addresses(self._netlink).items():
+            if details.metric != self._mark:
+                self._set_address(address, details, unread)
 
-    def _index(self) -> None:
-        before = self._state_of_subnets
-        self.by_ip: dict[IP, list[Address]] = defaultdict(list)
-        """Also those of other speakers."""
-        self.own: dict[int, list[Address]] = defaultdict(list)
-        """The node's own, by link."""
-        self.subnets: list[Address] = []
-        """Those of its own that show where a subnet is."""
-        for address, details in self.addresses.items():
-            cidr = address.cidr
-            if address.link in self.links:
-                self.by_ip[cidr.ip].append(address)
-                if not is_mark(details.metric):
-                    self.own[address.link].append(address)
-                    on_every_link = cidr.version == 6 and cidr.is_link_local
-                    if cidr.network.prefixlen < cidr.max_prefixlen and not on_every_link:
-                        self.subnets.append(address)
-        self._state_of_subnets = [(address, self.links[address.link]) for address in self.subnets]
-        if self._state_of_subnets != before:
-            self._routed.clear()
-
-    def _follow_address(self, message: Message, lost: Losses) -> bool:
-        if message.kind == rtnl.RTM_NEWADDR and self._our_address in message.data:
-            return False
-        address, details = _parse_address(message)
+    def _follow_address(self, message: Message, changes: Changes) -> None:
         if message.kind == rtnl.RTM_DELADDR:
-            lost.add(address)
-            return self.addresses.pop(address, None) is not None
-        before, self.addresses[address] = self.addresses.get(address), details
-        return before != details
+            address, _ = _parse_address(message)
+            changes.lost.add(address)
+            self._set_address(address, None, changes)
+        elif self._our_address not in message.data:
+            self._set_address(*_parse_address(message), changes)
 
-    def _follow_link(self, message: Message, lost: Losses) -> bool:
+    def _set_address(self, address: Address, details: Details | None, changes: Changes) -> None:
+        if details == self.addresses.get(address):
+            return
+        ip, link = address.cidr.ip, address.link
+        if details:
+            self.addresses[address] = details
+            self._by_ip.setdefault(ip, {})[address] = None
+            self._by_link.setdefault(link, {})[address] = None
+        else:
+            del self.addresses[address], self._by_ip[ip][address], self._by_link[link][address]
+            if not self._by_ip[ip]:
+                del self._by_ip[ip]
+            if not self._by_link[link]:
+                del self._by_link[link]
+        changes.touched.add(ip)
+        # Another speaker's VIP matters only to a router with that same address.
+        if not details or not is_mark(details.metric):
+            changes.touched.add(link)
+        is_subnet = bool(details) and self.is_own(address) and _shows_a_subnet(address.cidr)
+        if is_subnet != (address in self._subnets):
+            changes.touched.add(SUBNETS)
+            if is_subnet:
+                self._subnets[address] = None
+            else:
+                del self._subnets[address]
+
+    def _follow_link(self, message: Message, changes: Changes) -> None:
         number, flags = _LINK_NUMBER_AND_FLAGS.unpack_from(message.data)
         if any(group in message.data for group in self._our_groups):
             if message.kind == rtnl.RTM_DELLINK or not flags & IFF_UP:
-                lost.add(number)
-            return False
+                changes.lost.add(number)
+            return
         fields = message.decode(ifinfmsg)
         # A bridge reports on its ports with these same message types.
         if fields["family"] != socket.AF_UNSPEC:
-            return False
+            return
         if message.kind == rtnl.RTM_DELLINK:
-            return self.links.pop(number, None) is not None
+            self._set_link(number, None, changes)
+            return
         mac = None
         if fields["ifi_type"] == _ARPHRD_ETHER and not flags & IFF_NOARP:
             mac = bytes.fromhex(fields.get_attr("IFLA_ADDRESS").replace(":", ""))
         up = bool(flags & IFF_UP and flags & IFF_RUNNING)
-        before = self.links.get(number)
         name, mtu = fields.get_attr("IFLA_IFNAME"), fields.get_attr("IFLA_MTU")
-        self.links[number] = Link(number, name, up, mac, mtu)
-        return self.links[number] != before
+        self._set_link(number, Link(number, name, up, mac, mtu), changes)
+
+    def _set_link(self, number: int, link: Link | None, changes: Changes) -> None:
+        if link == (before := self.links.get(number)):
+            return
+        if before:
+            del self.links[number]
+            # After a dump, an older event can name a link whose name another has by now.
+            if self.by_name.get(before.name) is before:
+                del self.by_name[before.name]
+        if link:
+            self.links[number] = self.by_name[link.name] = link
+        changes.touched.update((number, *(each.name for each in (before, link) if each)))
+        for address in self._by_link.get(number, ()):
+            changes.touched.add(address.cidr.ip)
+            if address in self._subnets:
+                changes.touched.add(SUBNETS)

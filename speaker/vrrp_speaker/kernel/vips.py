@@ -3,9 +3,11 @@
 import socket
 import struct
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import ip_interface
+from weakref import WeakValueDictionary
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_REPLACE, rtnl
 from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE
@@ -15,6 +17,8 @@ from vrrp_speaker.kernel.netlink import Netlink, Request, attribute, encode, ipv
 from vrrp_speaker.kernel.view import (
     FAMILIES,
     IFA_RT_PRIORITY,
+    RTN_LOCAL,
+    RTN_UNICAST,
     Address,
     dump_addresses,
     route_to,
@@ -24,7 +28,7 @@ from vrrp_speaker.kernel.view import (
 _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
 _IFA_ADDRESS, _IFA_LOCAL, _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 1, 2, 6, 8, 23
-_MAIN_TABLE, _RTPROT_STATIC, _RTN_UNICAST, _RTN_LOCAL = 254, 4, 1, 2
+_MAIN_TABLE, _RTPROT_STATIC = 254, 4
 
 
 def remove_all(netlink: Netlink, mark: int) -> None:
@@ -36,7 +40,7 @@ def remove_all(netlink: Netlink, mark: int) -> None:
 
 
 def _body(address: Address) -> bytes:
-    """By hand, since pyroute2 would take longer over it than the kernel does."""
+    """This is encoded by hand, since pyroute2 would take longer over it than the kernel does."""
     cidr, packed = address.cidr, address.cidr.packed
     header = struct.pack("=BB2xi", FAMILIES[cidr.version], cidr.network.prefixlen, address.link)
     return header + attribute(_IFA_LOCAL, packed) + attribute(_IFA_ADDRESS, packed)
@@ -49,9 +53,10 @@ def _subnet_to_route(address: Address) -> Address | None:
     return Address(address.link, ip_interface(str(network)))
 
 
+@lru_cache(maxsize=256)
 def _route(subnet: Address, mark: int) -> bytes:
     attributes = {"RTA_DST": str(subnet.cidr.ip), "RTA_OIF": subnet.link, "RTA_PRIORITY": mark}
-    kind = {"table": _MAIN_TABLE, "proto": _RTPROT_STATIC, "type": _RTN_UNICAST}
+    kind = {"table": _MAIN_TABLE, "proto": _RTPROT_STATIC, "type": RTN_UNICAST}
     length = subnet.cidr.network.prefixlen
     return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
 
@@ -73,72 +78,92 @@ def _promotes_secondaries(link: int) -> bool:
     return True
 
 
+class Vip:
+    """An address on a link, with the requests for it, which are made before they are needed."""
+
+    def __init__(self, address: Address, mark: int, lifetime: int) -> None:
+        self.address, self.packed = address, address.cidr.packed
+        self.is_ipv6 = address.cidr.version == 6
+        # An IPv6 address that is not preferred does not become the source of the node's traffic.
+        lifetimes = struct.pack("=II8x", 0 if self.is_ipv6 else lifetime, lifetime)
+        body = _body(address) + u32(IFA_RT_PRIORITY, mark) + attribute(_IFA_CACHEINFO, lifetimes)
+        if self.is_ipv6:
+            body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
+        self.addition = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
+        self.route = None
+        """The body of the requests for its subnet's route, if it needs one."""
+        if subnet := _subnet_to_route(address):
+            self.route = _route(subnet, mark)
+
+
 class Vips:
-    """An address stays while any owner wants it, so it can pass between routers without a gap."""
+    """An address stays while any owner holds it, so it can pass between routers without a gap."""
 
     def __init__(self, netlink: Netlink, mark: int, lifetime: int) -> None:
         self._netlink, self._mark = netlink, mark
         self._lifetime = lifetime or _FOREVER
-        self._owners: dict[Address, set[Hashable]] = {}
-        self._additions: dict[Address, Request] = {}
-        self._routes: dict[Address, Request] = {}
-        self._route_users: Counter[Address] = Counter()
-        self.ips: dict[bytes, int] = {}
-        """On how many links each is held."""
+        self._known: WeakValueDictionary[Address, Vip] = WeakValueDictionary()
+        self._owners: dict[Vip, set[Hashable]] = {}
+        self._route_users: Counter[bytes] = Counter()
+        self._links_by_ip: dict[bytes, int] = {}
+        """The number of links on which each IP address is held."""
 
-    def hold(self, owner: Hashable, addresses: Collection[Address]) -> None:
-        """Add the addresses, or put them back. Raises `OSError` if the kernel refuses one."""
-        for address in addresses:
-            self._owners.setdefault(address, set()).add(owner)
-            if address not in self._additions:
-                self._record(address)
-        self._netlink.insist([self._additions[address] for address in addresses])
-        if ipv6 := [address for address in addresses if address.cidr.version == 6]:
-            self._netlink.change([self._routes[s] for s in set(map(_subnet_to_route, ipv6)) if s])
+    def holds(self, ip: bytes) -> bool:
+        """Any thread may ask this."""
+        return ip in self._links_by_ip
 
-    def all_work(self, addresses: Sequence[Address]) -> bool:
+    def prepare(self, address: Address) -> Vip:
+        if not (vip := self._known.get(address)):
+            vip = self._known[address] = Vip(address, self._mark, self._lifetime)
+        return vip
+
+    def owners_of(self, address: Address) -> set[Hashable]:
+        vip = self._known.get(address)
+        return self._owners.get(vip, set()) if vip else set()
+
+    def hold(self, claims: Sequence[tuple[Hashable, Vip]]) -> dict[int, OSError]:
+        """Add each owner's address, or put it back. Return the kernel's refusals by position."""
+        for owner, vip in claims:
+            if vip not in self._owners:
+                self._owners[vip] = set()
+                self._links_by_ip[vip.packed] = self._links_by_ip.get(vip.packed, 0) + 1
+                if vip.route:
+                    self._route_users[vip.route] += 1
+            self._owners[vip].add(owner)
+        refusals = self._netlink.change([vip.addition for _, vip in claims])
+        self._add_routes({vip.route for _, vip in claims if vip.route})
+        return refusals
+
+    def works(self, vip: Vip) -> bool:
         """A kernel thread puts IPv6 addresses to work, in turn, a moment after they are added."""
-        last = next((a for a in reversed(addresses) if a.cidr.version == 6), None)
-        if last is None:
-            return True
-        route = route_to(self._netlink, last.cidr.ip)
-        return bool(route and route["type"] == _RTN_LOCAL)
+        route = route_to(self._netlink, vip.address.cidr.ip)
+        return bool(route and route["type"] == RTN_LOCAL)
 
-    def release(self, owner: Hashable, address: Address, *, taken_over: bool) -> None:
-        """An address that someone else has `taken_over` is theirs now, and stays."""
-        self._owners[address].discard(owner)
-        if self._owners[address]:
+    def release(self, owner: Hashable, vip: Vip, *, is_taken_over: bool) -> None:
+        """An address that someone else has taken over is theirs now, and stays."""
+        self._owners[vip].discard(owner)
+        if self._owners[vip]:
             return
-        del self._owners[address], self._additions[address]
-        if others := self.ips.pop(address.cidr.packed) - 1:
-            self.ips[address.cidr.packed] = others
-        if not taken_over:
-            _remove(self._netlink, address)
-        if subnet := _subnet_to_route(address):
-            self._route_users[subnet] -= 1
-            if not self._route_users[subnet]:
-                del self._route_users[subnet], self._routes[subnet]
-                self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, self._mark))])
+        del self._owners[vip]
+        if not is_taken_over:
+            _remove(self._netlink, vip.address)
+        self._links_by_ip[vip.packed] -= 1
+        if not self._links_by_ip[vip.packed]:
+            del self._links_by_ip[vip.packed]
+        if vip.route:
+            self._route_users[vip.route] -= 1
+            if not self._route_users[vip.route]:
+                del self._route_users[vip.route]
+                self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, vip.route)])
 
     def renew(self) -> set[Address]:
         """Restart every lifetime, and return the addresses that the kernel refused."""
-        addresses = list(self._additions)
-        refused = self._netlink.change(list(self._additions.values()))
-        # Adding a route that is there restarts its lifetime, and is then refused.
-        self._netlink.change(list(self._routes.values()))
-        return {addresses[at] for at in refused}
+        held = list(self._owners)
+        refusals = self._netlink.change([vip.addition for vip in held])
+        self._add_routes(self._route_users)
+        return {held[at].address for at in refusals}
 
-    def _record(self, address: Address) -> None:
-        is_ipv6 = address.cidr.version == 6
-        # An IPv6 address that is not preferred does not become the source of the node's traffic.
-        lifetimes = struct.pack("=II8x", 0 if is_ipv6 else self._lifetime, self._lifetime)
-        body = _body(address) + u32(IFA_RT_PRIORITY, self._mark)
-        body += attribute(_IFA_CACHEINFO, lifetimes)
-        if is_ipv6:
-            body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
-        self._additions[address] = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
-        self.ips[address.cidr.packed] = self.ips.get(address.cidr.packed, 0) + 1
-        if subnet := _subnet_to_route(address):
-            self._route_users[subnet] += 1
-            body = _route(subnet, self._mark) + u32(_RTA_EXPIRES, self._lifetime)
-            self._routes[subnet] = Request(rtnl.RTM_NEWROUTE, NLM_F_CREATE, body)
+    def _add_routes(self, routes: Iterable[bytes]) -> None:
+        """Adding a route that is there restarts its lifetime, and is then refused."""
+        expiry = u32(_RTA_EXPIRES, self._lifetime)
+        self._netlink.change([Request(rtnl.RTM_NEWROUTE, NLM_F_CREATE, r + expiry) for r in routes])

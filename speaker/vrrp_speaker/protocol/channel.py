@@ -2,7 +2,7 @@
 
 from collections import Counter
 from copy import copy
-from ipaddress import ip_address, ip_interface
+from math import inf
 from typing import NamedTuple, Self
 
 from vrrp_speaker.protocol import advert as codec
@@ -13,14 +13,15 @@ from vrrp_speaker.protocol.config import OWNER, WireConfig
 from vrrp_speaker.protocol.disagreements import GRACE, MEMORY, Disagreements, Topic, topic_of
 from vrrp_speaker.protocol.drops import Drop, Dropped
 from vrrp_speaker.protocol.legacy import AH_SIZE, Legacy
-from vrrp_speaker.protocol.trailer import SIZE, Authenticator, clock_skew
+from vrrp_speaker.protocol.routine import Repeats, Template, Traffic, signed_repeats
+from vrrp_speaker.protocol.trailer import SIZE, Authenticator, Sequences, sequence_in
 
 # A member that was just removed may be the Active. To hand over, it must still hear its successor.
 FAREWELL = 3.0
 
 
 class Envelope(NamedTuple):
-    """How a payload came."""
+    """How a payload has arrived."""
 
     transport: str = "Unicast"
     ttl: int = ip.HOP_LIMIT
@@ -33,7 +34,7 @@ _FORGERIES = frozenset((Drop.BAD_SIGNATURE, Drop.UNKNOWN_KEY, Drop.OUTSIDE_WINDO
 
 
 def packet_size(config: WireConfig) -> int:
-    """Of the IP packet that carries an advert."""
+    """The size of the IP packet that carries an advert."""
     count = sum((":" in address) == (config.family == 6) for address in config.addresses)
     size = 20 + 8 + 4 * count if config.family == 4 else 40 + 8 + 16 * count
     size += 8 * (config.version == 2) + 8 * (config.transport == "UDP")
@@ -41,25 +42,31 @@ def packet_size(config: WireConfig) -> int:
 
 
 class Channel:
-    def __init__(self, config: WireConfig) -> None:
+    def __init__(self, config: WireConfig, source: bytes | None = None) -> None:
         self.drops: Counter[Drop] = Counter()
-        self.sent = self.received = 0
-        self._last_signed: dict[bytes, tuple[bytes, float]] = {}
-        self._rival = (b"", 0.0, 0.0)
         self.last_drop: Drop | None = None
+        self.traffic = Traffic()
         self.disagreements = Disagreements()
         self.authenticator = Authenticator()
         self.legacy = Legacy()
         self._checksums = Checksums()
+        self._rival = (b"", 0.0, 0.0)
         self._peers: list[bytes] = []
         self._former_peers: dict[bytes, float] = {}
-        self.configure(config, now=0)
+        self._store: Sequences | None = None
+        self._is_remarkable = False
+        self._template: Template | None = None
+        self._believed: tuple[bytes, bytes, bytes] | None = None
+        """The message, trailer and sender of the last advert, if it was in no way remarkable."""
+        self._repeats: Repeats | None = None
+        self.configure(config, 0, source)
 
-    def configure(self, config: WireConfig, now: float, *, knows_senders: bool = True) -> None:
-        """Without `knows_senders`, members may advertise from addresses that `config` lacks."""
-        self._config, self._knows_senders = config, knows_senders
-        self.source = ip_address(config.source).packed
-        peers = [ip_address(peer).packed for peer in config.peers]
+    def configure(self, config: WireConfig, now: float, source: bytes | None = None) -> None:
+        """`source` is the address to advertise from, where that is not the member's."""
+        self.config, self.source = config, source or ip.packed(config.source)
+        # If we advertise from an address that the config lacks, the other members may do so too.
+        self._knows_senders = self.source == ip.packed(config.source)
+        peers = list(map(ip.packed, config.peers))
         farewells = self._former_peers | dict.fromkeys(self._peers, now + FAREWELL)
         self._former_peers = {
             peer: end
@@ -67,42 +74,42 @@ class Channel:
             if peer not in peers and end > now and len(peer) == len(self.source)
         }
         self._peers = peers
-        self._last_signed = {p: last for p, last in self._last_signed.items() if p in peers}
+        self.traffic.keep_only(peers)
         self._group = codec.GROUPS[config.family] if config.is_multicast else None
-        addresses = [ip_interface(address).packed for address in config.addresses]
+        addresses = map(ip.packed, config.addresses)
         carried = tuple(address for address in addresses if ip.family(address) == config.family)
         self._advert = Advert(config.vrid, config.priority, round(config.interval * 100), carried)
-        self._signs = config.authentication == "HMAC" and config.mode != "ReceiveOnly"
         self.disagreements.memory = max(MEMORY, 3 * config.interval)
         self._checksums.configure(config)
         self.authenticator.configure(config)
         self.legacy.configure(config.authentication, bytes.fromhex(config.password))
-        # From one signed advert to the next, mostly the trailer alone differs.
-        self._repeats = self._signs and config.family == 4 and config.hmac_input == "Current"
-        self._template: tuple[int, bytes, list[tuple[bytes, bytes]]] | None = None
-        """The last priority that was sent, with its message, and with each payload's start."""
-        self._routine: tuple[tuple[bytes, bytes, Envelope], Advert] | None = None
-        """The last message that was believed and in no way remarkable, with how it came."""
+        self._forget_routine()
+
+    def keep_sequences_in(self, store: Sequences | None) -> None:
+        """With None, they start over and are kept in memory."""
+        if store is not self._store:
+            self._store = store
+            if store is None:
+                self.authenticator.forget_sequences()
+            else:
+                self.authenticator.keep_sequences_in(store)
+            self._forget_routine()
 
     def fork(self) -> Self:
-        """One that stays as this is now. They share the sequences, so no advert counts twice."""
+        """A channel that stays as this one is now. They share the sequences and replay marks."""
         twin = copy(self)
-        twin.drops, twin.disagreements = Counter(), Disagreements()
+        twin.drops, twin.disagreements, twin.traffic = Counter(), Disagreements(), Traffic()
         twin.authenticator, twin.legacy = copy(self.authenticator), copy(self.legacy)
-        twin._checksums, twin._last_signed = copy(self._checksums), {}
+        twin._checksums = copy(self._checksums)
+        twin._forget_routine()
         return twin
-
-    @property
-    def skews(self) -> dict[str, float]:
-        """Of the members' clocks, by their last adverts, genuine or not."""
-        return {ip.text(peer): clock_skew(*last) for peer, last in self._last_signed.items()}
 
     def note_rival(self, sender: bytes, now: float) -> None:
         """An Active has heard a lower priority. One that goes on has not heard the answers."""
         known, since, last = self._rival
-        is_same = known == sender and now - last < 3 * self._config.interval
+        is_same = known == sender and now - last < 3 * self.config.interval
         self._rival = (sender, since := since if is_same else now, now)
-        if now - since > max(GRACE, 4 * self._config.interval):
+        if now - since > max(GRACE, 4 * self.config.interval):
             self._note(
                 sender, Topic.DEAF, "is Active too: we hear it, but it does not hear us", now
             )
@@ -110,50 +117,26 @@ class Channel:
     def is_member(self, address: bytes) -> bool:
         return address in self._peers
 
-    def seal(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
-        """One advert as (destination, payload) for each receiver; with AH, as whole IP packets."""
-        self.sent += 1
-        if not self._template or self._template[0] != priority:
-            return self._seal_anew(priority, now, wall)
-        _, message, starts = self._template
-        trailer = self.authenticator.sign(message, self.source, wall)
-        return [(destination, start + trailer) for destination, start in starts]
+    def template(self, priority: int, now: float) -> Template:
+        """The same object is returned for as long as it makes the right packets."""
+        known = self._template
+        if not known or known.priority != priority or now >= known.valid_until:
+            known = self._template = self._new_template(priority, now)
+        return known
 
-    def _seal_anew(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
-        config, source = self._config, self.source
-        advert = self._advert._replace(priority=priority)
-        message = codec.encode(advert, config.version, *self.legacy.fields)
-        peers = self._peers + [peer for peer, end in self._former_peers.items() if now < end]
-        # Draft00 hashes the checksum, which may differ by destination.
-        signs_each = self._signs and config.hmac_input == "Draft00"
-        trailer = b""
-        if self._signs and not signs_each:
-            trailer = self.authenticator.sign(message, source, wall)
-        sealed = []
-        for destination in [self._group] if self._group else peers:
-            payload = self._checksums.complete(message, trailer, source, destination)
-            if signs_each:
-                payload += self.authenticator.sign(payload, source, wall)
-            elif config.authentication == "AH":
-                payload = self.legacy.in_ah_packet(payload, source, destination)
-            sealed.append((destination, payload))
-        if self._repeats and peers == self._peers:
-            self._template = (priority, message, [(to, each[:-SIZE]) for to, each in sealed])
-        return sealed
+    def seal(self, priority: int, now: float, wall: float) -> list[tuple[bytes, bytes]]:
+        """One advert, as a destination and a payload for each receiver."""
+        template = self.template(priority, now)
+        return list(zip(template.destinations, template.seal(wall), strict=True))
 
     def open(
         self, payload: bytes, sender: bytes, now: float, wall: float, via: Envelope = _PLAIN_UNICAST
     ) -> Advert | None:
-        """The advert in `payload`, or None after counting why not."""
+        """Return the advert in `payload`, or count why it is dropped and return None."""
         try:
-            message, routine = payload[:-SIZE], self._routine
-            if not routine or routine[0] != (message, sender, via):
-                if self.last_drop in _FORGERIES:
-                    self._refuse_a_forgery(message, payload[-SIZE:], sender, wall)
-                return self._open(payload, sender, now, wall, via)
-            self._verify(message, payload[-SIZE:], sender, wall)
-            self.received += 1
-            return routine[1]
+            if self.last_drop in _FORGERIES:
+                self._refuse_a_forgery(payload[:-SIZE], payload[-SIZE:], sender, wall)
+            return self._open(payload, sender, now, wall, via)
         except Dropped as dropped:
             self.last_drop = dropped.reason
             self.drops[dropped.reason] += 1
@@ -161,9 +144,60 @@ class Channel:
                 self._note(sender, topic_of(dropped.reason), dropped.difference, now, ignored=True)
             return None
 
+    def repeats(self) -> Repeats | None:
+        """What believes the repeats of the last advert that `open` has believed.
+
+        There is none if that advert gave cause for a remark, since each repeat has to renew it.
+        """
+        if self._believed and not self._repeats:
+            message, trailer, sender = self._believed
+            if trailer and self.config.authentication == "HMAC":
+                payload = message + trailer
+                self._repeats = signed_repeats(payload, self.traffic, sender, self.authenticator)
+            else:
+                self._repeats = Repeats(message + trailer, self.traffic)
+        if self._repeats:
+            self._repeats.resume()
+        return self._repeats
+
+    def _forget_routine(self) -> None:
+        self._template = self._believed = self._repeats = None
+
+    def _new_template(self, priority: int, now: float) -> Template:
+        config, source, traffic = self.config, self.source, self.traffic
+        leaving = {peer: end for peer, end in self._former_peers.items() if now < end}
+        destinations = [self._group] if self._group else [*self._peers, *leaving]
+        advert = self._advert._replace(priority=priority)
+        message = codec.encode(advert, config.version, *self.legacy.fields)
+        complete = self._checksums.complete
+        messages = [complete(message, b"", source, to) for to in destinations]
+        signs = config.authentication == "HMAC" and config.mode != "ReceiveOnly"
+        sign = self.authenticator.signer(message, source) if signs else None
+
+        def with_one_trailer(wall: float) -> list[bytes]:
+            traffic.sent += 1
+            trailer = sign(wall) if sign else b""
+            return [each + trailer for each in messages]
+
+        def one_by_one(wall: float) -> list[bytes]:
+            traffic.sent += 1
+            if config.authentication == "AH":
+                pairs = zip(messages, destinations, strict=True)
+                return [self.legacy.in_ah_packet(each, source, to) for each, to in pairs]
+            if signs and config.hmac_input == "Draft00":
+                # This form hashes the checksum, which may differ by destination.
+                return [each + self.authenticator.signer(each, source)(wall) for each in messages]
+            # In IPv6 the checksum covers the trailer.
+            trailer = sign(wall) if sign else b""
+            return [complete(message, trailer, source, to) for to in destinations]
+
+        is_plain = config.family == 4 and config.hmac_input == "Current"
+        seal = with_one_trailer if is_plain and config.authentication != "AH" else one_by_one
+        return Template(priority, destinations, seal, min(leaving.values(), default=inf))
+
     def _refuse_a_forgery(self, message: bytes, trailer: bytes, sender: bytes, wall: float) -> None:
-        """They come in floods. Decoding each first, for the best reason to give, costs too much."""
-        config = self._config
+        """Forgeries come in floods, and to decode each for the best reason would cost too much."""
+        config = self.config
         is_enforced = config.authentication == "HMAC" and config.mode == "Enforce"
         if is_enforced and sender in self._peers and len(message) >= codec.HEADER_SIZE:
             try:
@@ -176,7 +210,7 @@ class Channel:
     def _open(
         self, payload: bytes, sender: bytes, now: float, wall: float, via: Envelope
     ) -> Advert:
-        config, is_member = self._config, sender in self._peers
+        config, is_member = self.config, sender in self._peers
         self._check_envelope(sender, now, via)
         message, trailer = codec.split(payload, config.version, len(sender))
         advert = codec.decode(message, len(sender))
@@ -189,18 +223,19 @@ class Channel:
             difference = f"uses VRID {config.vrid} for {_listed(advert.addresses)}"
             raise Dropped(Drop.NOT_A_MEMBER, difference)
         form = self._checksums.check(message, trailer, sender, self._group or self.source)
+        self._is_remarkable = bool(via.ah)
         self._authenticate(message, trailer, sender, now, wall, via)
         self._compare(advert, sender, now)
         if self._checksums.learn(form):
             self._template = None
-        is_alike = advert._replace(priority=config.priority) == self._advert
-        if self._repeats and trailer and is_member and is_alike and advert.priority != OWNER:
-            self._routine = ((message, sender, via), advert)
-        self.received += 1
+        is_routine = advert.priority and not self._is_remarkable
+        self._believed = (message, trailer, sender) if is_routine else None
+        self._repeats = None
+        self.traffic.received += 1
         return advert
 
     def _check_envelope(self, sender: bytes, now: float, via: Envelope) -> None:
-        config = self._config
+        config = self.config
         if sender == self.source:
             raise Dropped(Drop.LOOPED)
         is_known = sender in self._peers or now < self._former_peers.get(sender, now)
@@ -222,7 +257,7 @@ class Channel:
     def _authenticate(
         self, message: bytes, trailer: bytes, sender: bytes, now: float, wall: float, via: Envelope
     ) -> None:
-        config = self._config
+        config = self.config
         if config.version == 2:
             self.legacy.verify(message, via.ah)
         elif via.ah:
@@ -239,8 +274,8 @@ class Channel:
         self.authenticator.verify(message, trailer, sender, wall)
 
     def _note_clock(self, trailer: bytes, sender: bytes, wall: float) -> None:
-        if len(trailer) == SIZE and self._config.replay == "Time" and sender in self._peers:
-            self._last_signed[sender] = (trailer, wall)
+        if len(trailer) == SIZE and self.config.replay == "Time" and sender in self._peers:
+            self.traffic.last_signed[sender] = (sequence_in(trailer), wall)
 
     def _compare(self, theirs: Advert, sender: bytes, now: float) -> None:
         """A peer that differs still takes part where it may, for the alternative is two Actives."""
@@ -248,7 +283,7 @@ class Channel:
         if theirs.centiseconds != ours.centiseconds:
             seconds = (theirs.centiseconds / 100, ours.centiseconds / 100)
             difference = "advertises every {:g} s, not {:g} s".format(*seconds)
-            if self._config.version == 2:
+            if self.config.version == 2:
                 raise Dropped(Drop.WRONG_INTERVAL, difference)
             self._note(sender, Topic.INTERVAL, difference, now)
         if theirs.addresses != ours.addresses:
@@ -265,7 +300,7 @@ class Channel:
     def _note(
         self, sender: bytes, topic: Topic, difference: str, now: float, *, ignored: bool = False
     ) -> None:
-        member = sender in self._peers
+        self._is_remarkable, member = True, sender in self._peers
         self.disagreements.note(sender, topic, difference, now, ignored=ignored, member=member)
 
 

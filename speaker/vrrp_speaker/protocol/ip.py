@@ -1,6 +1,7 @@
 """What VRRP and neighbour discovery need of IP. Addresses are packed bytes."""
 
 import struct
+from functools import lru_cache
 from ipaddress import ip_address
 
 HOP_LIMIT = 255
@@ -8,7 +9,7 @@ NETWORK_CONTROL = 0xC0
 
 
 def checksum(data: bytes) -> bytes:
-    """Zero for data that holds its own right checksum."""
+    """This is zero for data that holds its own right checksum."""
     # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the 16-bit words.
     return (-(int.from_bytes(data) << 8 * (len(data) % 2)) % 0xFFFF).to_bytes(2)
 
@@ -26,5 +27,12 @@ def is_link_local(address: bytes) -> bool:
     return len(address) == 16 and address[0] == 0xFE and address[1] & 0xC0 == 0x80
 
 
+@lru_cache(maxsize=1024)
 def text(address: bytes) -> str:
     return str(ip_address(address))
+
+
+@lru_cache(maxsize=4096)
+def packed(address: str) -> bytes:
+    """The address may have a prefix length. Parsing is slow, and routers share their members."""
+    return ip_address(address.partition("/")[0]).packed

@@ -4,9 +4,10 @@ A sequence is 64 bits: Unix seconds, 16 bits of fraction and a 16-bit counter. `
 """
 
 import struct
-from collections.abc import MutableMapping
+from collections.abc import Callable, MutableMapping
+from hmac import compare_digest
 
-from cryptography.hazmat.primitives import constant_time, hashes, hmac
+from cryptography.hazmat.primitives import hashes, hmac
 
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import without_checksum
@@ -15,9 +16,12 @@ from vrrp_speaker.protocol.drops import Drop, Dropped
 
 _TYPE_HMAC_SHA256 = 1
 _FIELDS = struct.Struct("!BBHQ")
-_TAG_SIZE = 16
-_TAG_AT, SIZE = _FIELDS.size, _FIELDS.size + _TAG_SIZE
-_NO_TAG = bytes(_TAG_SIZE)
+TAG_SIZE = 16
+_TAG_AT, SIZE = _FIELDS.size, _FIELDS.size + TAG_SIZE
+NO_TAG = bytes(TAG_SIZE)
+CHANGING_SIZE = 8 + TAG_SIZE
+"""The sequence and the tag end a trailer, and are all that changes from advert to advert."""
+_ALL_BITS = 2**64 - 1
 
 Sequences = MutableMapping[bytes, int]
 """The last sequence of each sender by its address, and our own under no address."""
@@ -39,29 +43,31 @@ def _seconds_ahead(sequence: int, wall: float) -> int:
     return ((sequence >> 32) - int(wall) + 2**31) % 2**32 - 2**31
 
 
-def clock_skew(trailer: bytes, wall: float) -> float:
-    """How far ahead its sender's clock is, with time-based sequences."""
-    return _distance(_FIELDS.unpack_from(trailer)[3], _clock_sequence(wall), 64) / 2**32
+def sequence_in(trailer: bytes) -> int:
+    return int.from_bytes(trailer[-CHANGING_SIZE:-TAG_SIZE])
+
+
+def clock_skew(sequence: int, wall: float) -> float:
+    """How far ahead the sender's clock is, if its sequences are time-based."""
+    return _distance(sequence, _clock_sequence(wall), 64) / 2**32
 
 
 class Authenticator:
     """Signs and verifies for one router. Sequences and replay marks outlive a change of keys."""
 
     def __init__(self) -> None:
-        self._sequences: Sequences = {}
+        self.sequences: Sequences = {}
 
     def configure(self, config: WireConfig) -> None:
         keys = ((int(key_id), bytes.fromhex(key)) for key_id, key in config.keys.items())
         self._keys = {key_id: hmac.HMAC(key, hashes.SHA256()) for key_id, key in keys}
         self._active_key = config.active_key
-        self._window = config.window if config.replay == "Time" else None
+        self.window = config.window if config.replay == "Time" else None
         self._reads_checksum = config.hmac_input == "Draft00"
-        self._last_input = (b"", b"", b"")
-        """A message and its source, with what is hashed for them. Most adverts are as the last."""
 
     def keep_sequences_in(self, store: Sequences) -> None:
         """What `store` has from an earlier run counts too."""
-        known, self._sequences = self._sequences, store
+        known, self.sequences = self.sequences, store
         for sender, sequence in known.items():
             if _distance(sequence, store.get(sender, sequence), 64) >= 0:
                 if sender not in store:
@@ -69,20 +75,26 @@ class Authenticator:
                 store[sender] = sequence
 
     def forget_sequences(self) -> None:
-        self._sequences = {}
+        self.sequences = {}
 
-    def sign(self, message: bytes, source: bytes, wall: float) -> bytes:
-        sequence, last = _clock_sequence(wall), self._sequences.get(_OWN)
-        if last is None:
-            self._make_room()
-        elif _distance(sequence, last, 64) <= 0 and self._in_window(last, wall):
-            sequence = (last + 1) % 2**64
-        self._sequences[_OWN] = sequence
-        fields = _FIELDS.pack(_TYPE_HMAC_SHA256, self._active_key, 0, sequence)
-        return fields + self._tag(self._active_key, message, source, fields)
+    def signer(self, message: bytes, source: bytes) -> Callable[[float], bytes]:
+        """A function from the wall time to the next trailer for this message."""
+        hashed, sequences = self.hashed(self._active_key, message, source), self.sequences
+        start = bytes((_TYPE_HMAC_SHA256, self._active_key, 0, 0))
+
+        def sign(wall: float) -> bytes:
+            sequence = int(wall * 2**16) << 16 & _ALL_BITS
+            if not 0 < sequence - sequences.get(_OWN, sequence) < 2**63:
+                sequence = self._next_sequence(wall)
+            sequences[_OWN], packed = sequence, sequence.to_bytes(8)
+            digest = hashed.copy()
+            digest.update(packed + NO_TAG)
+            return start + packed + digest.finalize()[:TAG_SIZE]
+
+        return sign
 
     def check(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> int:
-        """All but whether it is a replay, cheapest first. Return its sequence; raise `Dropped`."""
+        """Check all but whether it is a replay, and return its sequence. Raises `Dropped`."""
         if not trailer:
             raise Dropped(Drop.UNSIGNED, "does not sign its adverts")
         if len(trailer) != SIZE:
@@ -95,15 +107,16 @@ class Authenticator:
             raise Dropped(Drop.OUTSIDE_WINDOW, difference)
         if key_id not in self._keys:
             raise Dropped(Drop.UNKNOWN_KEY, f"signs with key {key_id}, which we lack")
-        tag = self._tag(key_id, message, source, trailer[:_TAG_AT])
-        if not constant_time.bytes_eq(tag, trailer[_TAG_AT:]):
+        digest = self.hashed(key_id, message, source)
+        digest.update(trailer[-CHANGING_SIZE:_TAG_AT] + NO_TAG)
+        if not compare_digest(digest.finalize()[:TAG_SIZE], trailer[_TAG_AT:]):
             raise Dropped(Drop.BAD_SIGNATURE, f"has another key {key_id}, or another HMAC input")
         return int(sequence)
 
     def verify(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> None:
-        """Raise `Dropped`. Only a genuine packet moves a replay mark."""
+        """Only a genuine packet moves a replay mark. Raises `Dropped`."""
         sequence = self.check(message, trailer, source, wall)
-        mark = self._sequences.get(source)
+        mark = self.sequences.get(source)
         if mark is None:
             self._make_room()
         # A mark outside the window dates from before a clock step, and would lock its sender out.
@@ -111,23 +124,31 @@ class Authenticator:
             # A network may double a packet, which says nothing about its sender.
             stale = mark - sequence >> 32 > 0
             raise Dropped(Drop.REPLAYED, "is replayed, or its sequence went back" if stale else "")
-        self._sequences[source] = sequence
+        self.sequences[source] = sequence
 
     def _make_room(self) -> None:
-        sequences = self._sequences
+        sequences = self.sequences
         if len(sequences) >= MOST_SEQUENCES:
             del sequences[min(sequences.keys() - {_OWN}, key=sequences.__getitem__)]
 
     def _in_window(self, sequence: int, wall: float) -> bool:
-        return self._window is None or abs(_seconds_ahead(sequence, wall)) <= self._window
+        return self.window is None or abs(_seconds_ahead(sequence, wall)) <= self.window
 
-    def _tag(self, key_id: int, message: bytes, source: bytes, fields: bytes) -> bytes:
-        last_message, last_source, start = self._last_input
-        if message != last_message or source != last_source:
-            start = bytes((ip.family(source), message[0] >> 4, message[1], 0))
-            start += source.ljust(16, b"\0")
-            start += message if self._reads_checksum else without_checksum(message)
-            self._last_input = (message, source, start)
+    def _next_sequence(self, wall: float) -> int:
+        sequence, last = _clock_sequence(wall), self.sequences.get(_OWN)
+        if last is None:
+            self._make_room()
+        elif _distance(sequence, last, 64) <= 0 and self._in_window(last, wall):
+            sequence = (last + 1) % 2**64
+        return sequence
+
+    def hashed(self, key_id: int, message: bytes, source: bytes) -> hmac.HMAC:
+        """The keyed state after all the input that comes before the sequence."""
         digest = self._keys[key_id].copy()
-        digest.update(start + fields + _NO_TAG)
-        return digest.finalize()[:_TAG_SIZE]
+        digest.update(
+            bytes((ip.family(source), message[0] >> 4, message[1], 0))
+            + source.ljust(16, b"\0")
+            + (message if self._reads_checksum else without_checksum(message))
+            + bytes((_TYPE_HMAC_SHA256, key_id, 0, 0))
+        )
+        return digest

@@ -1,6 +1,6 @@
 from ipaddress import ip_address
 
-from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.agent.plan import PlannedRouter
 
 KEY = bytes(range(32)).hex()
 WALL = 1_800_000_000.0
@@ -19,4 +19,4 @@ def config(me=A, peers=None, **changes):
         "keys": {"1": KEY},
         "active_key": 1,
     }
-    return RouterConfig(**fields | changes)
+    return PlannedRouter(**fields | changes)

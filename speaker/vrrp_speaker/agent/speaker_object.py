@@ -1,0 +1,105 @@
+"""What the agent does about its Speaker object. The caller does the reading and the writing."""
+
+import logging
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from vrrp_api.client import Object
+from vrrp_api.speaker import Disagreement, RouterState, SpeakerStatus
+from vrrp_api.states import Reason, State
+from vrrp_speaker.agent.assignments import Assignments, Reading
+from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.status import StatusStore, Topic
+
+log = logging.getLogger(__name__)
+
+
+class SpeakerObject:
+    def __init__(self, node: str, get_secret: Callable[[str], Object]) -> None:
+        self.latest = Topic[Object | None](None)
+        self.is_known = False
+        """The API server has said what the object is, or that there is none."""
+        self._assignments = Assignments(node, get_secret)
+        self._reading = Reading()
+        self._applied: tuple[str, int] | None = None
+        """The UID and the generation of the Speaker from which the plan was made."""
+
+    @property
+    def is_understood(self) -> bool:
+        return not self._reading.refusals
+
+    def see(self, speaker: Object | None) -> bool:
+        """Return whether its spec has to be read."""
+        # After a restore of etcd, a generation can come again with another spec.
+        before, now = ((_version(s), s and s["spec"]) for s in (self.latest.value, speaker))
+        is_news, self.is_known = not self.is_known or before != now, True
+        self.latest.publish(speaker)
+        return is_news
+
+    def miss(self, status: StatusStore, stored: list[PlannedRouter]) -> None:
+        """The API server has not answered.
+
+        The stored plan waits for this, since it may have a router that has been deleted meanwhile.
+        """
+        if not status.plan.value.revision and not self.is_known and stored:
+            log.warning("Running the last good plan")
+            status.apply(stored)
+
+    def read(self, status: StatusStore, stored: list[PlannedRouter]) -> Callable[[], None]:
+        """Read the spec, which blocks for its Secrets. Return what puts the outcome in force."""
+        speaker, plan = self.latest.value, status.plan.value
+        reading = self._assignments.read(speaker, plan.routers if plan.revision else stored)
+
+        def apply() -> None:
+            self._reading, self._applied = reading, _version(speaker)
+            status.apply(reading.configs)
+
+        return apply
+
+    def status_to_write(self, status: StatusStore) -> Object | None:
+        speaker = self.latest.value
+        if not speaker or not self._applied or self._applied[0] != speaker["metadata"]["uid"]:
+            return None
+        # While a new plan is on its way, the engine's answer to it is only moments off.
+        if not status.in_force and status.running_revision.value is not None:
+            return None
+        wanted = _speaker_status(status, self._reading, self._applied[1]).to_json()
+        return None if wanted == speaker.get("status") else wanted
+
+
+def _version(speaker: Object | None) -> tuple[str, int] | None:
+    return (speaker["metadata"]["uid"], speaker["metadata"]["generation"]) if speaker else None
+
+
+def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> SpeakerStatus:
+    """`reading` is what the agent made of that generation of the Speaker's spec."""
+    refusals = reading.refusals
+    states = {router.name: _stopped(router.name) for router in status.plan.value.routers}
+    states |= {name: _refused(name, cause) for name, cause in refusals.items()}
+    for name, report in status.routers.value.items():
+        states[name] = RouterState(
+            name=name,
+            state=report.state,
+            reason=report.reason,
+            message=report.message or refusals.get(name),
+            revision=reading.revisions.get(name),
+            since=datetime.fromtimestamp(report.since, UTC).isoformat(timespec="milliseconds"),
+            interface=report.interface,
+            source=report.source,
+            hears=report.hears,
+            disagreements=[Disagreement(**vars(each)) for each in report.disagreements],
+            cloud=status.clouds.value.get(name),
+            findings=status.findings.value.get(name, []),
+            hook_failures=status.hook_failures.value.get(name),
+            sync=status.syncs.value.get(name),
+        )
+    routers = [states[name] for name in sorted(states)]
+    return SpeakerStatus(observed_generation=generation, routers=routers, reads_short_ports=True)
+
+
+def _stopped(name: str) -> RouterState:
+    return RouterState(name=name, state=State.STOPPED, reason=Reason.SPEAKER_STOPPED)
+
+
+def _refused(name: str, cause: str) -> RouterState:
+    return RouterState(name=name, state=State.FAULT, reason=Reason.CANNOT_READ_SPEC, message=cause)

@@ -1,0 +1,85 @@
+"""Puts the VIPs on their links, renews them, and takes them off."""
+
+from collections.abc import Iterable, Sequence
+
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.kernel.placement import Unfit
+from vrrp_speaker.kernel.view import Address, Losses, View
+from vrrp_speaker.kernel.vips import Vip, Vips
+
+# An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.
+_PATIENCE = 0.1
+
+
+class AddressHolder:
+    def __init__(self, vips: Vips, view: View) -> None:
+        self._vips, self._view = vips, view
+        self._wanted: dict[Holding, list[Vip]] = {}
+        self._held: dict[Holding, set[Vip]] = {}
+        self._patient_until: dict[Holding, float] = {}
+        """The routers whose IPv6 addresses have been added, and may not work yet."""
+
+    def prepare(self, holding: Holding) -> None:
+        # An owner's address stays where it is, and its macvlan gets a copy.
+        owned = () if holding.config.virtual_mac else holding.placement.owned
+        self._wanted[holding] = [
+            self._vips.prepare(Address(carrier.number, cidr))
+            for cidr, carrier in holding.carriers.items()
+            if cidr not in owned
+        ]
+        self._patient_until.pop(holding, None)
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        acquiring = [holding for holding in holdings if holding.needs_acquiring]
+        setbacks = self._add([each for each in acquiring if each not in self._patient_until], now)
+        waiting = [each for each in acquiring if each in self._patient_until]
+        # The kernel works through the addresses in turn, so the last one speaks for them all.
+        do_work = bool(waiting) and self._vips.works(self._last_ipv6(waiting[-1]))
+        for holding in waiting:
+            if do_work or now >= self._patient_until[holding]:
+                del self._patient_until[holding]
+            else:
+                setbacks.setdefault(holding, NotYet.NOT_YET)
+        return setbacks
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        for holding in holdings:
+            wanted = self._wanted.get(holding, []) if holding.order.is_held else []
+            if former := self._held.get(holding, set()).difference(wanted):
+                self._held[holding] -= former
+                for vip in former:
+                    is_taken_over = vip.address in self._view.addresses
+                    self._vips.release(holding, vip, is_taken_over=is_taken_over)
+                # In IPv6 a new prefix length does not make another address, so ours went too.
+                self._vips.hold([(holding, vip) for vip in self._held[holding] if vip.is_ipv6])
+            if not wanted:
+                self._held.pop(holding, None)
+                self._patient_until.pop(holding, None)
+            if holding.is_forgotten:
+                self._wanted.pop(holding, None)
+
+    def report(self, lost: Losses | None) -> Iterable[Holding]:
+        gone = self._vips.renew() if lost is None else lost
+        owners = (self._vips.owners_of(each) for each in gone if isinstance(each, Address))
+        return [owner for some in owners for owner in some if isinstance(owner, Holding)]
+
+    def _add(self, holdings: list[Holding], now: float) -> Setbacks:
+        claims = []
+        for holding in holdings:
+            if holding.config.virtual_mac:
+                # A macvlan that had to be made again has another number.
+                self.prepare(holding)
+            wanted = self._wanted[holding]
+            self._held.setdefault(holding, set()).update(wanted)
+            for vip in wanted:
+                claims.append((holding, vip))
+                if vip.is_ipv6:
+                    self._patient_until[holding] = now + _PATIENCE
+        return {
+            claims[at][0]: Unfit(Reason.CANNOT_ADD_ADDRESS, f"cannot add an address: {e.strerror}")
+            for at, e in self._vips.hold(claims).items()
+        }
+
+    def _last_ipv6(self, holding: Holding) -> Vip:
+        return next(vip for vip in reversed(self._wanted[holding]) if vip.is_ipv6)

@@ -1,0 +1,83 @@
+"""What every effect offers, and the record of one router that the effects share.
+
+Effects run on the engine's kernel thread, so they may wait for netlink. They prepare and acquire in
+the order of their list, and release in the reverse order.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from vrrp_speaker.kernel.macvlans import Macvlan
+from vrrp_speaker.kernel.placement import Placement, Unfit
+from vrrp_speaker.kernel.view import Cidr, Link, Losses
+from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
+from vrrp_speaker.settings import RouterConfig
+
+
+class Order(NamedTuple):
+    """What the election wants of one router now. A later order replaces an earlier one."""
+
+    serial: int = 0
+    """This grows whenever `is_held` changes, and the engine is told when that has been done."""
+    is_held: bool = False
+    is_active: bool = False
+    announces: bool = False
+    router_advert: RouterAdvertConfig | None = None
+    """The last two ask for frames, which are sent once."""
+
+    def after(self, earlier: "Order") -> "Order":
+        """This order, with the frames that an earlier one has asked for in vain so far."""
+        if not self.is_active or not (earlier.announces or earlier.router_advert):
+            return self
+        announces = self.announces or earlier.announces
+        router_advert = self.router_advert or earlier.router_advert
+        return self._replace(announces=announces, router_advert=router_advert)
+
+
+@dataclass(eq=False)
+class Holding:
+    """One router's part of this node."""
+
+    config: RouterConfig
+    placement: Placement
+    carriers: dict[Cidr, Link | Macvlan] = field(default_factory=dict)
+    """The link that has each address while the router holds it."""
+    order: Order = field(default_factory=Order)
+    needs_acquiring: bool = False
+    """The router has just come to hold its addresses, or they have moved or been lost."""
+    is_forgotten: bool = False
+    """The router has ended, so even what was prepared for it has to go."""
+
+
+class NotYet(Enum):
+    """The kernel is still at work, and `acquire` has to be called again."""
+
+    NOT_YET = auto()
+
+
+Setbacks = dict[Holding, Unfit | NotYet]
+
+
+class Effect(Protocol):
+    def prepare(self, holding: Holding) -> None:
+        """Make all that is slow to make, so that a failover need not. Raises `Unfit`.
+
+        This is called again after each edit, and when the links or addresses concerned change.
+        """
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        """Carry out the orders of routers that hold their addresses.
+
+        Return those that are not done. The later effects do not get them.
+        """
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        """Give up whatever these routers no longer need, or have been told to let go."""
+
+    def report(self, lost: Losses | None) -> Iterable[Holding]:
+        """Name the routers from which the kernel has taken something.
+
+        Once a second `lost` is None. Then ask the kernel, and renew whatever would expire.
+        """

@@ -1,0 +1,70 @@
+"""The packet filter behind `acceptMode: false`, `allowedPorts` and virtual MACs.
+
+Its rules bite only where an address is on the node. So they follow the plan and not the election,
+a failover seldom waits for them, and those of a killed speaker go on keeping its links quiet. With
+sysctls we would change how the node's own addresses behave, and a pod can set none for IPv6.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.kernel.filter_tables import NO_RULES, FilterRules, FilterTables
+from vrrp_speaker.kernel.placement import own_ipv4, unfit_if_refused
+from vrrp_speaker.kernel.view import Losses, View
+from vrrp_speaker.protocol.config import OWNER
+
+
+class PacketFilter:
+    def __init__(self, tables: FilterTables, view: View) -> None:
+        self._tables, self._view = tables, view
+        self._held: set[Holding] = set()
+
+    def prepare(self, holding: Holding) -> None:
+        tables, rules = self._tables, self._rules(holding)
+        was_screened = bool(tables.rules_of(holding).screened)
+        setting = "virtualMAC" if holding.config.virtual_mac else "acceptMode or allowedPorts"
+        # Clients are using its ports, so these must open in the step that shuts all the others.
+        is_urgent = holding in self._held and not was_screened
+        with unfit_if_refused(Reason.NO_PACKET_FILTER, f"set up nftables for {setting}"):
+            tables.set_rules(holding, rules, is_urgent=is_urgent)
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        tables = self._tables
+        screened = [each for each in holdings if each.needs_acquiring and tables.has_rules(each)]
+        for holding in screened:
+            if holding not in self._held:
+                tables.hurry(holding)
+        self._held.update(holdings)
+        if screened:
+            tables.commit()
+        return dict.fromkeys(filter(tables.awaits, screened), NotYet.NOT_YET)
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        for holding in holdings:
+            if not holding.order.is_held:
+                self._held.discard(holding)
+            if holding.is_forgotten:
+                self._tables.set_rules(holding, NO_RULES)
+
+    def report(self, lost: Losses | None) -> Iterable[Holding]:
+        """The tables put themselves right, so no router has to be looked at."""
+        if lost is None:
+            self._tables.check()
+        return ()
+
+    def _rules(self, holding: Holding) -> FilterRules:
+        config, placement = holding.config, holding.placement
+        addresses, rules = frozenset(cidr.packed for cidr in placement.links), NO_RULES
+        if not config.accept and config.priority != OWNER:
+            rules = rules._replace(refused=addresses)
+        if config.allowed_ports is not None:
+            rules = rules._replace(screened=addresses, ports=config.allowed_ports)
+        if config.virtual_mac:
+            own_by_vip = {
+                cidr.packed: own.packed if (own := own_ipv4(link, self._view)) else bytes(4)
+                for cidr, link in placement.links.items()
+                if cidr.version == 4 and cidr not in placement.owned
+            }
+            rules = rules._replace(behind_virtual_mac=own_by_vip)
+        return rules

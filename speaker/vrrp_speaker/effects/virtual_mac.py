@@ -1,0 +1,72 @@
+"""Chooses what carries each address: a macvlan with the virtual MAC, or the link itself."""
+
+from collections.abc import Iterable, Sequence
+
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Holding, Setbacks
+from vrrp_speaker.kernel import sysctls
+from vrrp_speaker.kernel.macvlans import LinkReaper, Macvlan
+from vrrp_speaker.kernel.placement import Unfit, unfit_if_refused
+from vrrp_speaker.kernel.pool import Pool
+from vrrp_speaker.kernel.view import Link, Losses
+from vrrp_speaker.protocol import neighbours
+
+
+class VirtualMac:
+    def __init__(self, reaper: LinkReaper) -> None:
+        self._reaper, self._pool = reaper, Pool()
+        self._raised: dict[Holding, set[Macvlan]] = {}
+        """The links that are up, for each router that has macvlans."""
+
+    def prepare(self, holding: Holding) -> None:
+        config, links = holding.config, holding.placement.links
+        if config.virtual_mac:
+            self._raised.setdefault(holding, set())
+            holding.carriers = {
+                cidr: self._macvlan(holding, link, cidr.version) for cidr, link in links.items()
+            }
+            sysctls.check(config, holding.carriers)
+        else:
+            holding.carriers = dict(links)
+        if config.is_translated:
+            holding.carriers = {}
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        setbacks: Setbacks = {}
+        for holding in filter(self._raised.__contains__, holdings):
+            try:
+                for macvlan in _macvlans(holding) if holding.needs_acquiring else ():
+                    self._raised[holding].add(macvlan)
+                    with unfit_if_refused(Reason.NO_VIRTUAL_MAC, f"bring {macvlan.name} up"):
+                        macvlan.bring_up()
+            except Unfit as unfit:
+                setbacks[holding] = unfit
+            for macvlan in self._raised[holding]:
+                macvlan.mute(not holding.order.is_active)
+        return setbacks
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        for holding in filter(self._raised.__contains__, holdings):
+            needed = set() if holding.is_forgotten else _macvlans(holding)
+            raised = self._raised.pop(holding)
+            up = raised & needed if holding.order.is_held else set()
+            for macvlan in raised - up:
+                macvlan.close()
+            self._pool.keep_only(holding, *needed)
+            if needed:
+                self._raised[holding] = up
+
+    def report(self, lost: Losses | None) -> Iterable[Holding]:
+        raised = self._raised.items() if lost else ()
+        return [each for each, links in raised if lost and any(m.number in lost for m in links)]
+
+    def _macvlan(self, holding: Holding, link: Link, family: int) -> Macvlan:
+        mac = neighbours.virtual_mac(family, holding.config.vrid)
+        with unfit_if_refused(Reason.NO_VIRTUAL_MAC, f"make a macvlan on {link.name}"):
+            macvlan = self._pool.take(holding, Macvlan, self._reaper, link.number, mac)
+            macvlan.ensure()
+        return macvlan
+
+
+def _macvlans(holding: Holding) -> set[Macvlan]:
+    return {carrier for carrier in holding.carriers.values() if isinstance(carrier, Macvlan)}

@@ -1,0 +1,59 @@
+"""How a router, or its group, stands for election on this node."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from vrrp_speaker.election.advice import Health, RouterAdvice
+from vrrp_speaker.election.config import UNABLE, ElectionConfig
+from vrrp_speaker.protocol.config import OWNER
+
+
+class Eligibility(NamedTuple):
+    planned_priority: int
+    priority: int
+    """This is the planned priority, less what checks and the cloud take away."""
+    may_preempt: bool
+    culprit: str | None
+    """The router whose fault or checks keep this member out of the election."""
+    not_before: float
+    """Until this time, silence may only mean that our network is down."""
+
+
+def health_of(config: ElectionConfig, advice: RouterAdvice) -> Health:
+    return advice.health if config.has_checks else Health()
+
+
+def of_router(
+    config: ElectionConfig,
+    advice: RouterAdvice,
+    not_before: float,
+    *,
+    is_faulty: bool,
+    is_serving: bool,
+) -> Eligibility:
+    health = health_of(config, advice)
+    least = OWNER if config.priority == OWNER else UNABLE + config.has_cloud
+    is_unable = config.has_cloud and not advice.standing.is_able
+    # A check that is new to an Active has not failed yet.
+    is_out = is_faulty or health.has_failed or (health.is_pending and not is_serving)
+    return Eligibility(
+        planned_priority=config.priority,
+        priority=UNABLE if is_unable else max(config.priority - health.penalty, least),
+        may_preempt=advice.is_synced or not config.syncs_connections,
+        culprit=config.name if is_out else None,
+        not_before=not_before,
+    )
+
+
+def of_group(routers: Sequence[Eligibility]) -> Eligibility:
+    """A group loses all the priority that its routers lose, and is out if any of them is."""
+    planned = min(each.planned_priority for each in routers)
+    lost = sum(each.planned_priority - each.priority for each in routers)
+    least = min(UNABLE + 1, *(each.priority for each in routers))
+    return Eligibility(
+        planned_priority=planned,
+        priority=max(planned - lost, least),
+        may_preempt=all(each.may_preempt for each in routers),
+        culprit=next((each.culprit for each in routers if each.culprit), None),
+        not_before=max(each.not_before for each in routers),
+    )

@@ -1,0 +1,156 @@
+"""One router's election: its state machine, steered by the plan, the advice and faults."""
+
+from math import inf
+from typing import Protocol
+
+from vrrp_api.states import Reason, State
+from vrrp_speaker.election import eligibility
+from vrrp_speaker.election.advice import Health, RouterAdvice
+from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.election.eligibility import Eligibility
+from vrrp_speaker.election.machine import Action, Machine
+from vrrp_speaker.protocol.advert import Advert
+
+
+class SharedElection(Protocol):
+    """The election that the routers of one group share."""
+
+    routers: list["Router"]
+    machine: Machine
+
+    def receive(self, router: "Router", advert: Advert, sender: bytes, now: float) -> None: ...
+
+    def is_routine(self, router: "Router", advert: Advert, sender: bytes, now: float) -> bool: ...
+
+
+class Router:
+    def __init__(self, config: ElectionConfig, hold_off: float, ready_since: float) -> None:
+        """It takes no part in the election until `run`."""
+        self.machine = Machine(config)
+        self.is_wanted = self.is_faulty = False
+        self.group: SharedElection | None = None
+        self._advice = RouterAdvice()
+        self._culprit: str | None = None
+        self._hold_off, self._ready_since = hold_off, ready_since
+
+    @property
+    def is_serving(self) -> bool:
+        return self.machine.state is State.ACTIVE and self.machine.is_holding
+
+    @property
+    def is_finished(self) -> bool:
+        return not self.is_wanted and self.machine.due == inf
+
+    @property
+    def has_news_for_its_group(self) -> bool:
+        """It has failed, or has ended a handover, since the group last decided."""
+        is_out = self.is_faulty or self.machine.state is State.STOPPED
+        return self.group is not None and not self._culprit and is_out
+
+    @property
+    def health(self) -> Health:
+        return eligibility.health_of(self.machine.config, self._advice)
+
+    @property
+    def own_eligibility(self) -> Eligibility:
+        is_serving = self.group.machine.state is State.ACTIVE if self.group else self.is_serving
+        return eligibility.of_router(
+            self.machine.config,
+            self._advice,
+            self._ready_since + self._hold_off,
+            is_faulty=self.is_faulty,
+            is_serving=is_serving,
+        )
+
+    @property
+    def standing(self) -> tuple[State, Reason, str]:
+        """The state, reason and message to show. A member that is kept out shows as a fault."""
+        state, culprit, health = self.machine.state, self._culprit, self.health
+        if not culprit or not self.is_wanted or self.is_faulty:
+            return state, self.machine.reason, health.message
+        state = state if state is State.LEAVING else State.FAULT
+        if culprit != self.machine.config.name:
+            return state, Reason.GROUP_FAULT, f"{culprit} of its group cannot serve here"
+        reason = Reason.CHECK_FAILED if health.has_failed else Reason.CHECKS_PENDING
+        return state, reason, health.message
+
+    def run(self, config: ElectionConfig, advice: RouterAdvice, now: float) -> None:
+        """Take part in the election, with these settings."""
+        self.is_wanted = True
+        if config != self.machine.config:
+            self.machine.configure(config, self.machine.source, now)
+        self.advise(advice, now)
+
+    def stop(self, now: float) -> None:
+        self.is_wanted = False
+        if self.group and self.group.routers and self.machine.state is State.ACTIVE:
+            self.machine.drop_out(now)
+        else:
+            self.machine.stop(now)
+        self.join(None)
+
+    def join(self, group: SharedElection | None) -> None:
+        self.group, self.machine.is_led = group, group is not None
+
+    def advise(self, advice: RouterAdvice, now: float) -> None:
+        self._advice, machine = advice, self.machine
+        if not self.group:
+            self._take_up(own := self.own_eligibility, now)
+            if self.is_wanted and not self.is_faulty:
+                if own.culprit:
+                    machine.stop(now)
+                else:
+                    machine.start(now, own.not_before)
+        machine.keep(machine.config.has_cloud and advice.standing.keeps, now)
+
+    def fit(self, source: bytes, now: float) -> None:
+        """The node can serve the router, which advertises from `source`."""
+        if source != self.machine.source:
+            self.machine.configure(self.machine.config, source, now)
+        if self.is_faulty:
+            self.is_faulty, self._ready_since = False, now
+            self.advise(self._advice, now)
+
+    def fail(self, reason: Reason, now: float) -> None:
+        self.is_faulty = True
+        self.machine.fail(now, reason)
+        self.advise(self._advice, now)
+
+    def follow_group(self, shared: Eligibility, decided: Machine, now: float) -> None:
+        self._take_up(shared, now)
+        if not self.is_faulty:
+            self.machine.follow(decided.state, decided.reason, now)
+
+    def receive(self, advert: Advert, sender: bytes, now: float) -> None:
+        self.machine.receive(advert, sender, now)
+        if self.group:
+            self.group.receive(self, advert, sender, now)
+
+    def suspect(self, member: bytes, now: float, *, has_unknown_key: bool) -> None:
+        """An advert in a member's name was dropped."""
+        self.machine.suspect(member, now)
+        if has_unknown_key:
+            (self.group or self).machine.doubt_own_keys(now)
+
+    def patience_for(self, advert: Advert, sender: bytes, now: float) -> float | None:
+        """As `Machine.patience_for`, but the repeats must be routine for the group too."""
+        if not self.is_wanted:
+            return None
+        if self.group and not self.group.is_routine(self, advert, sender, now):
+            return None
+        return self.machine.patience_for(advert, sender)
+
+    def heard_again(self, time: float) -> None:
+        self.machine.heard_again(time)
+        if self.group:
+            self.group.machine.heard_again(time)
+
+    def tick(self, now: float) -> list[Action]:
+        actions = []
+        while self.machine.due <= now:
+            actions += self.machine.tick(now)
+        return actions
+
+    def _take_up(self, decided: Eligibility, now: float) -> None:
+        self._culprit = decided.culprit if self.is_wanted else None
+        self.machine.stand(decided.priority, decided.may_preempt, now)

@@ -1,0 +1,238 @@
+"""Keeps this node's links, addresses, filter and sockets as the routers need them.
+
+Everything here may wait for the kernel, and so runs on the kernel thread. It works in small slices,
+in the order of their urgency, so that a failover never queues behind a large plan or a busy node.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from itertools import islice
+from math import inf
+from pathlib import Path
+
+from vrrp_speaker.effects.addresses import AddressHolder
+from vrrp_speaker.effects.interface import Holding, NotYet, Order
+from vrrp_speaker.effects.neighbours import Announcer, router_address
+from vrrp_speaker.effects.packet_filter import PacketFilter
+from vrrp_speaker.effects.sequence import Effects
+from vrrp_speaker.effects.virtual_mac import VirtualMac
+from vrrp_speaker.engine.ports import Done, Failed, Outcome, Prepared
+from vrrp_speaker.kernel.filter_tables import FilterTables
+from vrrp_speaker.kernel.frames import FrameSocket
+from vrrp_speaker.kernel.macvlans import LinkReaper
+from vrrp_speaker.kernel.netlink import Netlink
+from vrrp_speaker.kernel.placement import Placement, Unfit, place
+from vrrp_speaker.kernel.view import Losses, Subject, View
+from vrrp_speaker.kernel.vips import Vips
+from vrrp_speaker.messages import EngineSettings
+from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.socket_pool import SocketPool
+
+_ORDERS_AT_A_TIME, _PREPARATIONS_AT_A_TIME, _EVENTS_AT_A_TIME = 256, 4, 8
+# Work that the kernel has not finished is looked at again soon, and then ever more rarely.
+_FIRST_LOOK, _LONGEST_LOOK = 0.0002, 0.01
+
+
+@dataclass(eq=False)
+class _Router:
+    key: Hashable
+    planned: RouterConfig
+    holding: Holding | None = None
+    placement: Placement | None = None
+    """The last placement that worked."""
+    subjects: set[Subject] = field(default_factory=set)
+    is_unfit: bool = False
+    has_suffered: bool = False
+    """The kernel has lost something of it since it was last prepared."""
+    untold: Prepared | None = None
+    """The loop is told this once the effects have caught up."""
+    told_serial: int = 0
+
+
+class Host:
+    def __init__(self, settings: EngineSettings, has_stepped_down: Callable[[Hashable], bool]):
+        """Raises `PermissionError`."""
+        frames, netlink, mark = FrameSocket(), Netlink(), settings.mark
+        self.view = View(netlink, mark)
+        self.vips = Vips(netlink, mark, settings.address_lifetime)
+        self.sockets = SocketPool(frames, self.vips.holds, Path(settings.replay_dir))
+        self._reaper = LinkReaper(netlink, mark)
+        self._tables = FilterTables(mark, lambda: self._reaper.has_links)
+        self._effects = Effects(
+            PacketFilter(self._tables, self.view),
+            VirtualMac(self._reaper),
+            AddressHolder(self.vips, self.view),
+            Announcer(frames, lambda holding: has_stepped_down(self._by_holding[holding].key)),
+        )
+        self._routers: dict[Hashable, _Router] = {}
+        self._by_holding: dict[Holding, _Router] = {}
+        self._by_subject: dict[Subject, set[_Router]] = {}
+        # These are dicts for their order.
+        self._to_carry_out: dict[Holding, None] = {}
+        self._to_prepare: dict[_Router, None] = {}
+        self._unfinished: dict[Holding, None] = {}
+        self._to_retry: set[_Router] = set()
+        self._outcomes: list[Outcome] = []
+        self._look_at, self._look_delay = inf, _FIRST_LOOK
+
+    @property
+    def due(self) -> float:
+        return 0 if self._to_carry_out or self._to_prepare else self._look_at
+
+    def prepare(self, key: Hashable, config: RouterConfig) -> None:
+        router = self._routers.setdefault(key, _Router(key, config))
+        router.planned, self._to_prepare[router] = config, None
+
+    def order(self, key: Hashable, order: Order) -> None:
+        if holding := self._routers[key].holding:
+            is_new = not holding.order.is_held or order.serial != holding.order.serial
+            holding.needs_acquiring = order.is_held and (holding.needs_acquiring or is_new)
+            self._look_delay = _FIRST_LOOK if is_new else self._look_delay
+            holding.order, self._to_carry_out[holding] = order.after(holding.order), None
+
+    def forget(self, key: Hashable) -> None:
+        router = self._routers.pop(key)
+        self._index(router, set())
+        self._to_prepare.pop(router, None)
+        self._to_retry.discard(router)
+        self._withdraw(router)
+        if holding := router.holding:
+            holding.is_forgotten, self._to_carry_out[holding] = True, None
+            holding.order = Order(router.told_serial)
+
+    def keep_up(self) -> None:
+        self._to_prepare |= dict.fromkeys(self._to_retry)
+        self._repair(None)
+
+    def work(self, now: float, *, has_events: bool) -> list[Outcome]:
+        """Do one slice of what is due. Call `tidy` once the outcomes have been passed on."""
+        if now >= self._look_at:
+            self._to_carry_out, self._unfinished = self._unfinished | self._to_carry_out, {}
+            self._look_at = inf
+        if self._to_carry_out:
+            self._carry_out(now)
+        elif has_events or self._to_prepare:
+            if has_events:
+                self._follow_events()
+            for router in list(islice(self._to_prepare, _PREPARATIONS_AT_A_TIME)):
+                del self._to_prepare[router]
+                self._prepare(router)
+        outcomes, self._outcomes = self._outcomes, []
+        return outcomes
+
+    def tidy(self, now: float) -> None:
+        """Start the work that has threads of its own."""
+        self._reaper.reap()
+        self._tables.commit()
+        if not (self._unfinished or self._reaper.has_links or self._tables.is_busy):
+            self._look_at, self._look_delay = inf, _FIRST_LOOK
+        elif self._look_at == inf:
+            self._look_at = now + self._look_delay
+            self._look_delay = min(self._look_delay * 1.25, _LONGEST_LOOK)
+
+    def close(self) -> None:
+        """Wait for the filter's last transaction, and take the tables away."""
+        self._tables.remove()
+
+    def _follow_events(self) -> None:
+        if (changes := self.view.follow(_EVENTS_AT_A_TIME)) is None:
+            for router in self._routers.values():
+                router.has_suffered, self._to_prepare[router] = True, None
+            return
+        for subject in changes.touched:
+            self._to_prepare |= dict.fromkeys(self._by_subject.get(subject, ()))
+        if changes.lost:
+            self._repair(changes.lost)
+
+    def _repair(self, lost: Losses | None) -> None:
+        for holding in self._effects.report(lost):
+            if not holding.is_forgotten:
+                router = self._by_holding[holding]
+                router.has_suffered, self._to_prepare[router] = True, None
+
+    def _prepare(self, router: _Router) -> None:
+        config, subjects = router.planned, set[Subject]()
+        has_moved = router.has_suffered or bool(router.untold and router.untold.has_moved)
+        self._withdraw(router)
+        try:
+            placement = place(config, self.view, router.placement, subjects)
+            holding = router.holding = router.holding or Holding(config, placement)
+            self._by_holding[holding] = router
+            before = (holding.carriers, holding.placement.owned)
+            held_back = self._effects.prepare(holding, config, placement)
+            endpoints = self.sockets.lend(holding.config, placement)
+        except Unfit as unfit:
+            self._fail(router, unfit)
+            return
+        finally:
+            self._index(router, subjects)
+        has_moved |= router.is_unfit or before != (holding.carriers, placement.owned)
+        router.placement, router.is_unfit, router.has_suffered = placement, False, False
+        (self._to_retry.add if held_back else self._to_retry.discard)(router)
+        names = ",".join(sorted({link.name for link in placement.links.values()}))
+        router.untold = Prepared(
+            router.key, config, endpoints, names, held_back, has_moved=has_moved
+        )
+        holding.needs_acquiring |= holding.order.is_held and has_moved
+        self._to_carry_out[holding] = None
+
+    def _carry_out(self, now: float) -> None:
+        holdings = list(islice(self._to_carry_out, _ORDERS_AT_A_TIME))
+        for holding in holdings:
+            del self._to_carry_out[holding]
+            self._unfinished.pop(holding, None)
+        # A router that has failed is about to be told to let go, and must take nothing meanwhile.
+        able = [h for h in holdings if not (h.order.is_held and self._by_holding[h].is_unfit)]
+        setbacks = self._effects.carry_out(able, now)
+        for holding in holdings:
+            router, setback = self._by_holding[holding], setbacks.get(holding)
+            if isinstance(setback, NotYet):
+                self._unfinished[holding] = None
+            elif holding.is_forgotten:
+                del self._by_holding[holding]
+            else:
+                if setback:
+                    self._fail(router, setback)
+                self._conclude(router, holding)
+
+    def _conclude(self, router: _Router, holding: Holding) -> None:
+        order, holding.needs_acquiring = holding.order, False
+        holding.order = Order(order.serial, order.is_held, order.is_active)
+        carrier = 0
+        if holding.config.virtual_mac and order.is_held and holding.carriers:
+            family = holding.config.family
+            carrier = next(c.number for a, c in holding.carriers.items() if a.version == family)
+        if prepared := router.untold:
+            router.untold = None
+            self._outcomes.append(prepared._replace(solicited_on=_lan(holding), carrier=carrier))
+        if order.serial != router.told_serial:
+            router.told_serial = order.serial
+            self._outcomes.append(Done(router.key, order.serial, carrier))
+
+    def _fail(self, router: _Router, unfit: Unfit) -> None:
+        self._withdraw(router)
+        router.is_unfit = True
+        self._to_retry.add(router)
+        self._outcomes.append(Failed(router.key, router.planned, unfit.reason, unfit.message))
+
+    def _withdraw(self, router: _Router) -> None:
+        """Drop a preparation that has been overtaken before the loop has heard of it."""
+        if router.untold:
+            self.sockets.take_back(router.untold.endpoints)
+            router.untold = None
+
+    def _index(self, router: _Router, subjects: set[Subject]) -> None:
+        for subject in router.subjects - subjects:
+            self._by_subject[subject].remove(router)
+            if not self._by_subject[subject]:
+                del self._by_subject[subject]
+        for subject in subjects - router.subjects:
+            self._by_subject.setdefault(subject, set()).add(router)
+        router.subjects = subjects
+
+
+def _lan(holding: Holding) -> frozenset[int]:
+    """The links on which router solicitations reach the router."""
+    if not holding.config.router_adverts or not (address := router_address(holding)):
+        return frozenset()
+    return frozenset((holding.placement.links[address].number, holding.carriers[address].number))

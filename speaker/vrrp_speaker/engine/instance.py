@@ -1,0 +1,183 @@
+"""One router in the engine. It joins the router's election to its circuit and to the kernel."""
+
+from collections.abc import Callable
+from math import inf
+
+from vrrp_api.states import Reason, State
+from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.election.machine import Action
+from vrrp_speaker.election.router import Router
+from vrrp_speaker.engine.ports import Done, Failed, Prepared
+from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.protocol.router_adverts import Schedule
+from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.circuit import Circuit, Transport
+from vrrp_speaker.transport.interface import Origin, Packet
+
+# A router whose addresses have not come by then falls silent, so that another member takes over.
+CLAIM_PATIENCE = 1.0
+
+_BACKUP, _ACTIVE = State.BACKUP, State.ACTIVE
+_HOLD, _ANNOUNCE, _ADVERTISE, _RESIGN, _RELEASE = Action
+
+
+class Instance:
+    """Call `wake` before any event, and `tick` and then `speak` after it."""
+
+    def __init__(
+        self,
+        config: RouterConfig,
+        router: Router,
+        transport: Transport["Instance"],
+        dice: Callable[[], float],
+    ) -> None:
+        self.config = config
+        """As planned last. The election and the circuit follow once the node is prepared for it."""
+        self.router = router
+        self.circuit: Circuit[Instance] | None = None
+        """There is none until the node has first been able to serve the router."""
+        self.prepared: Prepared | None = None
+        self._transport = transport
+        self._fault = ""
+        self._actions: list[Action] = []
+        self._order, self._done_serial, self._carrier = Order(), 0, 0
+        self._has_claimed, self._gives_up_at = False, inf
+        self._router_adverts = Schedule(dice)
+
+    @property
+    def due(self) -> float:
+        if not (circuit := self.circuit):
+            return self.router.machine.due
+        election = inf if circuit.expectation else self.router.machine.due
+        return min(election, circuit.due, self._router_adverts.due, self._gives_up_at)
+
+    @property
+    def is_settled(self) -> bool:
+        """The kernel has added or removed the addresses, as it was last told to."""
+        return self._done_serial == self._order.serial
+
+    @property
+    def is_finished(self) -> bool:
+        return self.router.is_finished and self.is_settled
+
+    @property
+    def trouble(self) -> str:
+        """What is wrong on this node, if anything is."""
+        if self._fault or not (self.circuit and self.prepared):
+            return self._fault
+        if self.router.machine.state is not _ACTIVE:
+            return self.prepared.held_back
+        waiting = "" if self.is_settled else "waits for the kernel to add its addresses"
+        return self.circuit.sender.trouble or self.prepared.held_back or waiting
+
+    def catch_up(self) -> None:
+        """Tell the channel and the election of the routine adverts that the table has believed."""
+        if self.circuit and self.circuit.expectation:
+            self.circuit.expectation.repeats.settle()
+            self.router.heard_again(self.circuit.expectation.heard_at)
+
+    def wake(self) -> None:
+        """Have every packet reach the election, until the next tick."""
+        if self.circuit and self.circuit.expectation:
+            self.catch_up()
+            self.circuit.expect_nothing()
+
+    def take_prepared(self, prepared: Prepared, now: float) -> None:
+        if self.circuit:
+            self.circuit.configure(prepared.config, prepared.endpoints, now)
+        else:
+            self.circuit = Circuit(self._transport, self, prepared.config, prepared.endpoints)
+        self.prepared, self._carrier, self._fault = prepared, prepared.carrier, ""
+        self.router.fit(prepared.endpoints.source, now)
+        if prepared.has_moved:
+            self.router.machine.announce_again(now)
+
+    def take_failed(self, failed: Failed, now: float) -> None:
+        self._fault = failed.message
+        self.router.fail(failed.reason, now)
+
+    def take_done(self, done: Done) -> None:
+        self._done_serial, self._carrier = done.serial, done.carrier
+
+    def receive(self, packet: Packet, origin: Origin, now: float, wall: float) -> None:
+        assert self.circuit
+        router, channel, sender = self.router, self.circuit.channel, packet[0]
+        advert, is_suspect = self.circuit.open(packet, origin, now, wall)
+        if advert:
+            router.receive(advert, sender, now)
+            if router.is_serving and 0 < advert.priority < router.machine.priority:
+                channel.note_rival(sender, now)
+        elif is_suspect:
+            router.suspect(sender, now, has_unknown_key=channel.last_drop is Drop.UNKNOWN_KEY)
+
+    def solicited(self, links: set[int], now: float) -> None:
+        if self.prepared and not links.isdisjoint(self.prepared.solicited_on):
+            self._router_adverts.solicited(now)
+
+    def tick(self, now: float) -> Order | None:
+        """Let the election decide, and return what the kernel has to do, if anything."""
+        self._actions = self.router.tick(now)
+        return self._next_order(self.prepared, self._actions, now) if self.prepared else None
+
+    def speak(self, now: float, *, is_in_crowd: bool) -> None:
+        """Have the transport send what was decided, and take over whatever is routine."""
+        if not (circuit := self.circuit):
+            return
+        self._advertise(circuit, self._actions, now, is_in_crowd)
+        if circuit.last_heard and not self._has_claimed:
+            advert, sender, _ = circuit.last_heard
+            if patience := self.router.patience_for(advert, sender, now):
+                circuit.expect_repeats(max(self.router.machine.heard_at, 0), patience)
+                # Making this now shortens a takeover.
+                circuit.channel.template(self.router.machine.priority, now)
+
+    def close(self) -> None:
+        if self.circuit:
+            self.circuit.close()
+
+    def _next_order(self, prepared: Prepared, actions: list[Action], now: float) -> Order | None:
+        machine, last = self.router.machine, self._order
+        is_held, is_active = machine.is_holding, machine.state is _ACTIVE
+        sends_router_adverts = is_active and bool(prepared.solicited_on)
+        schedule = self._router_adverts
+        schedule.follow(prepared.config.router_adverts if sends_router_adverts else None, now)
+        router_advert, announces = schedule.take(now), _ANNOUNCE in actions
+        if (is_held, is_active) == last[1:3] and not (announces or router_advert):
+            return None
+        if is_held and not last.is_held:
+            self._gives_up_at = now + CLAIM_PATIENCE
+        serial = last.serial + (is_held != last.is_held)
+        self._order = Order(serial, is_held, is_active, announces, router_advert)
+        return self._order
+
+    def _advertise(
+        self, circuit: Circuit["Instance"], actions: list[Action], now: float, is_in_crowd: bool
+    ) -> None:
+        machine, config = self.router.machine, circuit.channel.config
+        # A loser's last word must not teach the switches that the virtual MAC is here. And from a
+        # macvlan, unicast would need ARP in the VIP's name, which a second Active does not answer.
+        through = self._carrier if config.is_multicast and machine.state is not _BACKUP else 0
+        routine = machine.advertised_priority
+        news = 0 if _RESIGN in actions else machine.priority if _ADVERTISE in actions else None
+        if self.is_settled or now >= self._gives_up_at:
+            self._gives_up_at = inf
+        if machine.state is not _ACTIVE:
+            self._has_claimed = False
+        elif not self._may_claim(is_in_crowd):
+            self._has_claimed, news, routine = False, None, None
+        elif not self._has_claimed:
+            self._has_claimed, news = True, routine
+        circuit.speak(news, routine, through, now)
+
+    def _may_claim(self, is_in_crowd: bool) -> bool:
+        """An Active's first advert makes its predecessor let go, so the addresses must work first.
+
+        A predecessor that is silent serves nobody. Then the advert goes at once, or the next Backup
+        would claim too. If it has to come from a virtual MAC, it waits unless many routers do.
+        """
+        if self.is_settled:
+            return True
+        if self.router.machine.reason is not Reason.ACTIVE_SILENT or self._gives_up_at == inf:
+            return False
+        needs_macvlan = self.config.virtual_mac and self.config.is_multicast
+        return self._has_claimed or is_in_crowd or not needs_macvlan

@@ -1,0 +1,139 @@
+"""Runs the host's work on a thread, so that no wait for the kernel can delay an advert."""
+
+import os
+import select
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from functools import partial
+from math import inf
+from typing import Any
+
+from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.engine.host import Host
+from vrrp_speaker.engine.ports import Outcome
+from vrrp_speaker.messages import EngineSettings
+from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.interface import Endpoints
+
+# After this many seconds in one slice of work, a node that cannot move addresses has to give way.
+# They are counted and not timed, so that a stall of the whole machine does not count.
+_MOST_MISSED_UPKEEPS = 10
+_PATIENCE_AT_THE_END = 2.0
+
+
+class KernelStuck(Exception):
+    pass
+
+
+class _Bell:
+    """One thread rings it, and the other waits for it in `select`."""
+
+    def __init__(self) -> None:
+        self._descriptor = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+        self._is_ringing = False
+        # `select` calls this at every turn, and a method of our own would take longer.
+        self.fileno = self._descriptor.__index__
+
+    def ring(self) -> None:
+        if not self._is_ringing:
+            self._is_ringing = True
+            os.eventfd_write(self._descriptor, 1)
+
+    def silence(self) -> None:
+        """Call this before looking for what the bell has rung for."""
+        with suppress(BlockingIOError):
+            os.eventfd_read(self._descriptor)
+        self._is_ringing = False
+
+
+class KernelThread:
+    """The loop's thread calls the public methods. If the other thread fails, `outcomes` raises."""
+
+    def __init__(self, settings: EngineSettings) -> None:
+        """Raises `PermissionError`."""
+        self._latest_orders: dict[Hashable, Order] = {}
+        self._host = Host(settings, lambda router: not self._latest_orders[router].is_active)
+        self.holds = self._host.vips.holds
+        self._requests: deque[Callable[[], None]] = deque()
+        self._outcomes: deque[Outcome] = deque()
+        self._has_requests, self._has_outcomes = _Bell(), _Bell()
+        self.fileno = self._has_outcomes.fileno
+        """This is readable when there are outcomes."""
+        self._failure: BaseException | None = None
+        self._missed_upkeeps, self._is_closing = 0, False
+        self._thread = threading.Thread(target=self._run, name="kernel", daemon=True)
+        self._thread.start()
+
+    def prepare(self, router: Hashable, config: RouterConfig) -> None:
+        self._request(partial(self._host.prepare, router, config))
+
+    def carry_out(self, orders: Mapping[Hashable, Order]) -> None:
+        self._latest_orders.update(orders)
+        self._request(partial(self._order_all, orders))
+
+    def forget(self, router: Hashable) -> None:
+        self._request(partial(self._forget, router))
+
+    def give_back(self, endpoints: Endpoints) -> None:
+        self._request(partial(self._host.sockets.take_back, endpoints))
+
+    def keep_up(self) -> None:
+        """Raises `KernelStuck`."""
+        if self._missed_upkeeps >= _MOST_MISSED_UPKEEPS:
+            raise KernelStuck(f"a call to the kernel has taken {self._missed_upkeeps} s")
+        self._missed_upkeeps += 1
+        self._request(self._host.keep_up)
+
+    def outcomes(self, limit: int) -> list[Outcome]:
+        self._has_outcomes.silence()
+        if self._failure:
+            raise self._failure
+        taken = [self._outcomes.popleft() for _ in range(min(limit, len(self._outcomes)))]
+        if self._outcomes:
+            self._has_outcomes.ring()
+        return taken
+
+    def close(self) -> None:
+        """End the thread, so that it adds nothing while the node is swept."""
+        self._is_closing = True
+        self._has_requests.ring()
+        self._thread.join(_PATIENCE_AT_THE_END)
+
+    def _request(self, call: Callable[[], None]) -> None:
+        self._requests.append(call)
+        self._has_requests.ring()
+
+    def _order_all(self, orders: Mapping[Hashable, Order]) -> None:
+        for router, order in orders.items():
+            self._host.order(router, order)
+
+    def _forget(self, router: Hashable) -> None:
+        self._host.forget(router)
+        self._latest_orders.pop(router, None)
+
+    def _run(self) -> None:
+        try:
+            while not self._is_closing:
+                self._turn()
+            self._host.close()
+        except BaseException as failure:
+            self._failure = failure
+            self._has_outcomes.ring()
+
+    def _turn(self) -> None:
+        host, bell = self._host, self._has_requests
+        timeout = None if (due := host.due) == inf else max(0, due - time.monotonic())
+        sources: list[Any] = [bell, host.view]
+        readable = select.select(sources, (), (), timeout)[0]
+        self._missed_upkeeps = 0
+        if bell in readable:
+            bell.silence()
+        while self._requests:
+            self._requests.popleft()()
+        if outcomes := host.work(time.monotonic(), has_events=host.view in readable):
+            self._outcomes += outcomes
+            self._has_outcomes.ring()
+        host.tidy(time.monotonic())

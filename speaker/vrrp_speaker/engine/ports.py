@@ -1,0 +1,87 @@
+"""What the engine's loop is given: a clock, the agent's socket, and the node's kernel.
+
+None of these calls may block. The simulation passes in its own of each.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple, Protocol
+
+from vrrp_api.states import Reason
+from vrrp_speaker import messages
+from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.interface import Endpoints
+
+
+class Clock(Protocol):
+    """The module `time` is one."""
+
+    def monotonic(self) -> float: ...
+
+    def time(self) -> float: ...
+
+
+class Agent(Protocol):
+    is_closed: bool
+    is_backed_up: bool
+
+    def receive(self) -> list[messages.Order]: ...
+
+    def send(self, report: messages.Report | messages.Heartbeat) -> None: ...
+
+
+class Prepared(NamedTuple):
+    """The node can serve the router. If it holds its addresses, they are where they belong."""
+
+    router: Hashable
+    config: RouterConfig
+    endpoints: Endpoints
+    interfaces: str = ""
+    held_back: str = ""
+    """Why a setting has stayed as it was, if one has."""
+    solicited_on: frozenset[int] = frozenset()
+    """The links whose router solicitations the router answers. If none, it sends no answers."""
+    carrier: int = 0
+    """The macvlan by which its adverts leave, while it holds its addresses."""
+    has_moved: bool = False
+    """Its addresses were put back or moved, so they need announcing."""
+
+
+class Failed(NamedTuple):
+    """The node cannot serve the router until it says `Prepared` again."""
+
+    router: Hashable
+    config: RouterConfig
+    reason: Reason
+    message: str
+
+
+class Done(NamedTuple):
+    """The router's addresses work, or have gone, as the order with this serial has asked."""
+
+    router: Hashable
+    serial: int
+    carrier: int = 0
+
+
+Outcome = Prepared | Failed | Done
+
+
+class Kernel(Protocol):
+    """It works in the background, and tells of what it has done through `outcomes`."""
+
+    def prepare(self, router: Hashable, config: RouterConfig) -> None:
+        """`Prepared` or `Failed` answers this, and comes again whenever the node changes."""
+
+    def carry_out(self, orders: Mapping[Hashable, Order]) -> None: ...
+
+    def forget(self, router: Hashable) -> None: ...
+
+    def give_back(self, endpoints: Endpoints) -> None: ...
+
+    def keep_up(self) -> None:
+        """Renew the addresses and try faulty routers again. Call this once a second."""
+
+    def holds(self, address: bytes) -> bool: ...
+
+    def outcomes(self, limit: int) -> list[Outcome]: ...

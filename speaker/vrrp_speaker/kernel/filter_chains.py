@@ -1,0 +1,104 @@
+"""The rules of the packet filter. They name sets, and so stay the same when addresses change."""
+
+import socket
+import struct
+from typing import NamedTuple
+
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.marks import DISCARDED, MUTED, muted
+
+REFUSED, SCREENED, PORTS, OWN_BY_VIP = "refused", "screened", "ports", "vips"
+
+_ARP_OUTPUT, _PREROUTING, _INPUT, _OUTPUT = 1, 0, 1, 3
+_ARP_OPERATION, _ARP_SENDER = (nft.NETWORK_HEADER, 6, 2), (nft.NETWORK_HEADER, 14, 4)
+_IPV4, _IPV6 = (nft.meta(nft.META_FAMILY) + nft.equals(bytes([number])) for number in (2, 10))
+_DESTINATION = {
+    4: _IPV4 + nft.load(nft.NETWORK_HEADER, 16, 4),
+    6: _IPV6 + nft.load(nft.NETWORK_HEADER, 24, 16),
+}
+_ADDRESS_SIZE = {4: 4, 6: 16}
+_ICMP = {
+    family: nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
+    for family, protocol in ((4, socket.IPPROTO_ICMP), (6, socket.IPPROTO_ICMPV6))
+}
+_ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
+# Of the packets that the kernel sends by itself, only MLD has hop-by-hop options.
+_MLD = _IPV6 + nft.load(nft.NETWORK_HEADER, 6, 1) + nft.equals(bytes([socket.IPPROTO_HOPOPTS]))
+_IS_REPLY = nft.direction() + nft.equals(b"\1")
+_ROUTER_SOLICITATION, _ROUTER_ADVERT = b"\x85", b"\x86"
+_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT = b"\x87", b"\x88"
+
+
+class Shape(NamedTuple):
+    """Which rules the routers need."""
+
+    refused_families: frozenset[int] = frozenset()
+    screened_families: frozenset[int] = frozenset()
+    has_macvlans: bool = False
+
+
+class Chain(NamedTuple):
+    name: str
+    hook: int
+    rules: list[bytes]
+
+
+def inet_chains(shape: Shape, mark: int) -> list[Chain]:
+    screening, exceptions = [], []
+    for family in sorted(shape.screened_families):
+        address = _DESTINATION[family]
+        is_allowed = nft.append_port(_ADDRESS_SIZE[family]) + nft.is_in(f"{PORTS}{family}")
+        is_screened = address + nft.is_in(f"{SCREENED}{family}")
+        # When the holder connects to its own VIP, the kernel makes that the source address too,
+        # so the replies come back to it.
+        taken = [is_screened + kind + nft.ACCEPT for kind in (_ICMP[family], _IS_REPLY)]
+        screening += [address + is_allowed + nft.ACCEPT, *taken, is_screened + nft.DROP]
+        exceptions += taken
+    incoming, outgoing = _for_macvlans(mark) if shape.has_macvlans else ([], [])
+    drops = [match + nft.DROP for match in _for_refused(shape.refused_families) + incoming]
+    chains = [
+        # Screening comes ahead of NAT, or node ports and host ports would be open at a VIP too.
+        Chain("prerouting", _PREROUTING, screening),
+        Chain("input", _INPUT, drops and exceptions + drops),
+        Chain("output", _OUTPUT, [match + nft.DROP for match in outgoing]),
+    ]
+    return [chain for chain in chains if chain.rules]
+
+
+def arp_chain(mark: int) -> Chain:
+    """No other link may answer for a VIP, or ask in its name, with the physical MAC."""
+    elsewhere = nft.meta(nft.META_OUT_GROUP) + nft.equals(struct.pack("=I", mark), negated=True)
+    request, reply = (nft.load(*_ARP_OPERATION) + nft.equals(n.to_bytes(2)) for n in (1, 2))
+    from_vip = nft.load(*_ARP_SENDER) + nft.is_in(OWN_BY_VIP, is_map=True)
+    rules = [
+        elsewhere + reply + from_vip + nft.DROP,
+        elsewhere + request + from_vip + nft.store_found(*_ARP_SENDER),
+    ]
+    return Chain("output", _ARP_OUTPUT, rules)
+
+
+def _for_refused(families: frozenset[int]) -> list[bytes]:
+    """The matches for the packets that a VIP with `acceptMode: false` must not take."""
+    matches = [_DESTINATION[4] + nft.is_in(f"{REFUSED}4")] if 4 in families else []
+    if 6 in families:
+        to_vip = _DESTINATION[6] + nft.is_in(f"{REFUSED}6")
+        not_icmp = nft.equals(bytes([socket.IPPROTO_ICMPV6]), negated=True)
+        spared = (_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT, _ROUTER_SOLICITATION)
+        not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
+        matches.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
+        matches.append(to_vip + _ICMP[6] + _ICMP_TYPE + not_discovery)
+    return matches
+
+
+def _for_macvlans(mark: int) -> tuple[list[bytes], list[bytes]]:
+    """The matches for what must not come in on our links, and for what must not go out.
+
+    A link must get no address or route from a router, and must be silent while it has no VIP.
+    """
+    ours = nft.clear(DISCARDED | MUTED) + nft.equals(struct.pack("=I", mark)) + _IPV6
+    arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
+    return [arrives + _ICMP[6] + _ICMP_TYPE + nft.equals(_ROUTER_ADVERT)], [
+        leaves + _ICMP[6] + _ICMP_TYPE + nft.equals(_ROUTER_SOLICITATION),
+        leaves + nft.load(nft.NETWORK_HEADER, 8, 16) + nft.equals(bytes(16)),
+        nft.meta(nft.META_OUT_GROUP) + nft.equals(struct.pack("=I", muted(mark))) + _MLD,
+    ]

@@ -1,0 +1,31 @@
+"""Sends whole Ethernet frames, for ARP and neighbour discovery. It never blocks."""
+
+import socket
+import struct
+from collections.abc import Sequence
+from functools import lru_cache
+
+from vrrp_speaker.kernel.batches import Batch, Way
+from vrrp_speaker.kernel.buffers import enlarge
+
+
+@lru_cache(maxsize=1024)
+def _way(link: int, ethertype: bytes) -> Way:
+    return Way(struct.pack("=H2si12x", socket.AF_PACKET, ethertype, link))
+
+
+class FrameSocket:
+    def __init__(self) -> None:
+        """Raises `PermissionError`."""
+        self._socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK)
+        # A frame counts against the buffer until the link has sent it, and they come in crowds.
+        enlarge(self._socket, socket.SO_SNDBUF, 4 << 20)
+
+    def send(self, frames: Sequence[tuple[int, bytes]]) -> None:
+        """Each frame comes after the number of its link.
+
+        Refusals are ignored: netlink tells of a link that has failed, and these frames repeat.
+        """
+        ways = [_way(link, frame[12:14]) for link, frame in frames]
+        payloads = [frame for _, frame in frames]
+        Batch(self._socket, ways, list(map(len, payloads))).send(payloads)

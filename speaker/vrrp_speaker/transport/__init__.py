@@ -1,0 +1,1 @@
+"""Carries adverts. Those that only repeat the last are sent and checked here, in flat tables."""

@@ -1,0 +1,149 @@
+"""One router's use of the transport: its wire formats, and its rows in the shared tables."""
+
+from collections.abc import Callable
+from math import inf
+from typing import Generic, TypeVar
+
+from vrrp_speaker.protocol.advert import Advert
+from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.compatibility import understand_each_other
+from vrrp_speaker.settings import RouterConfig
+from vrrp_speaker.transport.interface import Endpoints, Origin, Packet
+from vrrp_speaker.transport.previous_format import PreviousWireFormat
+from vrrp_speaker.transport.routine import Expectation, ReceivingTable, SendingTable
+from vrrp_speaker.transport.sender import AdvertSender, Outgoing, parcels
+from vrrp_speaker.transport.switchboard import Switchboard
+
+Owner = TypeVar("Owner")
+
+_MOST_PREVIOUS_FORMATS = 4
+
+
+class Transport(Generic[Owner]):
+    """What all circuits share."""
+
+    def __init__(
+        self,
+        is_held: Callable[[bytes], bool],
+        give_back: Callable[[Endpoints], None],
+        on_trouble: Callable[[Owner], None],
+    ) -> None:
+        """`on_trouble` is told when an owner's adverts begin or cease to be refused."""
+        self._is_held, self.give_back, self.on_trouble = is_held, give_back, on_trouble
+        self.switchboard = Switchboard[Owner]()
+        self.sending, self.receiving = SendingTable(is_held), ReceivingTable[Owner]()
+        self.outbox: list[Outgoing] = []
+        """These adverts tell of a change, and are sent once."""
+
+    def flush(self, now: float, wall: float) -> None:
+        adverts, self.outbox = self.outbox, []
+        for parcel in parcels(adverts, self._is_held):
+            parcel.send(now, wall)
+
+
+class Circuit(Generic[Owner]):
+    def __init__(
+        self, transport: Transport[Owner], owner: Owner, config: RouterConfig, endpoints: Endpoints
+    ) -> None:
+        self._transport, self._owner = transport, owner
+        self.channel = Channel(config, endpoints.source)
+        self.channel.keep_sequences_in(endpoints.sequences)
+        self.sender = AdvertSender(self.channel, endpoints, lambda: transport.on_trouble(owner))
+        transport.switchboard.connect(self.sender, owner)
+        self.last_heard: tuple[Advert, bytes, Origin] | None = None
+        """The last advert that was believed, with its sender."""
+        self.expectation: Expectation[Owner] | None = None
+        self.due = inf
+        """When `speak` has to be called, even if nothing else happens."""
+        self._previous: list[PreviousWireFormat] = []
+
+    def configure(self, config: RouterConfig, endpoints: Endpoints, now: float) -> None:
+        transport, channel, sender = self._transport, self.channel, self.sender
+        self._disconnect(sender)
+        if understand_each_other(channel.config, config):
+            transport.give_back(sender.endpoints)
+        else:
+            old = AdvertSender(channel.fork(), sender.endpoints, lambda: None)
+            transport.switchboard.connect(old, self._owner)
+            self._previous.append(PreviousWireFormat(old, now))
+            if len(self._previous) > _MOST_PREVIOUS_FORMATS:
+                self._close(self._previous.pop(0).sender)
+        if config != channel.config:
+            channel.disagreements.start_over(now)
+            for previous in self._previous:
+                previous.keep(config.is_changing, now)
+        if (config, endpoints.source) != (channel.config, channel.source):
+            channel.configure(config, now, endpoints.source)
+        channel.keep_sequences_in(endpoints.sequences)
+        sender.endpoints = endpoints
+        transport.switchboard.connect(sender, self._owner)
+
+    def open(
+        self, packet: Packet, origin: Origin, now: float, wall: float
+    ) -> tuple[Advert | None, bool]:
+        """Return the advert if it is believed, and whether it was dropped in a member's name."""
+        for previous in self._previous:
+            is_old, advert = previous.open(packet, now, wall)
+            if is_old:
+                return advert, False
+        source, _, _, payload, via = packet
+        if advert := self.channel.open(payload, source, now, wall, via):
+            self.last_heard = (advert, source, origin)
+        return advert, not advert and self.channel.is_member(source)
+
+    def speak(self, news: int | None, routine: int | None, through: int, now: float) -> None:
+        """Advertise the priority `news` now, and `routine` at each interval. None is silence."""
+        transport, self.due = self._transport, inf
+        if self._previous:
+            # They go first, since a member that hears both kinds drops the lower sequence quietly
+            # only if it is of the old kind.
+            self._speak_as_before(news, routine, now)
+        advert = None
+        if news is not None:
+            transport.outbox.append(advert := self.sender.advert(news, now, through))
+        if routine is None:
+            transport.sending.cease(self.sender)
+        else:
+            if not advert or news != routine:
+                advert = self.sender.advert(routine, now, through)
+            transport.sending.repeat(advert, now)
+            self.due = min(self.due, advert.template.valid_until)
+
+    def expect_repeats(self, heard_at: float, patience: float) -> None:
+        """Leave the repeats of the last advert to the table, if they can be checked there."""
+        if self.last_heard and not self._previous and (repeats := self.channel.repeats()):
+            expectation = Expectation(self._owner, self.last_heard[2], repeats, heard_at, patience)
+            if self._transport.receiving.expect(expectation):
+                self.expectation = expectation
+
+    def expect_nothing(self) -> None:
+        """The repeats so far have to be settled first."""
+        if self.expectation:
+            self._transport.receiving.forget(self.expectation)
+            self.expectation = None
+
+    def close(self) -> None:
+        self.expect_nothing()
+        for sender in (self.sender, *(previous.sender for previous in self._previous)):
+            self._close(sender)
+
+    def _speak_as_before(self, news: int | None, routine: int | None, now: float) -> None:
+        priority = routine if news is None else news
+        for previous in self._previous[:]:
+            is_speaking, has_news = routine is not None, news is not None
+            is_due = previous.takes_turn(now, is_speaking=is_speaking, has_news=has_news)
+            if is_due and priority is not None:
+                self._transport.outbox.append(previous.sender.advert(priority, now))
+            if previous.is_over(now):
+                self._previous.remove(previous)
+                self._close(previous.sender)
+            else:
+                self.due = min(self.due, previous.due)
+
+    def _disconnect(self, sender: AdvertSender) -> None:
+        self._transport.sending.cease(sender)
+        self._transport.switchboard.disconnect(sender)
+
+    def _close(self, sender: AdvertSender) -> None:
+        self._disconnect(sender)
+        self._transport.give_back(sender.endpoints)

@@ -1,0 +1,96 @@
+"""Sends the adverts of many routers with one system call."""
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from math import inf
+from typing import NamedTuple
+
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.routine import Template
+from vrrp_speaker.transport.interface import Endpoints, Route, Send
+
+
+class AdvertSender:
+    """One router in one wire format: what it says, and the sockets that it says it on."""
+
+    def __init__(self, channel: Channel, endpoints: Endpoints, on_trouble: Callable[[], None]):
+        self.channel, self.endpoints, self._on_trouble = channel, endpoints, on_trouble
+        self.trouble = ""
+        """Why the last advert could not be sent, if it could not."""
+        self._shows_mac_at = -inf
+
+    def advert(self, priority: int, now: float, through: int = 0) -> "Outgoing":
+        """With `through`, it leaves by that link, which is a macvlan."""
+        return Outgoing(self, self.channel.template(priority, now), through or self.endpoints.link)
+
+    def note_trouble(self, trouble: str) -> None:
+        if trouble != self.trouble:
+            self.trouble = trouble
+            self._on_trouble()
+
+    def show_own_mac(self, now: float) -> None:
+        """While we hold an owner's address, we cannot answer it when it asks for our MAC."""
+        if now >= self._shows_mac_at:
+            self._shows_mac_at = now + 1
+            self.endpoints.show_own_mac()
+
+
+class Outgoing(NamedTuple):
+    sender: AdvertSender
+    template: Template
+    link: int
+
+
+class Parcel:
+    """Adverts that leave by one socket. It can be sent again and again, newly signed each time."""
+
+    def __init__(self, adverts: Sequence[Outgoing], is_held: Callable[[bytes], bool]) -> None:
+        self._socket, self._is_held = adverts[0].sender.endpoints.sender, is_held
+        self._seals = [advert.template.seal for advert in adverts]
+        self._routes: list[Route] = []
+        self._senders: list[AdvertSender] = []
+        """The sender of each route."""
+        for sender, template, link in adverts:
+            for destination in template.destinations:
+                self._routes.append((sender.channel.source, destination, link))
+                self._senders.append(sender)
+        self._destinations = {destination for _, destination, _ in self._routes}
+        self._send: Send | None = None
+        self._had_trouble = True
+
+    def send(self, now: float, wall: float) -> None:
+        payloads: list[bytes] = []
+        for seal in self._seals:
+            payloads += seal(wall)
+        if any(map(self._is_held, self._destinations)):
+            refusals = self._send_but_to_ourselves(payloads, now)
+        else:
+            self._send = self._send or self._socket.prepare(self._routes, list(map(len, payloads)))
+            refusals = self._send(payloads)
+        if refusals or self._had_trouble:
+            self._had_trouble = bool(refusals)
+            troubles = dict.fromkeys(self._senders, "")
+            for at, error in refusals.items():
+                peer = ip.text(self._routes[at][1])
+                troubles[self._senders[at]] = f"cannot send to {peer}: {error.strerror}"
+            for sender, trouble in troubles.items():
+                sender.note_trouble(trouble)
+
+    def _send_but_to_ourselves(self, payloads: list[bytes], now: float) -> dict[int, OSError]:
+        """A peer is the owner of an address that this node now holds."""
+        places = []
+        for at, (_, destination, _) in enumerate(self._routes):
+            if self._is_held(destination):
+                self._senders[at].show_own_mac(now)
+            else:
+                places.append(at)
+        routes, payloads = [self._routes[at] for at in places], [payloads[at] for at in places]
+        refusals = self._socket.prepare(routes, list(map(len, payloads)))(payloads)
+        return {places[at]: error for at, error in refusals.items()}
+
+
+def parcels(adverts: Sequence[Outgoing], is_held: Callable[[bytes], bool]) -> list[Parcel]:
+    """Divide the adverts by socket, and keep their order."""
+    runs = groupby(adverts, key=lambda advert: advert.sender.endpoints.sender)
+    return [Parcel(list(run), is_held) for _, run in runs]

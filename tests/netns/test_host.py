@@ -1,0 +1,157 @@
+"""The kernel thread's work, done step by step against the real kernel."""
+
+import json
+import select
+import threading
+import time
+from contextlib import closing
+
+import pytest
+
+from tests.netns.capture import Capture
+from tests.netns.site import VIP, VIP6, ip, link_local, run
+from tests.unit.protocol.builders import config
+from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.engine.host import Host
+from vrrp_speaker.engine.ports import Done, Failed, Prepared
+from vrrp_speaker.kernel.filter_tables import FilterTables
+from vrrp_speaker.messages import EngineSettings
+
+NEIGHBOR_ADVERT = 136
+HOLD = Order(serial=1, is_held=True, is_active=True, announces=True)
+
+
+class Driver:
+    def __init__(self, folder):
+        self.has_stepped_down, self.outcomes = False, []
+        settings = EngineSettings(-1, 0x70000042, 0, 0, str(folder))
+        self.host = Host(settings, lambda _: self.has_stepped_down)
+        self.close = self.host.close
+
+    def step(self, now=None):
+        now = time.monotonic() if now is None else now
+        has_events = bool(select.select([self.host.view], [], [], 0)[0])
+        self.outcomes += self.host.work(now, has_events=has_events)
+        self.host.tidy(now)
+        return has_events or self.host.due < float("inf")
+
+    def settle(self):
+        """Work until nothing is left, and return the kind and router of each outcome meanwhile."""
+        wait_for(lambda: not self.step(), "the work to end", period=0)
+        outcomes, self.outcomes = self.outcomes, []
+        return [(type(each), each.router) for each in outcomes]
+
+    def hold(self, *configs):
+        for each in configs:
+            self.host.prepare(each.name, each)
+        self.settle()
+        for each in configs:
+            self.host.order(each.name, HOLD)
+
+
+@pytest.fixture
+def driver(site, tmp_path):
+    link_local(site.a.host)
+    with site.a.host.entered(), closing(Driver(tmp_path)) as made:
+        yield made
+
+
+@pytest.mark.parametrize("recovers", [True, False], ids=["works late", "never says so"])
+def test_nothing_draws_packets_to_an_address_that_does_not_work_yet(site, driver, recovers):
+    def is_ours(frame):
+        return frame.is_icmpv6(NEIGHBOR_ADVERT)
+
+    # The kernel cannot be told to be slow, so its answer is held back.
+    driver.host.vips.works = lambda _: False
+    with Capture(site.lan.switch, "to-a") as capture:
+        driver.hold(config(source="2001:db8::1", peers=[], addresses=["fe80::51/64", f"{VIP6}/64"]))
+        for millisecond in range(50):
+            driver.step(now := millisecond / 1000)
+        assert VIP6 in site.a.host.addresses()
+        assert (capture.frames(is_ours), driver.outcomes) == ([], [])
+
+        driver.host.vips.works = lambda _: recovers
+        while not driver.outcomes:
+            driver.step(now := now + 0.001)
+        capture.wait_for(is_ours, count=2)
+    assert driver.outcomes == [Done("r", 1)]
+    assert 0 <= now - (0.05 if recovers else 0.1) <= 0.011
+
+
+def test_a_router_that_has_stepped_down_meanwhile_is_not_announced(site, driver):
+    capture = site.capture(site.a.host)
+    driver.has_stepped_down = True
+    driver.hold(config())
+    assert driver.settle() == [(Done, "r")]
+    driver.has_stepped_down = False
+    driver.hold(config(name="later", vrid=2, addresses=["192.0.2.101/32"]))
+    driver.settle()
+    capture.wait_for(lambda frame: bytes((192, 0, 2, 101)) in frame)
+    assert not capture.frames(lambda frame: bytes((192, 0, 2, 100)) in frame)
+
+
+def test_a_link_event_touches_only_the_routers_that_depend_on_it(site, driver):
+    host = site.a.host
+    ip(host, "link add lan up type veth peer name lan-peer")
+    ip(host, "link set lan-peer up")
+    wait_for(lambda: "state UP" in ip(host, "link show lan"), "the carrier")
+    driver.settle()
+    driver.hold(
+        config(), config(name="named", vrid=2, interface="lan", addresses=["198.18.0.1/32"])
+    )
+    driver.settle()
+
+    ip(host, "link add pod up type veth peer name pod-peer")
+    ip(host, "link set pod-peer up")
+    ip(host, "address add 198.18.9.1/32 dev pod")
+    ip(host, "link del pod")
+    assert [each for each in driver.settle() if each[1] == "r"] == []
+    ip(host, "link set lan down")
+    assert set(driver.settle()) == {(Failed, "named")}
+    # A new subnet may be where an address without a named interface belongs.
+    ip(host, "address add 198.18.7.1/24 dev lo")
+    assert driver.settle() == [(Prepared, "r")]
+
+
+def screened(name, vip, *ports, vrid=1):
+    lines = [f"{vip} 6 {port}" for port in ports]
+    return config(name=name, vrid=vrid, addresses=[f"{vip}/32"], accept=False, allowed_ports=lines)
+
+
+def test_a_service_that_comes_or_goes_changes_only_elements(site, driver):
+    def listed():
+        """The chains and rules with their handles, which are new whenever they are made anew."""
+        items = json.loads(run(site.a.host, "nft", "--json", "list", "ruleset"))["nftables"]
+        sets = {each["set"]["name"]: each["set"].pop("elem", []) for each in items if "set" in each}
+        return items, sorted(sets["screened4"])
+
+    driver.hold(screened("r", VIP, 80))
+    driver.settle()
+    frame, _ = listed()
+    driver.host.prepare("s", screened("s", "192.0.2.101", 443, vrid=2))
+    driver.settle()
+    assert listed() == (frame, [VIP, "192.0.2.101"])
+    driver.host.forget("r")
+    driver.settle()
+    assert listed() == (frame, ["192.0.2.101"])
+
+
+def test_a_wait_for_nftables_holds_up_only_the_router_whose_rules_wait(site, driver, monkeypatch):
+    driver.hold(screened("r", VIP, 80))
+    driver.settle()
+    unlocked, send = threading.Event(), FilterTables._send
+    monkeypatch.setattr(FilterTables, "_send", lambda *both: unlocked.wait() and send(*both))
+    try:
+        plain = config(name="plain", vrid=3, addresses=["192.0.2.103/32"])
+        for each in (screened("s", "192.0.2.102", 443, vrid=2), plain):
+            driver.host.prepare(each.name, each)
+        wait_for(lambda: driver.step() and len(driver.outcomes) == 2, "the two", period=0)
+        for name in ("s", "plain"):
+            driver.host.order(name, HOLD)
+        wait_for(lambda: driver.step() and Done("plain", 1) in driver.outcomes, "plain", period=0)
+        assert site.a.host.addresses() & {"192.0.2.102", "192.0.2.103"} == {"192.0.2.103"}
+    finally:
+        unlocked.set()
+    assert (Done, "s") in driver.settle()
+    assert "192.0.2.102" in site.a.host.addresses()

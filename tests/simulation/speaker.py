@@ -1,0 +1,177 @@
+"""A node's real engine and its agent's real store, with a kernel and sockets in memory."""
+
+from collections import deque
+from math import inf
+from types import SimpleNamespace
+
+from vrrp_speaker.agent.checks import Checks
+from vrrp_speaker.agent.clouds import Clouds
+from vrrp_speaker.agent.engine_feed import EngineFeed
+from vrrp_speaker.agent.status import StatusStore
+from vrrp_speaker.agent.syncs import Syncs
+from vrrp_speaker.engine.loop import Engine
+from vrrp_speaker.engine.ports import Done, Prepared
+from vrrp_speaker.messages import decode_order, decode_report, encode_report
+from vrrp_speaker.protocol.channel import Envelope
+from vrrp_speaker.transport.interface import Endpoints
+
+_NO_FOLDER = SimpleNamespace(load_held=set, save_held=lambda _: None)
+
+
+class Socket:
+    def __init__(self, net, address):
+        self._net, self._address, self.waiting = net, address, []
+
+    def prepare(self, routes, _sizes):
+        def send(payloads):
+            for (source, destination, _), payload in zip(routes, payloads, strict=True):
+                self._net.captured.append((source, destination, payload))
+                self._net.send(source, destination, payload)
+            return {}
+
+        return send
+
+    def receive(self, _limit):
+        packets, self.waiting = self.waiting, []
+        return [((source, payload[1:2]), payload) for source, payload in packets]
+
+    def unpack(self, arrival):
+        (source, _), payload = arrival
+        return source, self._address, 1, payload, Envelope()
+
+
+class Kernel:
+    """It works a moment after it is asked to, in order, and not at all while it is locked."""
+
+    def __init__(self, net, address, socket, on_outcome):
+        self._net, self._address, self._socket, self._on_outcome = net, address, socket, on_outcome
+        self.held = set()
+        self.prepared = []
+        """The name of each router that it has been asked to prepare."""
+        self.is_locked = False
+        self._requests, self._orders, self._serials = deque(), {}, {}
+        self.waiting = []
+
+    def prepare(self, router, config):
+        self.prepared.append(config.name)
+        endpoints = Endpoints(self._address, self._socket, (self._socket,))
+        self._soon(lambda: self.waiting.append(Prepared(router, config, endpoints, "eth0")))
+
+    def carry_out(self, orders):
+        for router, order in orders.items():
+            self._orders[router] = order.after(self._orders.get(router, order))
+        self._soon(self._carry_out)
+
+    def outcomes(self, _limit):
+        outcomes, self.waiting = self.waiting, []
+        return outcomes
+
+    def holds(self, _address):
+        return False
+
+    def forget(self, router):
+        assert router not in self.held
+
+    def give_back(self, _endpoints):
+        pass
+
+    def keep_up(self):
+        pass
+
+    def unlock(self):
+        self.is_locked = False
+        self._work()
+
+    def _soon(self, request):
+        self._requests.append(request)
+        self._net.later(self._net.random.uniform(0.0001, 0.001), self._work)
+
+    def _work(self):
+        while self._requests and not self.is_locked:
+            self._requests.popleft()()
+        if self.waiting:
+            self._on_outcome()
+
+    def _carry_out(self):
+        net, orders, self._orders = self._net, self._orders, {}
+        for router, order in orders.items():
+            if order.is_held:
+                self.held.add(router)
+            elif router in self.held:
+                self.held.remove(router)
+                net.unserved |= net.arp_cache == self._address
+            if order.announces:
+                net.arp_cache = self._address
+            if order.serial != self._serials.get(router, 0):
+                self._serials[router] = order.serial
+                self.waiting.append(Done(router, order.serial))
+
+
+class Speaker:
+    """To its engine it is the clock and the agent's socket."""
+
+    is_closed = is_backed_up = False
+
+    def __init__(self, net, address, hold_off):
+        self._net, self._address = net, address
+        self.socket = Socket(net, address)
+        self.kernel = Kernel(net, address, self.socket, self.turn)
+        self.status = status = StatusStore()
+        self._advisers = (
+            Checks(status, None, None),
+            Clouds(status, None, _NO_FOLDER, None),
+            Syncs(status, None),
+        )
+        self._feed, self._lines = EngineFeed(status), []
+        self.engine = Engine(self, self, self.kernel, hold_off, net.random.random)
+        self.is_stalled = False
+        self.on_report = lambda: None
+
+    @property
+    def due(self):
+        return inf if self.is_stalled or self.engine.is_finished else self.engine.due
+
+    def instance(self, name="r"):
+        return self.engine.roster.by_name.get(name)
+
+    def monotonic(self):
+        return self._net.now
+
+    def time(self):
+        return self._net.wall(self._address)
+
+    def receive(self):
+        lines, self._lines = self._lines, []
+        return list(map(decode_order, lines))
+
+    def send(self, report):
+        before = (self.status.routers.value, self.status.running_revision.value)
+        self.status.take_report(decode_report(encode_report(report)))
+        if before != (self.status.routers.value, self.status.running_revision.value):
+            self.on_report()
+
+    def tell_engine(self):
+        """Do what the agent's tasks do when the store has changed."""
+        for adviser in self._advisers:
+            adviser.step()
+        self.pass_news_on()
+
+    def pass_news_on(self):
+        self._lines += self._feed.news().splitlines()
+        self.turn()
+
+    def turn(self):
+        if self.is_stalled or self.engine.is_finished:
+            return
+        inboxes = {self.socket: self.socket.waiting, self.kernel: self.kernel.waiting}
+        readable = [each for each, waiting in (*inboxes.items(), (self, self._lines)) if waiting]
+        if self.socket not in self.engine.receivers:
+            self.socket.waiting = []
+        self.engine.turn(readable)
+        if self.engine.is_finished:
+            self.status.forget_engine()
+            self.on_report()
+        self._net.watch(self._address)
+
+    def kill(self):
+        self.is_stalled = self.kernel.is_locked = True
