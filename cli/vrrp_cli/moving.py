@@ -6,6 +6,7 @@ from vrrp_api import client
 from vrrp_api.client import Api, Object
 from vrrp_api.names import MOVE_ANNOTATION
 from vrrp_api.router_rules import OWNER
+from vrrp_api.states import State
 
 
 class CannotMove(Exception):
@@ -47,7 +48,7 @@ def _check(router: Object, node: str) -> None:
     if any(other.get("priority") == OWNER for other in members if other is not member):
         raise CannotMove(f"{name} has an owner, which never lets go")
     unfit = member.get("standing") if member.get("standing") != "MovedAway" else None
-    if member["state"] not in ("Active", "Backup") or unfit or member.get("message"):
+    if member["state"] not in (State.ACTIVE, State.BACKUP) or unfit or member.get("message"):
         cause = f": {member['message']}" if "message" in member else ""
         raise CannotMove(f"{node} is not fit for {name}: it is {unfit or member['state']}{cause}")
 
@@ -70,7 +71,7 @@ def _is_done(router: Object, node: str | None) -> bool:
     fit = (
         m
         for m in members
-        if m["state"] in ("Active", "Backup") and not {"standing", "message"} & m.keys()
+        if m["state"] in (State.ACTIVE, State.BACKUP) and not {"standing", "message"} & m.keys()
     )
     returns = spec.get("preempt", True) and spec.get("preemptDelay", "0s") == "0s"
     return not returns or next(fit, {"state": "Active"})["state"] == "Active"

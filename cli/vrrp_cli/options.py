@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from vrrp_api.client import Api
@@ -27,6 +27,11 @@ class LogFormat(StrEnum):
 class Target(StrEnum):
     SPEAKER = "speaker"
     CLUSTER = "cluster"
+
+
+class Form(StrEnum):
+    JSON = "json"
+    YAML = "yaml"
 
 
 Namespace = Annotated[
@@ -59,6 +64,16 @@ def checked_name(text: str | None) -> str | None:
         return None if text is None else check_name(text)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+Router = Annotated[str, Argument(help="The VirtualRouter.", callback=checked_name)]
+AnyRouter = Annotated[
+    str | None, Argument(help="One VirtualRouter; all by default.", callback=checked_name)
+]
+Output = Annotated[Form | None, Option("--output", "-o", help="As for kubectl.")]
+StateDir = Annotated[
+    Path | None, Option(help="Ask the speaker on this machine that has this folder, not a cluster.")
+]
 
 
 def namespace_or_own(given: str | None) -> str:

@@ -4,6 +4,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from vrrp_api.states import Reason, State
 from vrrp_cli.viewing.doctor import Finding
 from vrrp_cli.viewing.views import View
 
@@ -49,7 +50,7 @@ def overview(views: list[View]) -> RenderableType:
         return Text("There are no VirtualRouters.")
     rows: list[list[object]] = []
     for view in views:
-        backups = [m.get("node") for m in view["members"] if m["state"] == "Backup"]
+        backups = [m.get("node") for m in view["members"] if m["state"] == State.BACKUP]
         rows.append(
             [
                 view["name"],
@@ -91,7 +92,7 @@ def details(view: View) -> RenderableType:
 def _checks(view: View, member: View) -> str | None:
     if "checks" not in view or "node" not in member or member["state"] in ("Unknown", "Pending"):
         return None
-    if member.get("reason") == "ChecksPending":
+    if member.get("reason") == Reason.CHECKS_PENDING:
         return "pending"
     return "failing" if member.get("message", "").startswith("check ") else "passing"
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from vrrp_api.states import Reason, State
 from vrrp_cli.viewing.views import View
 
 
@@ -79,7 +80,7 @@ _SYMPTOMS = {
     "TransportMismatch": _UNHEARD,
 }
 # These come with a member's own fault, which says more.
-_PASSING = ("Starting", "Moving", "ChecksPending", "GroupFault")
+_PASSING = ("Starting", "Moving", Reason.CHECKS_PENDING, Reason.GROUP_FAULT)
 _HELD_UP = ("WriteRefused", "InternalError")
 
 
@@ -113,7 +114,7 @@ def of_pod(node: str | None, fault: str, cause: str) -> Finding:
 
 
 def _of_member(member: View) -> Iterator[tuple[str, str]]:
-    is_down = member["state"] in ("Fault", "Unknown") and member["reason"] not in _PASSING
+    is_down = member["state"] in (State.FAULT, "Unknown") and member["reason"] not in _PASSING
     if is_down:
         yield member["reason"], member.get("message", "")
     if (cloud := member.get("cloud", {})).get("reason"):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vrrp_api.states import State
 from vrrp_operator.cluster.clock import timestamp
 
 if TYPE_CHECKING:
@@ -121,7 +122,7 @@ def _of_report(name: str, status: View) -> View:
         "addresses": plan.get("addresses", []),
         "members": [own, *others],
     } | _present(
-        holder=node if report["state"] in ("Active", "Leaving") else report["hears"],
+        holder=node if report["state"] in (State.ACTIVE, State.LEAVING) else report["hears"],
         checks=plan.get("checks") or None,
         transitions=transitions,
     )

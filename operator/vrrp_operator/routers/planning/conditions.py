@@ -5,6 +5,7 @@ from typing import NamedTuple
 from vrrp_api.problems import Problem
 from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec
 from vrrp_api.speaker import Rollout
+from vrrp_api.states import Reason, State
 from vrrp_api.status import KeyStatus
 from vrrp_operator.routers.planning.member_views import Holder, MemberView
 from vrrp_operator.routers.planning.resolve import Decision
@@ -34,7 +35,7 @@ def judge(
     actives = [
         view
         for view in views
-        if view.state == "Active" and (was_split or view.liveness is Liveness.ANSWERED)
+        if view.state == State.ACTIVE and (was_split or view.liveness is Liveness.ANSWERED)
     ]
     ready = _ready(decision, views, actives, holder)
     judgements = {
@@ -71,7 +72,11 @@ def _ready(
     if not decision.resolved:
         return _accepted(decision)
     for view in views:
-        if view.reported and view.state == "Fault" and view.reported.reason == "AddressInUse":
+        if (
+            view.reported
+            and view.state == State.FAULT
+            and view.reported.reason == Reason.ADDRESS_IN_USE
+        ):
             cause = f"spec.addresses: on node {view.member.node}, {view.reported.message}"
             return Judgement(False, "AddressInUse", cause)
     if len(actives) > 1:
@@ -96,10 +101,10 @@ def _ready(
     reasons = {
         view.reported.reason if view.reported else None for view in views if view.state != "Outside"
     }
-    if "CheckFailed" in reasons and reasons <= {"CheckFailed", "ChecksPending"}:
+    if Reason.CHECK_FAILED in reasons and reasons <= {Reason.CHECK_FAILED, Reason.CHECKS_PENDING}:
         return Judgement(False, "ChecksFailing", f"no member passes its checks; {_states(views)}")
-    starting = "ChecksPending" in reasons or all(
-        view.state in ("Pending", "Backup", "Outside") for view in views
+    starting = Reason.CHECKS_PENDING in reasons or all(
+        view.state in ("Pending", State.BACKUP, "Outside") for view in views
     )
     return Judgement(False, "Starting" if starting else "NoActive", _states(views))
 
@@ -107,7 +112,7 @@ def _ready(
 def _sole_holder(views: list[MemberView], ready: Judgement) -> Judgement:
     if ready.reason == "MultipleActive":
         return ready
-    actives = [(v.member.node, v.reported) for v in views if v.reported and v.state == "Active"]
+    actives = [(v.member.node, v.reported) for v in views if v.reported and v.state == State.ACTIVE]
     for node, reported in actives:
         for finding in reported.findings:
             if finding.reason == "ForeignHolder":
@@ -157,7 +162,7 @@ def _synced(views: list[MemberView]) -> Judgement:
     ]
     if troubles := [f"node {s.member.node}: {sync.message}" for s, sync in syncs if sync.message]:
         return Judgement(False, "SyncFailing", "; ".join(troubles))
-    backups = {str(s.member.node): sync for s, sync in syncs if s.state == "Backup"}
+    backups = {str(s.member.node): sync for s, sync in syncs if s.state == State.BACKUP}
     if backups and all(sync.is_current for sync in backups.values()):
         return Judgement(True, "Synced", f"following the Active: {', '.join(backups)}")
     return Judgement(False, "Starting", "a Backup has yet to get the table")
@@ -190,7 +195,9 @@ def _peers_agree(views: list[MemberView]) -> Judgement:
 def _redundant(views: list[MemberView], holder: Holder | None) -> Judgement:
     others = [view for view in views if not holder or view.source != holder.address]
     backups = [
-        str(view.member.node) for view in others if view.state == "Backup" and not view.cloud.reason
+        str(view.member.node)
+        for view in others
+        if view.state == State.BACKUP and not view.cloud.reason
     ]
     if holder and backups:
         return Judgement(True, "BackupReady", f"standing by: {', '.join(backups)}")

@@ -3,6 +3,7 @@
 from math import inf
 
 from vrrp_api.speaker import Rollout
+from vrrp_api.states import Reason, State
 from vrrp_operator.routers.planning.member_views import MemberView, holder_among
 
 FALLS, WITHIN, REST = 3, 300.0, 300.0
@@ -26,7 +27,7 @@ class Flaps:
         before, self._holder = self._holder, holder.node
         reported = {view.member.node: view.reported for view in views}
         old, new = reported.get(before), reported[holder.node]
-        has_failed = old and (old.state == "Fault" or old.reason == "CheckFailed")
+        has_failed = old and (old.state == State.FAULT or old.reason == Reason.CHECK_FAILED)
         if before and (has_failed or (new and new.reason == "ActiveSilent")):
             falls = {k: at for k, at in self._falls.get(before, {}).items() if at > now - WITHIN}
             self._falls[before] = {(holder.node, new and new.since): now} | falls

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from vrrp_api.router import Member, RouterSpec
 from vrrp_api.speaker import CloudState, Rollout, RouterState
+from vrrp_api.states import State
 from vrrp_api.status import MemberStatus
 from vrrp_operator.routers.planning.load import by_priority
 from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport
@@ -84,10 +85,10 @@ def holder_among(views: list[MemberView], named: str | None = None) -> Holder | 
         since = (view.reported and view.reported.since) or ""
         return view.member.node == named, view.liveness is Liveness.ANSWERED, since
 
-    backups = (view.reported for view in views if view.reported and view.state == "Backup")
+    backups = (view.reported for view in views if view.reported and view.state == State.BACKUP)
     heard = {backup.hears for backup in backups} - {None}
-    claimants = sorted((s for s in views if s.state == "Active"), key=weight, reverse=True)
-    leavers = [view for view in views if view.state == "Leaving"]
+    claimants = sorted((s for s in views if s.state == State.ACTIVE), key=weight, reverse=True)
+    leavers = [view for view in views if view.state == State.LEAVING]
     # A holder that has lost only the API server is still heard by its Backups, as is an outsider.
     unreachable = [s for s in views if s.liveness is not Liveness.ANSWERED and s.source in heard]
     for view in (*claimants, *leavers, *unreachable):

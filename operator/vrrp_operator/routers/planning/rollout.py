@@ -11,6 +11,7 @@ from vrrp_api.addresses import family
 from vrrp_api.router import RouterSpec
 from vrrp_api.router_rules import OWNER
 from vrrp_api.speaker import Avoided, Departing, Rollout, RouterState
+from vrrp_api.states import Reason, State
 from vrrp_operator.routers.planning.inputs import Node, Resolved
 from vrrp_operator.routers.planning.load import ranked_nodes
 from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, nodes_of
@@ -71,8 +72,10 @@ class Progress:
             lacks_table = (
                 reported.sync and not reported.sync.is_current and not reported.sync.message
             )
-            is_listening = reported.state == "Backup" and (not reported.hears or bool(lacks_table))
-            return (is_listening or reported.reason == "ChecksPending") and not self.is_gone(node)
+            is_unprepared = not reported.hears or bool(lacks_table)
+            is_listening = reported.state == State.BACKUP and is_unprepared
+            is_checking = reported.reason == Reason.CHECKS_PENDING
+            return (is_listening or is_checking) and not self.is_gone(node)
 
         return list(filter(is_starting, self.spec.node_members))
 
@@ -81,7 +84,7 @@ class Progress:
         is_unable = (
             reported and reported.cloud and reported.cloud.reason and not reported.cloud.holds
         )
-        is_in = reported is not None and reported.state in ("Active", "Backup")
+        is_in = reported is not None and reported.state in (State.ACTIVE, State.BACKUP)
         return is_in and not is_unable and not self.is_gone(node)
 
 

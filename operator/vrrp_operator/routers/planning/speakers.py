@@ -14,6 +14,7 @@ from itertools import islice
 from vrrp_api import ports
 from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import Assignment, Rollout, RouterState, SpeakerSpec
+from vrrp_api.states import State
 from vrrp_operator.routers.planning.inputs import Resolved, Router
 
 ANSWER_TIME = 1.5
@@ -93,7 +94,7 @@ def _dispute(
     addresses = {node: member.address for node, member in spec.node_members.items()}
     reported = {addresses.get(n, n): reports[n].routers.get(name) for n in nodes if n in reports}
     named = {
-        state.source or address if state.state == "Active" else state.hears
+        state.source or address if state.state == State.ACTIVE else state.hears
         for address, state in reported.items()
         if state
     }

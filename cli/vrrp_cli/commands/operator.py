@@ -1,0 +1,58 @@
+"""Runs the operator."""
+
+from typing import Annotated
+
+from typer import Option
+
+from vrrp_cli.options import (
+    LogFormat,
+    Logs,
+    MetricsAddress,
+    MetricsPort,
+    Namespace,
+    SpeakerTemplate,
+    fail,
+    log_to_stderr,
+    namespace_or_own,
+)
+
+
+def operator(
+    namespace: Namespace = None,
+    speaker_template: SpeakerTemplate = "kube-vrrp-speaker",
+    lease_seconds: Annotated[
+        int, Option(min=1, help="How soon another replica replaces a dead leader.")
+    ] = 2,
+    health_port: Annotated[int | None, Option(min=1, max=65535, help="Serve /healthz.")] = None,
+    health_address: Annotated[str, Option(help="Where to serve it.")] = "127.0.0.1",
+    default_load_balancer: Annotated[
+        bool, Option(help="Also serve LoadBalancer Services that name no class.")
+    ] = False,
+    replace_after: Annotated[
+        int, Option(min=5, help="Seconds for which a member must be dead to be replaced.")
+    ] = 300,
+    metrics_port: MetricsPort = None,
+    metrics_address: MetricsAddress = "127.0.0.1",
+    log_format: Logs = LogFormat.TEXT,
+) -> None:
+    """Run the operator. It serves /readyz beside its metrics."""
+    from vrrp_api.client import ApiError
+    from vrrp_api.problems import Refused
+    from vrrp_operator import main
+
+    log_to_stderr(log_format)
+    host = f"[{health_address}]" if ":" in health_address else health_address
+    health_url = f"http://{host}:{health_port}/healthz" if health_port else None
+    options = main.Options(
+        namespace=namespace_or_own(namespace),
+        template=speaker_template,
+        lease_seconds=lease_seconds,
+        is_default=default_load_balancer,
+        grace=replace_after,
+        health_url=health_url,
+        metrics=(metrics_address, metrics_port) if metrics_port else None,
+    )
+    try:
+        main.run(options)
+    except (ApiError, Refused) as error:
+        fail(error)

@@ -1,0 +1,36 @@
+"""Takes the speakers off the nodes."""
+
+from typing import Annotated
+
+from typer import Option
+
+from vrrp_cli.options import (
+    Context,
+    Kubeconfig,
+    Namespace,
+    SpeakerTemplate,
+    checked_name,
+    cluster,
+    namespace_or_own,
+)
+
+
+def remove_speakers(
+    namespace: Namespace = None,
+    speaker_template: SpeakerTemplate = "kube-vrrp-speaker",
+    if_uninstalling: Annotated[
+        str | None,
+        Option(help="Do nothing unless Helm is uninstalling this release.", callback=checked_name),
+    ] = None,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Take every VIP, speaker and label off the nodes. `helm uninstall` runs this."""
+    from vrrp_operator import removal
+
+    with cluster(kubeconfig, context) as api:
+        where = (api, namespace_or_own(namespace), speaker_template)
+        if if_uninstalling and not removal.is_being_uninstalled(*where, if_uninstalling):
+            print(f"Helm is not uninstalling {if_uninstalling}, so nothing is removed.")
+        else:
+            removal.run(*where)

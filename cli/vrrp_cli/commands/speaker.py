@@ -1,0 +1,91 @@
+"""Runs one node's routers."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from vrrp_cli.options import (
+    KeysDir,
+    LogFormat,
+    Logs,
+    MetricsAddress,
+    MetricsPort,
+    Namespace,
+    fail,
+    log_to_stderr,
+    namespace_or_own,
+)
+
+
+def speaker(
+    node: Annotated[str, Option(help="This node's name, as the routers' members give it.")],
+    file: Annotated[
+        Path | None, Option(help="Run the routers in this file, without Kubernetes.")
+    ] = None,
+    keys_dir: KeysDir = None,
+    state_dir: Annotated[
+        Path | None,
+        Option(help="Keeps the last good plan, with its keys.", show_default="/run/kube-vrrp/NODE"),
+    ] = None,
+    namespace: Namespace = None,
+    address_lifetime: Annotated[
+        int,
+        Option(min=0, max=3600, help="Seconds until a dead speaker's VIPs expire; 0 for never."),
+    ] = 3,
+    hold_off: Annotated[
+        float,
+        Option(min=0, max=600, help="Seconds to listen, after start or link-up, before a claim."),
+    ] = 2,
+    health_port: Annotated[
+        int | None, Option(min=1, max=65535, help="Serve /healthz and /readyz on loopback.")
+    ] = None,
+    program_dir: Annotated[
+        Path | None, Option(help="Has the only programs that a router may run.")
+    ] = None,
+    metrics_port: MetricsPort = None,
+    metrics_address: MetricsAddress = "127.0.0.1",
+    log_format: Logs = LogFormat.TEXT,
+) -> None:
+    """Run this node's routers. A file is read again when it changes, and on SIGHUP."""
+    from vrrp_speaker.lean import skip_pyroute2_front_page
+
+    skip_pyroute2_front_page()
+    import asyncio
+
+    from vrrp_api.fields import check_name
+    from vrrp_api.problems import Refused
+    from vrrp_speaker.agent import main
+    from vrrp_speaker.agent.supervisor import EngineFailed
+
+    try:
+        check_name(node)
+    except ValueError as error:
+        fail(f"--node: {error}")
+    if address_lifetime == 1:
+        fail("--address-lifetime: must be 0 or at least 2, because renewals come once a second")
+    if keys_dir and not file:
+        fail("--keys-dir: needs --file")
+    log_to_stderr(log_format)
+    # Their warnings may quote a request.
+    for sdk in ("botocore", "urllib3"):
+        logging.getLogger(sdk).setLevel(logging.CRITICAL)
+    options = main.Options(
+        node=node,
+        file=file,
+        keys_dir=keys_dir,
+        namespace=namespace_or_own(namespace),
+        state_dir=state_dir or Path("/run/kube-vrrp", node),
+        address_lifetime=address_lifetime,
+        hold_off=hold_off,
+        health_port=health_port,
+        program_dir=program_dir,
+        metrics=(metrics_address, metrics_port) if metrics_port else None,
+    )
+    try:
+        asyncio.run(main.run(options))
+    except Refused as refused:
+        fail(*refused.problems)
+    except EngineFailed:
+        fail("the engine could not start")
