@@ -34,9 +34,9 @@ from vrrp_speaker.conntrack.orders import ConntrackConfig
 from vrrp_speaker.election.config import UNABLE
 from vrrp_speaker.protocol.router_adverts import PrefixConfig, RouterAdvertConfig
 
-# With the VRID added, what other routers derive from the virtual MAC.
+# With the VRID added, this is what other routers derive from the virtual MAC.
 _DERIVED_LINK_LOCAL = IPv6Address("fe80::200:5eff:fe00:200")
-# As long as the operator waits for an acknowledgement.
+# This is as long as the operator waits for an acknowledgement.
 _JOIN_PATIENCE = 5.0
 _PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 
@@ -44,7 +44,7 @@ _PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 def config_for(
     node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
 ) -> PlannedRouter | None:
-    """None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
+    """Return None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
     if missing := unresolved(spec):
         raise Refused(*missing)
     if not (member := spec.node_members.get(node)):
@@ -110,7 +110,7 @@ def config_during(
     yielding = UNABLE + len(avoided) if avoided else 0
     priority = yielding - avoided.index(node) if node in avoided else 0
     is_joining = node in rollout.joining
-    # If the Active that it has heard is the only one, no other can have taken over unheard.
+    # If the Active that a newcomer has heard is alone, no other can have taken over unheard.
     established = [each for each in spec.members or () if each.node not in rollout.joining]
     return replace(
         config,
@@ -177,7 +177,7 @@ def _conntrack(spec: RouterSpec, member: Member) -> ConntrackConfig | None:
 
 
 def _addresses(spec: RouterSpec, vrid: int) -> list[str]:
-    """With prefix lengths, and in IPv6 adverts a link-local address first (RFC 9568, 5.2.9)."""
+    """Each gets a prefix length. IPv6 adverts put a link-local one first (RFC 9568, 5.2.9)."""
     local = [a if "/" in a else f"{a}/64" for a in spec.addresses if is_link_local(a)]
     others = [str(ip_interface(a)) for a in spec.addresses if not is_link_local(a)]
     is_needed = spec.family == 6 or spec.virtual_mac or spec.router_advertisements

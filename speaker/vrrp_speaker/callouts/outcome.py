@@ -16,7 +16,7 @@ class NoAnswer(Exception):
 class Answer(NamedTuple):
     status: int
     body: bytes
-    """At most `MOST_BYTES`."""
+    """The body is cut off after `MOST_BYTES`."""
     complaint: str
     """The last line that the other side wrote of a failure, made safe to show, after a colon."""
 

@@ -36,7 +36,7 @@ class Program:
             raise NotMade(f"{self._path} leads out of the folder of programs")
         token = {"KUBE_VRRP_TOKEN": self._token} if self._token else {}
         try:
-            # A file in memory, so that a program which does not read it cannot block us.
+            # The request is a file in memory, so a program that does not read it cannot block us.
             with open(os.memfd_create("request"), "w+b") as stdin:  # noqa: PTH123
                 stdin.write(request)
                 stdin.seek(0)
@@ -53,7 +53,7 @@ class Program:
 
 
 def _read(process: subprocess.Popen[bytes], deadline: float) -> list[bytes]:
-    """The start of its output and errors. A child that it leaves running is not waited for."""
+    """Read the start of a program's output and errors, without waiting for its children."""
     contents = {pipe.fileno(): b"" for pipe in (process.stdout, process.stderr) if pipe}
     with selectors.DefaultSelector() as selector:
         for fd in contents:

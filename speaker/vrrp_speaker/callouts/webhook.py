@@ -10,7 +10,7 @@ from vrrp_speaker.callouts.outcome import MOST_BYTES, Answer, NoAnswer, NotMade,
 
 class Webhook:
     def __init__(self, credentials: Mapping[str, str], connect: float, read: float) -> None:
-        """The last two are time-outs. Raises `NotMade`."""
+        """`connect` and `read` are time-outs in seconds. Raises `NotMade`."""
         try:
             trust = ssl.create_default_context(cadata=credentials.get("ca.crt"))
         except (ssl.SSLError, TypeError):

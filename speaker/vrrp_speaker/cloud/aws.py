@@ -95,14 +95,14 @@ class Aws(Provider):
         return HolderLookup([holders], obstacle), [step]
 
     def _strays(self, batch: Batch) -> list[Object]:
-        """Interfaces of others that have one of the IPv6 addresses, and must give it up."""
+        """Find others' interfaces that have one of the IPv6 addresses, and must give it up."""
         seen = {ip for eni in batch.once(self._interfaces) for ip in _addresses(eni)}
         jobs = (job for job in batch.jobs if job.mode == "SecondaryIP")
         lost = (ip for job in jobs for ip in job.addresses if ":" in ip and ip not in seen)
         try:
             return self._ec2.describe("network_interfaces", "ipv6-addresses.ipv6-address", lost)
         except CloudError:
-            # Mostly nobody has them. If someone does, the move fails and says so.
+            # Mostly nobody has these addresses. If someone does, the move fails and says so.
             return []
 
     def _secondary(self, job: Job, own: Object, batch: Batch) -> Outcome:

@@ -91,7 +91,7 @@ class Ec2:
         return answer
 
     def describe(self, what: str, where: str, values: Iterable[str]) -> list[Object]:
-        """Every page. Unlike a list of ids, a filter does not fail for one that is unknown."""
+        """Read every page. Unlike a list of ids, a filter does not fail for an unknown id."""
         found, wanted = [], sorted(set(values))
         for at in range(0, len(wanted), _MOST_FILTER_VALUES):
             filters = [{"Name": where, "Values": wanted[at : at + _MOST_FILTER_VALUES]}]

@@ -13,7 +13,7 @@ from vrrp_speaker.cloud.rate_limiter import Rate, RateLimiter
 T = TypeVar("T")
 
 CONNECT_TIMEOUT, ANSWER_TIMEOUT = 2, 5
-# By the field under `spec.cloud`. A module, and so its SDK, is imported on first use.
+# The keys are the fields of `spec.cloud`. A module, and so its SDK, is imported on first use.
 _CLASSES = {
     "aws": "aws.Aws",
     "hetzner": "hetzner.Hetzner",
@@ -24,9 +24,9 @@ _CLASSES = {
 
 class ErrorClass(Enum):
     BUSY = auto()
-    """It will pass, and no other member would fare better."""
+    """The error will pass, and no other member would fare better."""
     PASSING = auto()
-    """It may pass. If it does not, another member should try."""
+    """The error may pass. If it does not, another member should try."""
     LASTING = auto()
     """Someone has to change something."""
 
@@ -57,7 +57,7 @@ class HolderLookup(NamedTuple):
     holders: Sequence[set[str]]
     """For each thing that has to move, who has it: nobody, one, or in a stale answer two."""
     obstacle: CloudError | None = None
-    """Why this node must not take them."""
+    """Why this node must not take the addresses."""
 
 
 class Batch:
@@ -106,7 +106,7 @@ class Provider(ABC):
 
     @abstractmethod
     def look(self, job: Job, batch: Batch) -> HolderLookup:
-        """Who holds the addresses? Also remember whatever `take` will need.
+        """Find who holds the addresses. Also remember whatever `take` will need.
 
         Call `self.reads.wait()` before each request.
         """

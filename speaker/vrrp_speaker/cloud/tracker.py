@@ -29,7 +29,7 @@ class Tracker:
         self._dice = dice
         self.active = False
         self.here: bool | None = None
-        """Whether the cloud has all the addresses on this node; None until it has said."""
+        """Whether the cloud has all the addresses on this node, or None until it has said."""
         self.look_at = self.move_at = inf
         self._keep_until = inf if held_before else -inf
         self._heard: str | None = None
@@ -88,11 +88,11 @@ class Tracker:
         return self._obstacle or self._look_error or move_error
 
     def next_change(self, now: float) -> float:
-        """Of the three answers above."""
+        """When `keeps`, `is_able` or `problem` may next change with time alone."""
         return min((t for t in (self._keep_until, self._rest_until) if t > now), default=inf)
 
     def follow(self, active: bool, heard_nobody: bool, rivals_heard: int, now: float) -> None:
-        """What the election says."""
+        """Take in what the election says."""
         if active and not self.active:
             self._not_before = now + WARINESS * heard_nobody
             self._claimed = False
@@ -107,7 +107,7 @@ class Tracker:
             self._make_peace()
             self._look_soon(now)
         elif active and rivals_heard != self._rivals_heard:
-            # It is heard, so the election will deal with it.
+            # The rival is heard, so the election will deal with it.
             self._claimed = False
             self._look_soon(now)
         self.active, self._rivals_heard = active, rivals_heard
@@ -136,7 +136,7 @@ class Tracker:
     def moved(self, error: CloudError | None, now: float) -> None:
         self._moving = False
         if self.here is None:
-            # It was for the spec before this one.
+            # The move was for the spec before this one.
             return
         if error:
             self._fail(error, now)
@@ -177,7 +177,7 @@ class Tracker:
                 self._make_peace()
             self._strikes, self._rival = self._strikes + 1, min(rivals)
         if self._strikes >= _STRIKES and rivals & self._betters:
-            # We cannot tell when it dies, so we try again, ever more rarely.
+            # We cannot tell when the rival dies, so we try again, ever more rarely.
             self.move_at = self._truce_until = now + self._truce
             self._truce = min(self._truce * 2, _LONGEST_TRUCE)
         elif self._confirmed:

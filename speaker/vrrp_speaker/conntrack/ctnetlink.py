@@ -40,7 +40,7 @@ _LIBERAL = bytes((0x0A, 0x0A, 0, 0))
 
 
 def parse(message: bytes) -> Entry | None:
-    """None for another protocol, or one with a zone for each direction."""
+    """Return None for another protocol, or for an entry with a zone for each direction."""
     places, at, end = {}, _ATTRIBUTES_START, len(message)
     while at < end:
         length, kind = _HEAD.unpack_from(message, at)

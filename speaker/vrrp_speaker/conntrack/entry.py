@@ -28,20 +28,20 @@ class Entry(NamedTuple):
     timeout: int
     mark: int
     tcp_state: int
-    """0 where it is not known."""
+    """This is 0 where the state is not known."""
 
     @property
     def key(self) -> int:
-        """Of the original direction, by which the kernel finds it."""
+        """The key is made of the original direction, by which the kernel finds the entry."""
         return hash(self[:6])
 
 
 class Op(IntEnum):
     PUT = 1
-    """A new one, which replaces whatever is in its way."""
+    """The entry is new, and replaces whatever is in its way."""
     UPDATE = 2
     REFRESH = 3
-    """An update that may be stale, and so replaces nothing."""
+    """The update may be stale, and so replaces nothing."""
     DELETE = 4
 
 

@@ -11,7 +11,7 @@ class Prefixes:
     """Finds the value of the longest prefix that has an address."""
 
     def __init__(self, prefixes: Iterable[tuple[bytes, int, int]]) -> None:
-        """Each as start, length and value."""
+        """Each prefix is given as its start, its length and its value."""
         tables: dict[tuple[int, int], dict[int, int]] = {}
         for start, length, value in prefixes:
             shift = 8 * len(start) - length
@@ -35,7 +35,7 @@ class Prefixes:
 class Surroundings(NamedTuple):
     local: frozenset[bytes]
     routes: Prefixes
-    """To the numbers of their links."""
+    """The value of each route is the number of its link."""
     uplinks: frozenset[int]
     """The links with a default route."""
     has_too_many_routes: bool = False

@@ -15,7 +15,7 @@ class Job:
         self.name, self.order, self._changed = name, order, changed
         self.selects: Callable[[Entry], bool] = lambda _: False
         self.is_sending = False
-        """Also for a while after it has stopped serving, to pass on what only it has."""
+        """A member sends for a while after it has stopped serving, to pass on what only it has."""
         self.replicas: set[int] = set()
         """The keys of the connections that a peer has sent, and so are never sent back."""
         self._current_from: set[str] = set()

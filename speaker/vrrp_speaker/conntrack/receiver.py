@@ -11,9 +11,10 @@ from vrrp_speaker.conntrack.job import Job
 from vrrp_speaker.conntrack.replica import Replica
 from vrrp_speaker.conntrack.sender import PATIENCE
 from vrrp_speaker.conntrack.stream import Broken, Kind, Session
+from vrrp_speaker.conntrack.tasks import supervised
 
 _GREETING_TIMEOUT = 2.0
-# Connections from one member's address beyond one for each router.
+# A member's address may have this many connections beyond one for each router.
 _MOST_SPARE = 8
 
 
@@ -79,7 +80,7 @@ class Receiver:
                 )
                 raise Broken from None
 
-        # Only one that has shown the key may displace another.
+        # Only a stream that has shown the key may displace another.
         kind, records = await frame()
         if former := self._streams.get((job, peer)):
             former.transport.abort()
@@ -92,7 +93,7 @@ class Receiver:
                 replica.apply(records)
                 if kind == Kind.COPIED:
                     job.set_current(peer, True)
-                    sweep = sweep or asyncio.create_task(replica.sweep())
+                    sweep = sweep or supervised(replica.sweep())
                 # Frames that have arrived are read without a pause, which would starve the rest.
                 await asyncio.sleep(0)
                 kind, records = await frame()
@@ -103,7 +104,7 @@ class Receiver:
                 job.set_current(peer, False)
             if self._streams.get((job, peer)) is writer:
                 del self._streams[job, peer]
-                # It may have been a second Active, and have overwritten what the other had sent.
+                # The peer may have been a second Active, and have overwritten the first's entries.
                 self.start_over(job)
             if replica.has_merged:
                 self._merged(job)

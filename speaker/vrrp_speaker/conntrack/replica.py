@@ -10,20 +10,20 @@ from vrrp_speaker.conntrack.job import Job
 from vrrp_speaker.conntrack.table import Table
 from vrrp_speaker.kernel.netlink import Request
 
-# Above any table that fits in memory. It bounds what a peer can make us remember.
+# This is above any table that fits in memory, and bounds what a peer can make us remember.
 _MOST_KEYS = 4_000_000
 
 
 class Replica:
     def __init__(self, job: Job, table: Table, is_own: Callable[[Entry], bool]) -> None:
-        """`is_own` tells those that this node may be forwarding, which are never overwritten."""
+        """`is_own` tells the entries that this node may be forwarding. None is overwritten."""
         self._job, self._table, self._is_own = job, table, is_own
         self._seen: set[int] | None = set()
         self.has_merged = False
-        """Whether it has added any to those of a node that sends."""
+        """Whether it has added any entries to those of a node that sends."""
 
     def apply(self, records: list[Record]) -> None:
-        # Only the last word on each counts, so that a second try cannot undo a later record.
+        # Only an entry's last record counts, so that a second try cannot undo a later one.
         latest: dict[int, Record] = {}
         for op, entry in records:
             if before := latest.pop(key := entry.key, None):
@@ -45,7 +45,7 @@ class Replica:
         for at, (op, entry, is_own) in enumerate(work):
             refusal = refusals.get(at)
             if is_own and refusal and entry.protocol == TCP:
-                # It has gone on through the peer, so our sequence numbers are stale.
+                # The connection has gone on through the peer, so our sequence numbers are stale.
                 shared.append(ctnetlink.forget_windows(entry))
             if op == Op.DELETE or (is_own and refusal):
                 continue

@@ -8,6 +8,7 @@ from contextlib import suppress
 from vrrp_speaker.conntrack import stream
 from vrrp_speaker.conntrack.job import Job
 from vrrp_speaker.conntrack.stream import Kind, Session
+from vrrp_speaker.conntrack.tasks import supervised
 
 # A peer that is further behind than this starts over with a full copy.
 MOST_BACKLOG = 16 << 20
@@ -22,7 +23,7 @@ class Sender:
         self._backlog: list[bytes] = []
         self._size, self._is_connected, self._has_gap = 0, False, False
         self._wake = asyncio.Event()
-        self._task = asyncio.create_task(self._run())
+        self._task = supervised(self._run())
 
     def send(self, records: bytes) -> None:
         if self._is_connected and not self._has_gap:

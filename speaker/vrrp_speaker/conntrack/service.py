@@ -40,7 +40,7 @@ class Service:
         self._reported: object = None
 
     async def run(self) -> None:
-        """Until stdin ends."""
+        """Run until stdin ends."""
         asyncio.get_running_loop().add_reader(self._table, self._pass_events_on)
         chores = (self._read_orders(), self._keep_up(), self._keep_replicas_alive())
         tasks = [asyncio.create_task(chore) for chore in chores]
@@ -99,7 +99,7 @@ class Service:
             if job.is_sending:
                 wanted |= {(job, peer, config.address, config.port) for peer in config.peers}
             elif was_sending:
-                # So far it has kept its own entries, which are stale by now.
+                # So far this node has kept its own entries, which are stale by now.
                 self._receiver.start_over(job)
         for key in self._senders.keys() - wanted:
             self._senders.pop(key).close()
@@ -135,7 +135,7 @@ class Service:
             self._adopt(job)
 
     def _adopt(self, job: Job) -> None:
-        """Its replicas are this node's to forward now, even if another router has them too."""
+        """The job's replicas are now this node's to forward, even if another router has them."""
         adopted, job.replicas = job.replicas, set()
         for other in self._jobs.values():
             other.replicas -= adopted

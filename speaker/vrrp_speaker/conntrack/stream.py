@@ -18,7 +18,7 @@ _MAGIC = b"kube-vrrp sync 1"
 NONCE_SIZE = 16
 HELLO = struct.Struct(f"!{len(_MAGIC)}s{NONCE_SIZE}s254p")
 HEADER = struct.Struct("!IB")
-"""The length of the rest, and the key's id."""
+"""A frame's header has the length of the rest, and the key's id."""
 MOST_BYTES = 1 << 17
 
 
@@ -45,7 +45,7 @@ def router_in(greeting: bytes) -> str:
 
 
 class Session:
-    """One direction. The keys are given with each frame, so that it follows a rotation."""
+    """One direction of a stream. The keys come with each frame, so that it follows a rotation."""
 
     def __init__(self, greeting: bytes, answer: bytes) -> None:
         self._salt, self._count = greeting + answer, 0
@@ -58,14 +58,14 @@ class Session:
 
     @staticmethod
     def length(header: bytes) -> int:
-        """Of the rest of the frame. Raises `Broken`."""
+        """Return the length of the rest of the frame. Raises `Broken`."""
         length: int = HEADER.unpack(header)[0]
         if length > MOST_BYTES:
             raise Broken("sends a frame that is too long")
         return length
 
     def open(self, header: bytes, rest: bytes, keys: Mapping[str, str]) -> tuple[int, bytes]:
-        """The kind and the payload. Raises `Broken`."""
+        """Return the frame's kind and its payload. Raises `Broken`."""
         if not (key := keys.get(key_id := str(HEADER.unpack(header)[1]))):
             raise Broken(f"uses key {key_id}, which we lack")
         try:

@@ -11,11 +11,11 @@ from pyroute2.netlink import NLM_F_CREATE, NLM_F_DUMP, NLMSG_DONE, NLMSG_ERROR
 from vrrp_speaker.conntrack import ctnetlink
 from vrrp_speaker.conntrack.entry import Entry, Op, Record
 from vrrp_speaker.kernel.bpf import attach_filter
+from vrrp_speaker.kernel.buffers import enlarge
 from vrrp_speaker.kernel.netlink import Netlink, Request
 from vrrp_speaker.kernel.nftables import NETLINK_NETFILTER
 
 _NEW_UPDATE_AND_DESTROY = 0b111
-_SO_RCVBUFFORCE = 33
 _EVENT_BUFFER = 16 << 20
 _LARGEST_EVENT, _KIND_AND_FLAGS = 4096, struct.Struct("=4xHH")
 EVENTS_PER_TURN = 1000
@@ -30,9 +30,8 @@ class Table:
         """Raises `OSError`. The kernel has events only for what is made while someone listens."""
         self._writer = Netlink(family=NETLINK_NETFILTER)
         self._events = Netlink(_NEW_UPDATE_AND_DESTROY, NETLINK_NETFILTER)
-        with suppress(PermissionError):
-            self._events.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _EVENT_BUFFER)
-        # Classic BPF that drops what our own writes cause. It reads the port as big-endian.
+        enlarge(self._events.socket, socket.SO_RCVBUF, _EVENT_BUFFER)
+        # This classic BPF drops what our own writes cause. It reads the port as big-endian.
         port = socket.htonl(self._writer.port)
         steps = ((0x20, 0, 0, 12), (0x15, 0, 1, port), (0x06, 0, 0, 0), (0x06, 0, 0, 0xFFFF))
         attach_filter(self._events.socket, steps)
@@ -41,7 +40,7 @@ class Table:
         return self._events.socket.fileno()
 
     def events(self) -> list[Record]:
-        """Some of those that wait. Raises `Overrun`."""
+        """Return some of the events that wait. Raises `Overrun`."""
         records: list[Record] = []
         try:
             for _ in range(EVENTS_PER_TURN):
@@ -64,7 +63,7 @@ class Table:
         return records
 
     def dump(self) -> Iterator[list[Entry]]:
-        """A few hundred at a time. Raises `OSError`."""
+        """Yield the table's entries, a few hundred at a time. Raises `OSError`."""
         netlink = Netlink(family=NETLINK_NETFILTER)
         with closing(netlink.socket):
             netlink.socket.send(Request(ctnetlink.GET, NLM_F_DUMP, bytes(4)).pack())

@@ -29,7 +29,7 @@ class Announcer:
         ]
 
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
-        # Most hosts heed an announcement's first form, so all of those go before any other.
+        # A host that heeds an announcement's first form need not wait behind the other forms.
         frames, other_forms = [], []
         for holding in holdings:
             # An announcement that comes too late would draw clients away from the new holder.

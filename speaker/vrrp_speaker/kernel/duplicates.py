@@ -11,7 +11,7 @@ from vrrp_speaker.protocol import neighbours
 
 _WAIT, _BURST = 0.3, 50
 _ARP, _IPV6 = 0x0806, 0x86DD
-# Of IPv6 take only ICMPv6, and not all that the link carries.
+# This filter takes ARP and ICMPv6, and not all else that the link carries.
 _ONLY_CLAIMS = (
     (0x28, 0, 0, 12),
     (0x15, 2, 0, _ARP),

@@ -39,7 +39,7 @@ class Checksums:
         raise Dropped(Drop.BAD_CHECKSUM)
 
     def learn(self, form: str) -> bool:
-        """From an advert that was believed. Return whether it was news."""
+        """Take the form of an advert that was believed, and return whether it was news."""
         is_news = form == _PSEUDO and not (self._is_ipv6 or self._heard_pseudo_header)
         self._heard_pseudo_header |= is_news
         return is_news

@@ -35,7 +35,7 @@ class Legacy:
         return _TYPES.index(self._kind), self._password if self._kind == "SimpleText" else b""
 
     def in_ah_packet(self, message: bytes, source: bytes, destination: bytes) -> bytes:
-        """The whole IP packet, because the tag covers its id, which the kernel would choose."""
+        """Make the whole IP packet, as the tag covers its id, which the kernel would choose."""
         self.sequence = self.sequence % 0xFFFFFFFF + 1
         length = _IP_HEADER.size + AH_SIZE + len(message)
         # The kernel replaces an id of zero.

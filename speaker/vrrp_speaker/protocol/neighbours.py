@@ -21,7 +21,7 @@ def virtual_mac(family: int, vrid: int) -> bytes:
 
 
 def announcements(address: bytes, mac: bytes) -> list[bytes]:
-    """Gratuitous ARP in both forms, since some hosts heed only one; or a neighbor advertisement."""
+    """Make a neighbor advertisement, or gratuitous ARP in both forms, as hosts differ."""
     if ip.family(address) == 6:
         body = bytes((_ROUTER | _OVERRIDE, 0, 0, 0)) + address + _TARGET_MAC_OPTION + mac
         return [to_all_nodes(_NEIGHBOR_ADVERT, body, address, mac)]
@@ -39,7 +39,7 @@ def probe(address: bytes, mac: bytes) -> bytes:
 
 
 def claimed_address(frame: bytes) -> bytes:
-    """That of an ARP reply or a neighbor advertisement; else nothing."""
+    """Return the address of an ARP reply or a neighbor advertisement, or else no bytes."""
     if frame[12:22] == _ARP_START + _ARP_REPLY.to_bytes(2):
         return frame[28:32]
     is_advert = frame[12:14] + frame[20:21] + frame[54:55] == _ETHERTYPE_IPV6 + bytes(
