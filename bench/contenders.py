@@ -7,6 +7,7 @@ import tempfile
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from tests import released
 from tests.netns.keepalived import Keepalived
 from tests.netns.site import VIP, Site, ip
 from vrrp_cli.lab.lan import Lan
@@ -50,18 +51,27 @@ def keepalived(site, milliseconds, count):
 
 
 CONTENDERS = {"kube-vrrp": kube_vrrp, "keepalived": keepalived}
+LAST_RELEASE = "the last release"
 
 
 @contextmanager
-def running(contender, milliseconds=100, count=1, **spec):
-    """Yields the site and its members, once the first of them holds every VIP."""
+def running(contender, milliseconds=100, count=1, before=None, **spec):
+    """Yields the site and its members, once the first of them holds every VIP.
+
+    `before` is given the site before the members start.
+    """
     with tempfile.TemporaryDirectory() as folder, Lan() as lan:
         site = Site(lan, Path(folder))
         with closing(site):
             ip(site.client, "route add 198.18.0.0/24 dev eth0")
-            members = CONTENDERS[contender](site, milliseconds, count, **spec)
+            if before:
+                before(site)
+            is_released = contender == LAST_RELEASE
+            configure = kube_vrrp if is_released else CONTENDERS[contender]
+            members = configure(site, milliseconds, count, **spec)
+            options = {"env": released.environment(released.tree())} if is_released else {}
             for member in members:
-                member.start()
+                member.start(**options)
             wait_until_all_on(site, "a", spec.get("addresses") or vips(count))
             yield site, members
 

@@ -5,30 +5,53 @@ Run: scripts/bench scale
 
 import argparse
 from pathlib import Path
+from statistics import median
 
 from bench import table
-from bench.contenders import CONTENDERS
+from bench.contenders import CONTENDERS, LAST_RELEASE
 from bench.scale import plot, timing
-from bench.scale.cost import cost
+from bench.scale.cost import Cost, cost
 
-COUNTS = (1, 25, 100, 175, 255)
+COUNTS = (1, 25, 100, 255)
 PICTURE = Path(__file__).parents[2] / "docs/scale.svg"
 
 
 def costs(options):
     found = {contender: {} for contender in CONTENDERS}
-    for count in COUNTS:
+    # The targets are for the largest count, so it is taken three times, in turns.
+    for count in (*COUNTS, COUNTS[-1], COUNTS[-1]):
+        # An Active announces and inspects its addresses every 30 s, which has to be counted.
+        seconds = max(options.seconds, 30) if count == COUNTS[-1] else options.seconds
         for contender in CONTENDERS:
-            found[contender][count] = cost(contender, count, options.seconds)
-    plot.draw(found, options.picture)
+            found[contender].setdefault(count, []).append(cost(contender, count, seconds))
+    medians = {
+        contender: {n: Cost(*map(median, zip(*each, strict=True))) for n, each in by_count.items()}
+        for contender, by_count in found.items()
+    }
+    plot.draw(medians, options.picture)
     return [
         {
-            f"{count} router{'s' * (count > 1)}: {title}": [value]
+            f"{count} router{'s' * (count > 1)}: {title}": values
             for count in (1, 25, 255)
-            for title, value in zip(plot.TITLES, by_count[count], strict=True)
+            for title, *values in zip(plot.TITLES, *by_count[count], strict=True)
         }
         for by_count in found.values()
     ]
+
+
+def idle(options):
+    """One router, in this release and the last. They take turns, as the machine's speed drifts."""
+    found = {"kube-vrrp": [], LAST_RELEASE: []}
+    for _ in range(3):
+        for contender, samples in found.items():
+            samples.append(cost(contender, 1, options.seconds // 2))
+    return [
+        {
+            "1 router: CPU as Active, %": [each.active for each in samples],
+            "1 router: CPU as Backup, %": [each.backup for each in samples],
+        }
+        for samples in found.values()
+    ] + [LAST_RELEASE]
 
 
 def crashes(options):
@@ -65,7 +88,7 @@ def floods(options):
     return [trial(contender, "stranger") | trial(contender, "member") for contender in CONTENDERS]
 
 
-PARTS = {part.__name__: part for part in (costs, crashes, handovers, floods)}
+PARTS = {part.__name__: part for part in (costs, idle, crashes, handovers, floods)}
 
 
 def main():
