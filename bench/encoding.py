@@ -8,6 +8,7 @@ from ipaddress import ip_interface
 
 from pyroute2 import IPRoute
 from pyroute2.netlink.nfnetlink.nftsocket import nft_set_elem_list_msg
+from pyroute2.netlink.rtnl import RTM_GETLINK
 from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
 from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 
@@ -15,7 +16,7 @@ from bench import table, usage
 from vrrp_cli.lab.namespaces import Namespace
 from vrrp_speaker.kernel import nftables as nft
 from vrrp_speaker.kernel.netlink import IFLA_GROUP, Netlink, encode, set_link, u32
-from vrrp_speaker.kernel.view import Address
+from vrrp_speaker.kernel.records import Address, parse_link
 from vrrp_speaker.kernel.vips import Vip, Vips
 
 MARK, LOOPBACK = 0x70000001, 1
@@ -34,7 +35,7 @@ def mebibytes(*statements):
     return [usage.resident_mib(subprocess.check_output((sys.executable, "-c", code), text=True))]
 
 
-def by_hand():
+def by_hand(links):
     vips = Vips(Netlink(), MARK, 3)
     vips.hold([(None, vips.prepare(address)) for address in ADDRESSES])
     ports = nft.Table(nft.INET, "t")
@@ -43,11 +44,12 @@ def by_hand():
         milliseconds(lambda: [Vip(address, MARK, 3) for address in ADDRESSES]),
         milliseconds(lambda: [set_link(n, u32(IFLA_GROUP, MARK), up=True) for n in range(255)]),
         milliseconds(lambda: ports.add("ports4", dict.fromkeys(PORTS))),
+        milliseconds(lambda: list(map(parse_link, links))),
         mebibytes(LEAN, ENGINE),
     )
 
 
-def with_pyroute2():
+def with_pyroute2(links):
     def renew():
         for _, cidr in ADDRESSES:
             where = {"index": LOOPBACK, "address": str(cidr.ip), "prefixlen": 32}
@@ -62,6 +64,10 @@ def with_pyroute2():
     def encode_link(number):
         return encode(ifinfmsg, {"IFLA_GROUP": MARK}, index=number, flags=1, change=1)
 
+    def decode_link(message):
+        fields = message.decode(ifinfmsg)
+        return [fields.get_attr(f"IFLA_{name}") for name in ("IFNAME", "MTU", "ADDRESS", "GROUP")]
+
     def encode_ports():
         keys = ({"attrs": [("NFTA_DATA_VALUE", port)]} for port in PORTS)
         elements = [{"attrs": [("NFTA_SET_ELEM_KEY", key)]} for key in keys]
@@ -74,6 +80,7 @@ def with_pyroute2():
             milliseconds(lambda: list(map(encode_address, ADDRESSES))),
             milliseconds(lambda: list(map(encode_link, range(255)))),
             milliseconds(encode_ports),
+            milliseconds(lambda: list(map(decode_link, links))),
             mebibytes("from pyroute2 import IPRoute", "import pyroute2.nftables.main", ENGINE),
         )
 
@@ -83,6 +90,7 @@ TRIALS = (
     "Encoding 255 addresses, ms",
     "Encoding changes to 255 links, ms",
     "Encoding 500 ports for nftables, ms",
+    "Decoding 500 link events, ms",
     "Resident memory of the engine's imports, MiB",
 )
 
@@ -91,7 +99,9 @@ def main():
     namespace = Namespace()
     try:
         with namespace.entered():
-            results = [dict(zip(TRIALS, way(), strict=True)) for way in (by_hand, with_pyroute2)]
+            links = Netlink().dump(RTM_GETLINK, encode(ifinfmsg))[:1] * 500
+            ways = (by_hand, with_pyroute2)
+            results = [dict(zip(TRIALS, way(links), strict=True)) for way in ways]
     finally:
         namespace.close()
     table.show(*results, "pyroute2")

@@ -14,7 +14,7 @@ from tests.unit.protocol.builders import config
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.engine.host import Host
-from vrrp_speaker.engine.ports import Done, Failed, Prepared
+from vrrp_speaker.engine.interfaces import Done, Failed, Prepared
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.messages import EngineSettings
 
@@ -155,3 +155,33 @@ def test_a_wait_for_nftables_holds_up_only_the_router_whose_rules_wait(site, dri
         unlocked.set()
     assert (Done, "s") in driver.settle()
     assert "192.0.2.102" in site.a.host.addresses()
+
+
+def test_an_address_that_someone_has_just_taken_over_is_not_renewed(site, driver):
+    driver.hold(config())
+    driver.settle()
+    ip(site.a.host, f"address replace {VIP}/32 dev eth0")
+    driver.host.keep_up()
+    assert f"{VIP}/32 scope global eth0" in ip(site.a.host, "address show eth0")
+    assert driver.settle() == [(Failed, "r")]
+
+
+def test_links_and_addresses_are_read_as_ip_reads_them(site, driver):
+    host = site.a.host
+    ip(host, "link add café mtu 1400 type veth peer name other")
+    ip(host, "link set other arp off up")
+    ip(host, "address add 198.18.0.1 peer 198.18.0.2/32 dev other metric 7")
+    driver.settle()
+    view, listed = driver.host.view, json.loads(ip(host, "-json address show"))
+    links = {(link.name, link.mtu, link.mac and link.mac.hex(":")) for link in view.links.values()}
+    has_arp = ("eth0", "café")
+    assert links == {
+        (each["ifname"], each["mtu"], each["address"] if each["ifname"] in has_arp else None)
+        for each in listed
+    }
+    addresses = {(a.link, str(a.cidr), details.metric) for a, details in view.addresses.items()}
+    assert addresses == {
+        (link["ifindex"], f"{each['local']}/{each['prefixlen']}", each.get("metric", 0))
+        for link in listed
+        for each in link["addr_info"]
+    }

@@ -9,8 +9,8 @@ from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.engine_feed import EngineFeed
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.syncs import Syncs
+from vrrp_speaker.engine.interfaces import Done, Prepared
 from vrrp_speaker.engine.loop import Engine
-from vrrp_speaker.engine.ports import Done, Prepared
 from vrrp_speaker.messages import decode_order, decode_report, encode_report
 from vrrp_speaker.protocol.channel import Envelope
 from vrrp_speaker.transport.interface import Endpoints

@@ -57,7 +57,13 @@ class Supervisor:
             await self._stopping.wait(time.monotonic() + _RESTART_DELAY)
 
     async def send_orders(self) -> None:
-        await self._orders.follow(self._send_news)
+        try:
+            await self._orders.follow(self._send_news)
+        except Exception:
+            # No order to stop can be sent now, but the engine also hands over when we hang up.
+            if self._engine:
+                self._engine[0].write_eof()
+            raise
 
     async def refresh_counters(self) -> None:
         """The engine sends them only when asked, and is asked at most once a heartbeat."""

@@ -8,7 +8,8 @@ from pyroute2.netlink.rtnl.rtmsg import rtmsg
 from vrrp_speaker.conntrack.filter import Prefixes, Surroundings
 from vrrp_speaker.kernel.marks import is_mark
 from vrrp_speaker.kernel.netlink import Netlink, encode
-from vrrp_speaker.kernel.view import FAMILIES, dump_addresses
+from vrrp_speaker.kernel.records import FAMILIES
+from vrrp_speaker.kernel.view import dump_addresses
 
 MOST_ROUTES = 10_000
 _MAIN_TABLE, _RTN_UNICAST = 254, 1

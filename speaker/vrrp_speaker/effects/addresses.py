@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.kernel.placement import Unfit
-from vrrp_speaker.kernel.view import Address, Losses, View
+from vrrp_speaker.kernel.records import IP, Address
+from vrrp_speaker.kernel.view import Changes, View
 from vrrp_speaker.kernel.vips import Vip, Vips
 
 # An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.
@@ -59,8 +60,11 @@ class AddressHolder:
             if holding.is_forgotten:
                 self._wanted.pop(holding, None)
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
-        gone = self._vips.renew() if lost is None else lost
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        for subject in changes.touched if changes else ():
+            for address in self._view.with_ip(subject) if isinstance(subject, IP) else ():
+                self._vips.note_foreign(address)
+        gone = changes.lost if changes else self._vips.renew()
         owners = (self._vips.owners_of(each) for each in gone if isinstance(each, Address))
         return [owner for some in owners for owner in some if isinstance(owner, Holding)]
 

@@ -11,7 +11,8 @@ from typing import NamedTuple, Protocol
 
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import Placement, Unfit
-from vrrp_speaker.kernel.view import Cidr, Link, Losses
+from vrrp_speaker.kernel.records import Cidr, Link
+from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 from vrrp_speaker.settings import RouterConfig
 
@@ -76,8 +77,8 @@ class Effect(Protocol):
     def release(self, holdings: Sequence[Holding]) -> None:
         """Give up whatever these routers no longer need, or have been told to let go."""
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
         """Name the routers from which the kernel has taken something.
 
-        Once a second `lost` is None. Then ask the kernel, and renew whatever would expire.
+        Once a second `changes` is None. Then ask the kernel, and renew whatever would expire.
         """

@@ -6,7 +6,8 @@ from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel.frames import FrameSocket
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import is_link_local
-from vrrp_speaker.kernel.view import Cidr, Link, Losses
+from vrrp_speaker.kernel.records import Cidr, Link
+from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol import neighbours, router_adverts
 
 
@@ -54,6 +55,6 @@ class Announcer:
             if holding.is_forgotten:
                 self._announcements.pop(holding, None)
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
         """An announcement leaves nothing in the kernel that could be lost."""
         return ()

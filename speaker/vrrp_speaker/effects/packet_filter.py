@@ -11,7 +11,7 @@ from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.kernel.filter_tables import NO_RULES, FilterRules, FilterTables
 from vrrp_speaker.kernel.placement import own_ipv4, unfit_if_refused
-from vrrp_speaker.kernel.view import Losses, View
+from vrrp_speaker.kernel.view import Changes, View
 from vrrp_speaker.protocol.config import OWNER
 
 
@@ -47,9 +47,9 @@ class PacketFilter:
             if holding.is_forgotten:
                 self._tables.set_rules(holding, NO_RULES)
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
         """The tables put themselves right, so no router has to be looked at."""
-        if lost is None:
+        if changes is None:
             self._tables.check()
         return ()
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from vrrp_speaker.effects.interface import Effect, Holding, Setbacks
 from vrrp_speaker.kernel import sysctls
 from vrrp_speaker.kernel.placement import Placement, Unfit
-from vrrp_speaker.kernel.view import Losses
+from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.settings import RouterConfig
 
 
@@ -52,8 +52,8 @@ class Effects:
             effect.release(done)
         return setbacks
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
-        return [holding for effect in self._effects for holding in effect.report(lost)]
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        return [holding for effect in self._effects for holding in effect.report(changes)]
 
     def _prepare(self, holding: Holding, config: RouterConfig, placement: Placement) -> None:
         holding.config, holding.placement = config, placement

@@ -8,7 +8,8 @@ from vrrp_speaker.kernel import sysctls
 from vrrp_speaker.kernel.macvlans import LinkReaper, Macvlan
 from vrrp_speaker.kernel.placement import Unfit, unfit_if_refused
 from vrrp_speaker.kernel.pool import Pool
-from vrrp_speaker.kernel.view import Link, Losses
+from vrrp_speaker.kernel.records import Link
+from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol import neighbours
 
 
@@ -56,9 +57,11 @@ class VirtualMac:
             if needed:
                 self._raised[holding] = up
 
-    def report(self, lost: Losses | None) -> Iterable[Holding]:
-        raised = self._raised.items() if lost else ()
-        return [each for each, links in raised if lost and any(m.number in lost for m in links)]
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        if not changes or not changes.lost:
+            return ()
+        raised = self._raised.items()
+        return [each for each, links in raised if any(m.number in changes.lost for m in links)]
 
     def _macvlan(self, holding: Holding, link: Link, family: int) -> Macvlan:
         mac = neighbours.virtual_mac(family, holding.config.vrid)

@@ -16,19 +16,19 @@ from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
 from vrrp_speaker.effects.sequence import Effects
 from vrrp_speaker.effects.virtual_mac import VirtualMac
-from vrrp_speaker.engine.ports import Done, Failed, Outcome, Prepared
+from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
 from vrrp_speaker.kernel.macvlans import LinkReaper
 from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.placement import Placement, Unfit, place
-from vrrp_speaker.kernel.view import Losses, Subject, View
+from vrrp_speaker.kernel.view import Changes, Subject, View
 from vrrp_speaker.kernel.vips import Vips
 from vrrp_speaker.messages import EngineSettings
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.socket_pool import SocketPool
 
-_ORDERS_AT_A_TIME, _PREPARATIONS_AT_A_TIME, _EVENTS_AT_A_TIME = 256, 4, 8
+_ORDERS_AT_A_TIME, _PREPARATIONS_AT_A_TIME, _EVENTS_AT_A_TIME = 256, 4, 64
 # Work that the kernel has not finished is looked at again soon, and then ever more rarely.
 _FIRST_LOOK, _LONGEST_LOOK = 0.0002, 0.01
 
@@ -102,6 +102,8 @@ class Host:
 
     def keep_up(self) -> None:
         self._to_prepare |= dict.fromkeys(self._to_retry)
+        # An address that someone else has just taken over must not be renewed.
+        self._follow_events()
         self._repair(None)
 
     def work(self, now: float, *, has_events: bool) -> list[Outcome]:
@@ -141,11 +143,10 @@ class Host:
             return
         for subject in changes.touched:
             self._to_prepare |= dict.fromkeys(self._by_subject.get(subject, ()))
-        if changes.lost:
-            self._repair(changes.lost)
+        self._repair(changes)
 
-    def _repair(self, lost: Losses | None) -> None:
-        for holding in self._effects.report(lost):
+    def _repair(self, changes: Changes | None) -> None:
+        for holding in self._effects.report(changes):
             if not holding.is_forgotten:
                 router = self._by_holding[holding]
                 router.has_suffered, self._to_prepare[router] = True, None

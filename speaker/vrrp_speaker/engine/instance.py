@@ -7,7 +7,7 @@ from vrrp_api.states import Reason, State
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
 from vrrp_speaker.election.router import Router
-from vrrp_speaker.engine.ports import Done, Failed, Prepared
+from vrrp_speaker.engine.interfaces import Done, Failed, Prepared
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.router_adverts import Schedule
 from vrrp_speaker.settings import RouterConfig
@@ -142,7 +142,8 @@ class Instance:
         schedule = self._router_adverts
         schedule.follow(prepared.config.router_adverts if sends_router_adverts else None, now)
         router_advert, announces = schedule.take(now), _ANNOUNCE in actions
-        if (is_held, is_active) == last[1:3] and not (announces or router_advert):
+        is_as_before = is_held == last.is_held and is_active == last.is_active
+        if is_as_before and not (announces or router_advert):
             return None
         if is_held and not last.is_held:
             self._gives_up_at = now + CLAIM_PATIENCE

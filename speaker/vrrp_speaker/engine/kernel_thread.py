@@ -13,7 +13,7 @@ from typing import Any
 
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.engine.host import Host
-from vrrp_speaker.engine.ports import Outcome
+from vrrp_speaker.engine.interfaces import Outcome
 from vrrp_speaker.messages import EngineSettings
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints

@@ -10,7 +10,7 @@ from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.group import Group
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.engine.instance import Instance
-from vrrp_speaker.engine.ports import Agent, Clock, Done, Failed, Kernel, Prepared
+from vrrp_speaker.engine.interfaces import Agent, Clock, Done, Failed, Kernel, Prepared
 from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.roster import Roster
 from vrrp_speaker.engine.timers import Timers

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable
 
 from vrrp_speaker.election.group import Groups
 from vrrp_speaker.engine.instance import Instance
-from vrrp_speaker.engine.ports import Kernel
+from vrrp_speaker.engine.interfaces import Kernel
 from vrrp_speaker.messages import Advice, Plan
 from vrrp_speaker.settings import RouterConfig
 

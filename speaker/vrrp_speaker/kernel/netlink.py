@@ -2,6 +2,7 @@
 
 pyroute2's own sockets run an asyncio loop for each call and decode every notification. The kernel
 answers a route request before `send` returns, so a plain socket does, and batches for free.
+Messages that come by the hundred are encoded and decoded by hand; docs/architecture.md says why.
 """
 
 import os
@@ -16,7 +17,7 @@ from pyroute2.netlink.rtnl import RTM_SETLINK
 IFLA_AF_SPEC, IFLA_GROUP = 26, 27
 _IFLA_INET_CONF = 1
 _HEADER = struct.Struct("=IHHII")
-_ERROR = struct.Struct("=i")
+_ERROR, _ATTRIBUTE = struct.Struct("=i"), struct.Struct("=HH")
 # A batch is small enough for a refusal of every request in it to fit the receive buffer.
 _BATCH = 64
 _DUMP_TRIES = 10
@@ -45,6 +46,15 @@ class Message(NamedTuple):
         decoded.decode()
         return decoded
 
+    def attributes(self, header_size: int) -> dict[int, bytes]:
+        """The values by their kinds. They follow a header of the message's own."""
+        values, data, start = {}, self.data, _HEADER.size + header_size
+        while start + _ATTRIBUTE.size <= len(data):
+            length, kind = _ATTRIBUTE.unpack_from(data, start)
+            values[kind] = data[start + _ATTRIBUTE.size : start + length]
+            start += max(length + 3 & ~3, _ATTRIBUTE.size)
+        return values
+
     @property
     def error(self) -> OSError:
         number = -_ERROR.unpack_from(self.data, _HEADER.size)[0]
@@ -62,7 +72,7 @@ def encode(message_class: Any, attributes: dict[str, Any] | None = None, **field
 def attribute(kind: int, *parts: bytes) -> bytes:
     """Encode an attribute that pyroute2 cannot, or would be too slow over."""
     value = b"".join(parts)
-    return struct.pack("=HH", 4 + len(value), kind) + value + bytes(-len(value) % 4)
+    return _ATTRIBUTE.pack(_ATTRIBUTE.size + len(value), kind) + value + bytes(-len(value) % 4)
 
 
 def u32(kind: int, value: int) -> bytes:

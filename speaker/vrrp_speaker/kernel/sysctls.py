@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from vrrp_api.states import Reason
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import Unfit, is_link_local
-from vrrp_speaker.kernel.view import Cidr, Link, sysctl
+from vrrp_speaker.kernel.records import Cidr, Link
+from vrrp_speaker.kernel.view import sysctl
 from vrrp_speaker.settings import RouterConfig
 
 _REASON = Reason.SYSCTL_IN_THE_WAY

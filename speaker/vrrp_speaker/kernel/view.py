@@ -2,52 +2,32 @@
 
 import errno
 import socket
-import struct
 from contextlib import suppress
-from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface, ip_interface
 from pathlib import Path
 from typing import NamedTuple
 
 from pyroute2.netlink import rtnl
-from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_TENTATIVE, ifaddrmsg
-from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP, ifinfmsg
+from pyroute2.netlink.rtnl.ifaddrmsg import ifaddrmsg
+from pyroute2.netlink.rtnl.ifinfmsg import ifinfmsg
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.buffers import enlarge
 from vrrp_speaker.kernel.marks import is_mark, link_groups
-from vrrp_speaker.kernel.netlink import IFLA_GROUP, Message, Netlink, encode, u32
+from vrrp_speaker.kernel.netlink import Message, Netlink, encode
+from vrrp_speaker.kernel.records import (
+    FAMILIES,
+    IP,
+    Address,
+    Cidr,
+    Details,
+    Link,
+    parse_address,
+    parse_link,
+)
 
-IP = IPv4Address | IPv6Address
-Cidr = IPv4Interface | IPv6Interface
-FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
-
-_ARPHRD_ETHER = 1
-IFA_RT_PRIORITY = 9
-_LINK_NUMBER_AND_FLAGS = struct.Struct("=20xiI")
 _RTM_F_FIB_MATCH = 0x2000
 RTN_UNICAST, RTN_LOCAL = 1, 2
-
-
-class Link(NamedTuple):
-    number: int
-    name: str
-    up: bool
-    mac: bytes | None
-    """This is None where the link has no ARP."""
-    mtu: int
-
-
-class Address(NamedTuple):
-    link: int
-    cidr: Cidr
-
-
-class Details(NamedTuple):
-    metric: int
-    tentative: bool
-    """Duplicate address detection has not passed."""
-
 
 Losses = set[Address | int]
 """Addresses that have gone, and the numbers of our own links that have gone or were set down."""
@@ -68,18 +48,10 @@ def sysctl(*path: str) -> int:
     return 0
 
 
-def _parse_address(message: Message) -> tuple[Address, Details]:
-    fields = message.decode(ifaddrmsg)
-    local = fields.get_attr("IFA_LOCAL") or fields.get_attr("IFA_ADDRESS")
-    address = Address(fields["index"], ip_interface((local, fields["prefixlen"])))
-    tentative = bool(fields["flags"] & IFA_F_TENTATIVE)
-    return address, Details(fields.get_attr("IFA_RT_PRIORITY", 0), tentative)
-
-
 def dump_addresses(netlink: Netlink) -> dict[Address, Details]:
     """Every IP address, each subnet's primary before its secondaries."""
     messages = netlink.dump(rtnl.RTM_GETADDR, encode(ifaddrmsg))
-    return dict(_parse_address(m) for m in messages if m.data[16] in FAMILIES.values())
+    return dict(filter(None, map(parse_address, messages)))
 
 
 def route_to(netlink: Netlink, address: IP) -> rtmsg | None:
@@ -112,9 +84,6 @@ class View:
 
     def __init__(self, netlink: Netlink, mark: int) -> None:
         self._netlink, self._mark = netlink, mark
-        # Decoding is slow, and a failover of many routers brings many messages of our own making.
-        self._our_address = u32(IFA_RT_PRIORITY, mark)
-        self._our_groups = [u32(IFLA_GROUP, group) for group in link_groups(mark)]
         self._events = Netlink(rtnl.RTMGRP_LINK | rtnl.RTMGRP_IPV4_IFADDR | rtnl.RTMGRP_IPV6_IFADDR)
         attach_filter(self._events.socket, _without_addresses_from(netlink.port))
         enlarge(self._events.socket, socket.SO_RCVBUF, 4 << 20)
@@ -196,12 +165,14 @@ class View:
                 self._set_address(address, details, unread)
 
     def _follow_address(self, message: Message, changes: Changes) -> None:
+        if not (parsed := parse_address(message)):
+            return
+        address, details = parsed
         if message.kind == rtnl.RTM_DELADDR:
-            address, _ = _parse_address(message)
             changes.lost.add(address)
             self._set_address(address, None, changes)
-        elif self._our_address not in message.data:
-            self._set_address(*_parse_address(message), changes)
+        elif details.metric != self._mark:
+            self._set_address(address, details, changes)
 
     def _set_address(self, address: Address, details: Details | None, changes: Changes) -> None:
         if details == self.addresses.get(address):
@@ -230,24 +201,13 @@ class View:
                 del self._subnets[address]
 
     def _follow_link(self, message: Message, changes: Changes) -> None:
-        number, flags = _LINK_NUMBER_AND_FLAGS.unpack_from(message.data)
-        if any(group in message.data for group in self._our_groups):
-            if message.kind == rtnl.RTM_DELLINK or not flags & IFF_UP:
-                changes.lost.add(number)
+        if not (news := parse_link(message)):
             return
-        fields = message.decode(ifinfmsg)
-        # A bridge reports on its ports with these same message types.
-        if fields["family"] != socket.AF_UNSPEC:
-            return
-        if message.kind == rtnl.RTM_DELLINK:
-            self._set_link(number, None, changes)
-            return
-        mac = None
-        if fields["ifi_type"] == _ARPHRD_ETHER and not flags & IFF_NOARP:
-            mac = bytes.fromhex(fields.get_attr("IFLA_ADDRESS").replace(":", ""))
-        up = bool(flags & IFF_UP and flags & IFF_RUNNING)
-        name, mtu = fields.get_attr("IFLA_IFNAME"), fields.get_attr("IFLA_MTU")
-        self._set_link(number, Link(number, name, up, mac, mtu), changes)
+        is_deleted = message.kind == rtnl.RTM_DELLINK
+        if news.group not in link_groups(self._mark):
+            self._set_link(news.link.number, None if is_deleted else news.link, changes)
+        elif is_deleted or not news.is_set_up:
+            changes.lost.add(news.link.number)
 
     def _set_link(self, number: int, link: Link | None, changes: Changes) -> None:
         if link == (before := self.links.get(number)):

@@ -14,20 +14,12 @@ from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from vrrp_speaker.kernel.netlink import Netlink, Request, attribute, encode, ipv4_settings, u32
-from vrrp_speaker.kernel.view import (
-    FAMILIES,
-    IFA_RT_PRIORITY,
-    RTN_LOCAL,
-    RTN_UNICAST,
-    Address,
-    dump_addresses,
-    route_to,
-    sysctl,
-)
+from vrrp_speaker.kernel.records import FAMILIES, IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY, Address
+from vrrp_speaker.kernel.view import RTN_LOCAL, RTN_UNICAST, dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
-_IFA_ADDRESS, _IFA_LOCAL, _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 1, 2, 6, 8, 23
+_IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
 _MAIN_TABLE, _RTPROT_STATIC = 254, 4
 
 
@@ -43,7 +35,7 @@ def _body(address: Address) -> bytes:
     """This is encoded by hand, since pyroute2 would take longer over it than the kernel does."""
     cidr, packed = address.cidr, address.cidr.packed
     header = struct.pack("=BB2xi", FAMILIES[cidr.version], cidr.network.prefixlen, address.link)
-    return header + attribute(_IFA_LOCAL, packed) + attribute(_IFA_ADDRESS, packed)
+    return header + attribute(IFA_LOCAL, packed) + attribute(IFA_ADDRESS, packed)
 
 
 def _subnet_to_route(address: Address) -> Address | None:
@@ -90,6 +82,8 @@ class Vip:
         if self.is_ipv6:
             body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
         self.addition = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
+        self.is_taken_over = False
+        """Someone else has replaced it with an address of their own, which must not be renewed."""
         self.route = None
         """The body of the requests for its subnet's route, if it needs one."""
         if subnet := _subnet_to_route(address):
@@ -121,6 +115,10 @@ class Vips:
         vip = self._known.get(address)
         return self._owners.get(vip, set()) if vip else set()
 
+    def note_foreign(self, address: Address) -> None:
+        if vip := self._known.get(address):
+            vip.is_taken_over = True
+
     def hold(self, claims: Sequence[tuple[Hashable, Vip]]) -> dict[int, OSError]:
         """Add each owner's address, or put it back. Return the kernel's refusals by position."""
         for owner, vip in claims:
@@ -130,6 +128,7 @@ class Vips:
                 if vip.route:
                     self._route_users[vip.route] += 1
             self._owners[vip].add(owner)
+            vip.is_taken_over = False
         refusals = self._netlink.change([vip.addition for _, vip in claims])
         self._add_routes({vip.route for _, vip in claims if vip.route})
         return refusals
@@ -158,7 +157,7 @@ class Vips:
 
     def renew(self) -> set[Address]:
         """Restart every lifetime, and return the addresses that the kernel refused."""
-        held = list(self._owners)
+        held = [vip for vip in self._owners if not vip.is_taken_over]
         refusals = self._netlink.change([vip.addition for vip in held])
         self._add_routes(self._route_users)
         return {held[at].address for at in refusals}

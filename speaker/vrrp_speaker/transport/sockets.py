@@ -12,7 +12,7 @@ from vrrp_speaker.kernel import batches
 from vrrp_speaker.kernel.batches import DATA_AT, LARGEST_PACKET, Arrival, Batch, Inbox, Layout, Way
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.buffers import enlarge
-from vrrp_speaker.kernel.view import FAMILIES
+from vrrp_speaker.kernel.records import FAMILIES
 from vrrp_speaker.protocol import ip
 from vrrp_speaker.protocol.advert import GROUPS, IP_PROTOCOL
 from vrrp_speaker.protocol.channel import Envelope
