@@ -1,10 +1,13 @@
 """The kernel thread's work, done step by step against the real kernel."""
 
 import json
+import random
+import re
 import select
 import threading
 import time
 from contextlib import closing
+from itertools import count
 
 import pytest
 
@@ -185,3 +188,62 @@ def test_links_and_addresses_are_read_as_ip_reads_them(site, driver):
         for link in listed
         for each in link["addr_info"]
     }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_after_any_orders_and_events_the_kernel_has_just_what_was_last_asked(site, driver, seed):
+    host, dice, serials, wanted = site.a.host, random.Random(seed), count(1), {}
+    ip(host, "link add lan up type veth peer name lan-peer")
+    ip(host, "link set lan-peer up")
+
+    def edit(number):
+        vips = [f"198.18.{number}.1/{dice.choice((24, 32))}", f"2001:db8:{number}::1/64"]
+        addresses = vips[: dice.randint(1, 2)]
+        ports = dice.choice((None, [f"198.18.{number}.1 6 {dice.randint(1, 9)}"]))
+        flags = {name: dice.random() < 0.5 for name in ("accept", "virtual_mac")}
+        where = {"interface": dice.choice(("eth0", "lan")), "addresses": addresses}
+        made = config(name=f"r{number}", vrid=number, allowed_ports=ports, **flags, **where)
+        # A router that has been forgotten comes back under another key.
+        key, _, is_held = wanted.get(number, (next(serials), None, False))
+        wanted[number] = (key, made, is_held)
+        driver.host.prepare(key, made)
+
+    def flip(number):
+        key, made, is_held = wanted.get(number, (None, None, False))
+        if any(isinstance(each, Prepared) and each.router == key for each in seen):
+            wanted[number] = (key, made, not is_held)
+            driver.host.order(key, Order(next(serials), not is_held, not is_held))
+
+    def forget(number):
+        if number in wanted:
+            driver.host.forget(wanted.pop(number)[0])
+
+    def disturb(_):
+        words = dice.choice(("link set lan down", "link set lan up", "address flush lan"))
+        run(host, *dice.choice((("ip", *words.split()), ("nft", "flush ruleset"))))
+
+    seen = []
+    for _ in range(150):
+        dice.choice((edit, edit, flip, flip, flip, forget, disturb))(dice.randint(1, 4))
+        for _ in range(dice.randrange(4)):
+            driver.step()
+        seen += driver.outcomes
+        driver.outcomes = []
+    ip(host, "link set lan up")
+
+    def is_as_asked():
+        driver.host.keep_up()
+        driver.settle()
+        held = {
+            a.partition("/")[0] for _, c, is_on in wanted.values() if is_on for a in c.addresses
+        }
+        on_the_node = {a for a in host.addresses() if re.match(r"198\.18\.|2001:db8:\d", a)}
+        ports = set(re.findall(r"(\S+) \. tcp \. (\d+)", run(host, "nft", "list", "ruleset")))
+        allowed = (line.split() for _, c, _ in wanted.values() for line in c.allowed_ports or ())
+        return (on_the_node, ports) == (held, {(vip, port) for vip, _, port in allowed})
+
+    wait_for(is_as_asked, "the kernel to have what was asked")
+    for number in list(wanted):
+        forget(number)
+    wait_for(is_as_asked, "all to go")
+    assert (run(host, "nft", "list", "ruleset"), "vr" in ip(host, "-brief link")) == ("", False)

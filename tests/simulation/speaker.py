@@ -45,7 +45,7 @@ class Kernel:
 
     def __init__(self, net, address, socket, on_outcome):
         self._net, self._address, self._socket, self._on_outcome = net, address, socket, on_outcome
-        self.held = set()
+        self.held, self.lent, self._forgotten = set(), set(), set()
         self.prepared = []
         """The name of each router that it has been asked to prepare."""
         self.is_locked = False
@@ -54,8 +54,16 @@ class Kernel:
 
     def prepare(self, router, config):
         self.prepared.append(config.name)
-        endpoints = Endpoints(self._address, self._socket, (self._socket,))
-        self._soon(lambda: self.waiting.append(Prepared(router, config, endpoints, "eth0")))
+
+        def prepare():
+            if router not in self._forgotten:
+                self.lent.add(endpoints := Endpoints(self._address, self._socket, (self._socket,)))
+                self.waiting.append(Prepared(router, config, endpoints, "eth0"))
+
+        self._soon(prepare)
+
+    def fail(self, failed):
+        self._soon(lambda: self.waiting.append(failed))
 
     def carry_out(self, orders):
         for router, order in orders.items():
@@ -71,9 +79,10 @@ class Kernel:
 
     def forget(self, router):
         assert router not in self.held
+        self._forgotten.add(router)
 
-    def give_back(self, _endpoints):
-        pass
+    def give_back(self, endpoints):
+        self.lent.remove(endpoints)
 
     def keep_up(self):
         pass
