@@ -1,6 +1,7 @@
 """The operator or the API server is away."""
 
 import time
+from contextlib import ExitStack
 from itertools import groupby
 
 import pytest
@@ -108,13 +109,17 @@ def test_after_a_restore_of_etcd_the_operator_and_the_speakers_go_on(kube):
     first, second, _ = kube.at_rest()
     kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
     before, backup = restarts(), kube.cluster.back_up()
-    with hitless(kube, first, second):
+    with ExitStack() as afterwards, hitless(kube, first, second):
         kube.apply("lost", addresses=["192.0.2.101"])
         kube.at_rest("lost")
         assert kube.command("rotate-key", "r").returncode == 0
         kube.cluster.use_up_versions(3000)
         latest = kube.cluster.version()
         kube.cluster.restore(backup)
+        # A kubelet that has seen a later version would miss the next tests' pods until it comes.
+        afterwards.callback(
+            lambda: kube.cluster.use_up_versions(latest + 100 - kube.cluster.version())
+        )
         until(lambda: not kube.holders("192.0.2.101"), "the router that the backup lacks to go")
         kube.apply("new", addresses=["192.0.2.102"])
         kube.at_rest("new")
