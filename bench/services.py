@@ -11,7 +11,6 @@ from contextlib import ExitStack
 
 from bench import table
 from bench.cluster import installed, pod_memory
-from bench.pod import takeovers_so_far
 from tests.cluster import services
 from tests.cluster.installation import NAMESPACE, until
 from tests.netns.site import ip
@@ -56,19 +55,6 @@ def one_more(kube, name):
         return held, time_of_answer(address), inner_answer.result()
 
 
-def takeovers_amid_churn(kube):
-    """How often a VIP changes hands while 40 Services come and go, with ten at a time."""
-    before = takeovers_so_far(kube)
-    for number in range(50):
-        if number < 40:
-            create(kube, [f"passing{number}"])
-        if number >= 10:
-            kube.kubectl("delete", "service", f"passing{number - 10}")
-        time.sleep(0.5)
-    time.sleep(10)
-    return takeovers_so_far(kube) - before
-
-
 def clear(kube):
     kube.kubectl("delete", "--raw", SERVICES)
     until(lambda: not kube.items("speakers"), "the speakers to go")
@@ -100,7 +86,6 @@ def crowd(kube, count):
     all_answer = time.monotonic() - start
     time.sleep(10)
     memory = [pod_memory(kube, part) for part in ("speaker", "operator")]
-    churned = takeovers_amid_churn(kube)
     on_a = sorted(kube.nodes["a"].host.addresses() & set(addresses(kube)))
     sample = on_a[:: max(1, len(on_a) // 4)] + on_a[-1:]
     with ExitStack() as stack:
@@ -118,7 +103,6 @@ def crowd(kube, count):
         "One more is on a node after, ms": held,
         "It answers after, ms": answered,
         "Its ClusterIP answers after, ms": inner,
-        "Takeovers while Services come and go": [churned],
         "A node is cut off: outage, ms": outages,
         "Resident memory of a speaker's pod, MiB": memory[:1],
         "Resident memory of an operator's pod, MiB": memory[1:],
