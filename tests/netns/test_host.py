@@ -247,3 +247,12 @@ def test_after_any_orders_and_events_the_kernel_has_just_what_was_last_asked(sit
         forget(number)
     wait_for(is_as_asked, "all to go")
     assert (run(host, "nft", "list", "ruleset"), "vr" in ip(host, "-brief link")) == ("", False)
+
+
+def test_a_replay_file_that_the_agent_has_deleted_is_made_anew(driver, tmp_path):
+    for _ in range(2):
+        driver.host.prepare("r", config(replay="Monotonic"))
+        wait_for(lambda: not driver.step(), "the work to end", period=0)
+        # The outcomes are kept, as a loop that is behind would still have the first store.
+        assert (tmp_path / "r").exists()
+        (tmp_path / "r").unlink()

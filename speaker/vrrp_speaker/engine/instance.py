@@ -134,6 +134,8 @@ class Instance:
     def close(self) -> None:
         if self.circuit:
             self.circuit.close()
+        # They refer back to the instance, and would keep its files open until the next collection.
+        self.circuit = self.prepared = None
 
     def _next_order(self, prepared: Prepared, actions: list[Action], now: float) -> Order | None:
         machine, last = self.router.machine, self._order

@@ -18,7 +18,7 @@ from vrrp_speaker.messages import EngineSettings
 
 _NICENESS = -10
 # A takeover of 255 routers makes thousands of objects, and should not pause to collect them.
-_OBJECTS_PER_COLLECTION = 20_000
+_OBJECTS_PER_COLLECTION = 10_000
 # The loop waits at most this long for the interpreter while the kernel thread is using it.
 _SWITCH_INTERVAL = 0.0002
 # Waking up costs more than reading an advert, so while they come in a crowd they are let gather.

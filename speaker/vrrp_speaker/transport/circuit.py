@@ -124,6 +124,7 @@ class Circuit(Generic[Owner]):
 
     def close(self) -> None:
         self.expect_nothing()
+        self.channel.keep_sequences_in(None)
         for sender in (self.sender, *(previous.sender for previous in self._previous)):
             self._close(sender)
 

@@ -39,6 +39,10 @@ class ReplayStore(MutableMapping[bytes, int]):
             else:
                 self._free.append(offset)
 
+    @property
+    def is_deleted(self) -> bool:
+        return not os.fstat(self._file).st_nlink
+
     def __getitem__(self, sender: bytes) -> int:
         return self._slots[sender][1]
 

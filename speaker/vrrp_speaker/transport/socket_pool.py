@@ -81,10 +81,9 @@ class SocketPool:
 
     def _replay_store(self, config: RouterConfig) -> ReplayStore | None:
         if config.replay != "Monotonic":
-            # The agent deletes the file now, so it must be made anew if it is wanted again.
-            self._stores.pop(config.name, None)
             return None
-        if (store := self._stores.get(config.name)) is None:
+        # The agent deletes the file of a router that has gone, or has stopped needing one.
+        if (store := self._stores.get(config.name)) is None or store.is_deleted:
             with unfit_if_refused(Reason.CANNOT_KEEP_SEQUENCES, "write to the state folder"):
                 store = self._stores[config.name] = ReplayStore(self._replay_dir / config.name)
         return store
