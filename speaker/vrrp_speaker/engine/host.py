@@ -133,8 +133,8 @@ class Host:
             self._look_delay = min(self._look_delay * 1.25, _LONGEST_LOOK)
 
     def close(self) -> None:
-        """Wait for the filter's last transaction, and take the tables away."""
-        self._tables.remove()
+        """Wait for the filter's last transaction, which could else undo the sweep."""
+        self._tables.wait()
 
     def _follow_events(self) -> None:
         if (changes := self.view.follow(_EVENTS_AT_A_TIME)) is None:

@@ -112,8 +112,7 @@ class FilterTables:
         """Start the next transaction, if the last has ended. After a refusal the old rules stay."""
         if self._transaction and self._transaction.is_running:
             return
-        with suppress(OSError):
-            self._finish_transaction()
+        self.wait()
         if self.is_busy:
             self._start_transaction()
 
@@ -124,9 +123,12 @@ class FilterTables:
             self._is_known &= all(self._netlink.ask(each.kind, each.body) for each in look_ups)
             self._is_refused = False
 
-    def remove(self) -> None:
+    def wait(self) -> None:
+        """Return when no transaction is under way."""
         with suppress(OSError):
             self._finish_transaction()
+
+    def remove(self) -> None:
         for table in (self._inet, self._arp):
             with suppress(OSError):
                 self._send([table.delete()])
@@ -172,8 +174,7 @@ class FilterTables:
 
     def _write_and_wait(self) -> None:
         """Raises `OSError`."""
-        with suppress(OSError):
-            self._finish_transaction()
+        self.wait()
         self._is_refused = False
         while True:
             self._start_transaction()

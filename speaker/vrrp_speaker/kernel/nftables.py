@@ -17,7 +17,7 @@ META_FAMILY, META_PROTOCOL, META_IN_GROUP, META_OUT_GROUP = 15, 16, 21, 22
 
 _SUBSYSTEM = 10
 _NEW_TABLE, _GET_TABLE, _DELETE_TABLE, _NEW_CHAIN, _DELETE_CHAIN = 0, 1, 2, 3, 5
-_NEW_RULE, _DELETE_RULES, _NEW_SET, _DELETE_SET = 6, 8, 9, 11
+_NEW_RULE, _DELETE_RULES, _NEW_SET = 6, 8, 9
 _NEW_ELEMENTS, _DELETE_ELEMENTS = 12, 14
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _VERDICT, _LOADED, _FOUND = 0, 1, 2
@@ -144,9 +144,6 @@ class Table:
             shape += _number(3, _SET_IS_MAP) + _number(6, _ADDRESS_TYPES[value_size])
             shape += _number(7, value_size)
         return self._request(_NEW_SET, NLM_F_CREATE, _text(2, name), shape)
-
-    def delete_set(self, name: str) -> Request:
-        return self._request(_DELETE_SET, 0, _text(2, name))
 
     def add(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
         return self._elements(_NEW_ELEMENTS, NLM_F_CREATE, name, entries)
