@@ -17,9 +17,9 @@ with (
     redirect_stderr(io.StringIO()),
     atheris.instrument_imports(include=["vrrp_speaker", "vrrp_cli", "vrrp_api"]),
 ):
-    from tests.fuzzing import keepalived_conf, packets
+    from tests.fuzzing import keepalived_conf, netlink, packets
 
-SAMPLES = packets.SAMPLES | keepalived_conf.SAMPLES
+SAMPLES = packets.SAMPLES | netlink.SAMPLES | keepalived_conf.SAMPLES
 TARGETS = {target.__name__: target for target in SAMPLES}
 
 

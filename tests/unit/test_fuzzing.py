@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from tests.fuzzing import keepalived_conf, packets
+from tests.fuzzing import keepalived_conf, netlink, packets
 
-SAMPLES = packets.SAMPLES | keepalived_conf.SAMPLES
+SAMPLES = packets.SAMPLES | netlink.SAMPLES | keepalived_conf.SAMPLES
 
 
 @pytest.mark.parametrize("target", SAMPLES, ids=lambda target: target.__name__)

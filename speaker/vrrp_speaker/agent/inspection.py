@@ -19,7 +19,8 @@ from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.agent.tasks import on_a_thread
 from vrrp_speaker.kernel import duplicates
 from vrrp_speaker.kernel.netlink import Netlink
-from vrrp_speaker.kernel.view import RTN_LOCAL, route_to, sysctl
+from vrrp_speaker.kernel.records import RTN_LOCAL
+from vrrp_speaker.kernel.view import route_to, sysctl
 from vrrp_speaker.messages import RouterReport
 from vrrp_speaker.protocol.config import OWNER
 
@@ -140,15 +141,15 @@ def _inspect(routers: Running) -> dict[str, list[Finding]]:
 def _filtering(netlink: Netlink, source: str, peer: str) -> Finding | None:
     """Whether strict `rp_filter` drops the adverts that `peer` sends to `source`."""
     local = route_to(netlink, ip_address(source))
-    if not local or local["type"] != RTN_LOCAL:
+    if not local or local.kind != RTN_LOCAL:
         return None
-    name = socket.if_indextoname(link := local.get_attr("RTA_OIF"))
+    name = socket.if_indextoname(link := local.link)
     is_strict = max(sysctl("ipv4/conf", each, "rp_filter") for each in ("all", name)) == 1
     # Adverts to an address on loopback come in by whichever link leads to the peer.
     if name == "lo" or not is_strict:
         return None
     route = route_to(netlink, ip_address(peer))
-    if not route or (way := route.get_attr("RTA_OIF", link)) == link:
+    if not route or (way := route.link or link) == link:
         return None
     back = socket.if_indextoname(way)
     message = f"strict rp_filter on {name} drops adverts from {peer}, routed through {back}"

@@ -40,12 +40,20 @@ _LIBERAL = bytes((0x0A, 0x0A, 0, 0))
 
 
 def parse(message: bytes) -> Entry | None:
-    """Return None for another protocol, or for an entry with a zone for each direction."""
+    """Return None for another protocol, for an entry with a zone for each direction, and for a
+    message that lacks a part."""
+    try:
+        return _parse(message)
+    except (LookupError, struct.error):
+        return None
+
+
+def _parse(message: bytes) -> Entry | None:
     places, at, end = {}, _ATTRIBUTES_START, len(message)
     while at < end:
         length, kind = _HEAD.unpack_from(message, at)
         places[kind & ~_NESTED] = at
-        at += (length + 3) & ~3
+        at += (length + 3) & ~3 or end
     original, reply = _tuple(message, places[_ORIGINAL]), _tuple(message, places[_REPLY])
     if not original or not reply:
         return None

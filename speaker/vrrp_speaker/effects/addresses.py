@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.placement import Unfit
 from vrrp_speaker.kernel.records import IP, Address
-from vrrp_speaker.kernel.view import Changes, View
+from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vip, Vips
 
 # An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import Placement, Unfit
 from vrrp_speaker.kernel.records import Cidr, Link
-from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 from vrrp_speaker.settings import RouterConfig
 

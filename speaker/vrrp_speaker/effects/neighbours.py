@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel.frames import FrameSocket
+from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import is_link_local
 from vrrp_speaker.kernel.records import Cidr, Link
-from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol import neighbours, router_adverts
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterable, Sequence
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.kernel.filter_tables import NO_RULES, FilterRules, FilterTables
+from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.placement import own_ipv4, unfit_if_refused
-from vrrp_speaker.kernel.view import Changes, View
+from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.config import OWNER
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel import sysctls
+from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import LinkReaper, Macvlan
 from vrrp_speaker.kernel.placement import Unfit, unfit_if_refused
 from vrrp_speaker.kernel.pool import Pool
 from vrrp_speaker.kernel.records import Link
-from vrrp_speaker.kernel.view import Changes
 from vrrp_speaker.protocol import neighbours
 
 

@@ -19,10 +19,11 @@ from vrrp_speaker.effects.virtual_mac import VirtualMac
 from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
+from vrrp_speaker.kernel.inventory import Changes, Subject
 from vrrp_speaker.kernel.macvlans import LinkReaper
 from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.placement import Placement, Unfit, place
-from vrrp_speaker.kernel.view import Changes, Subject, View
+from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
 from vrrp_speaker.messages import EngineSettings
 from vrrp_speaker.settings import RouterConfig

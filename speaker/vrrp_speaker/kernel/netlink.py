@@ -5,6 +5,7 @@ answers a route request before `send` returns, so a plain socket does, and batch
 Messages that come by the hundred are encoded and decoded by hand; docs/architecture.md says why.
 """
 
+import errno
 import os
 import socket
 import struct
@@ -21,6 +22,8 @@ _ERROR, _ATTRIBUTE = struct.Struct("=i"), struct.Struct("=HH")
 # A batch is small enough for a refusal of every request in it to fit the receive buffer.
 _BATCH = 64
 _DUMP_TRIES = 10
+_KIND_BITS = 0x3FFF
+_LARGEST_DATAGRAM = 1 << 16
 
 
 class Request(NamedTuple):
@@ -46,19 +49,40 @@ class Message(NamedTuple):
         decoded.decode()
         return decoded
 
-    def attributes(self, header_size: int) -> dict[int, bytes]:
-        """The values by their kinds. They follow a header of the message's own."""
-        values, data, start = {}, self.data, _HEADER.size + header_size
-        while start + _ATTRIBUTE.size <= len(data):
-            length, kind = _ATTRIBUTE.unpack_from(data, start)
-            values[kind] = data[start + _ATTRIBUTE.size : start + length]
-            start += max(length + 3 & ~3, _ATTRIBUTE.size)
-        return values
+    def fields(self, layout: struct.Struct) -> tuple[Any, ...] | None:
+        """The message's own header, or None if it is cut short."""
+        is_whole = len(self.data) >= _HEADER.size + layout.size
+        return layout.unpack_from(self.data, _HEADER.size) if is_whole else None
+
+    def attributes(self, layout: struct.Struct) -> dict[int, bytes]:
+        """The values by their kinds. They follow the message's own header, which has `layout`."""
+        return dict(attributes_in(self.data, _HEADER.size + layout.size))
 
     @property
     def error(self) -> OSError:
-        number = -_ERROR.unpack_from(self.data, _HEADER.size)[0]
+        number = -(self.fields(_ERROR) or (-errno.EBADMSG,))[0]
         return OSError(number, os.strerror(number))
+
+
+def messages_in(data: bytes) -> Iterator[Message]:
+    start = 0
+    while start + _HEADER.size <= len(data):
+        length, kind, flags, sequence, port = _HEADER.unpack_from(data, start)
+        if length < _HEADER.size:
+            return
+        yield Message(kind, flags, sequence, port, data[start : start + length])
+        start += (length + 3) & ~3
+
+
+def attributes_in(data: bytes, start: int = 0) -> Iterator[tuple[int, bytes]]:
+    """Each attribute's kind and value, up to the first that is damaged."""
+    size = len(data)
+    while start + _ATTRIBUTE.size <= size:
+        length, kind = _ATTRIBUTE.unpack_from(data, start)
+        if not _ATTRIBUTE.size <= length <= size - start:
+            return
+        yield kind & _KIND_BITS, data[start + _ATTRIBUTE.size : start + length]
+        start += (length + 3) & ~3
 
 
 def encode(message_class: Any, attributes: dict[str, Any] | None = None, **fields: int) -> bytes:
@@ -118,8 +142,8 @@ class Netlink:
     def ask(self, kind: int, body: bytes) -> Message | None:
         """The one answer to a look-up, or None if there is nothing to find."""
         self.socket.send(Request(kind, 0, body).pack())
-        message = next(self.receive())
-        return None if message.kind == NLMSG_ERROR else message
+        message = next(self.receive(), None)
+        return message if message and message.kind != NLMSG_ERROR else None
 
     def change(self, requests: Sequence[Request]) -> dict[int, OSError]:
         """Make the changes, and return the refusals by position."""
@@ -143,9 +167,4 @@ class Netlink:
             return
 
     def receive(self, how: int = 0) -> Iterator[Message]:
-        data = self.socket.recv(65536, how)
-        start = 0
-        while start < len(data):
-            length, kind, flags, sequence, port = _HEADER.unpack_from(data, start)
-            yield Message(kind, flags, sequence, port, data[start : start + length])
-            start += (length + 3) & ~3
+        return messages_in(self.socket.recv(_LARGEST_DATAGRAM, how))

@@ -6,8 +6,9 @@ from ipaddress import ip_address, ip_interface
 from typing import NamedTuple
 
 from vrrp_api.states import Reason
+from vrrp_speaker.kernel.inventory import SUBNETS, Subject
 from vrrp_speaker.kernel.records import IP, Address, Cidr, Link
-from vrrp_speaker.kernel.view import SUBNETS, Subject, View
+from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.config import OWNER
 from vrrp_speaker.settings import RouterConfig
 

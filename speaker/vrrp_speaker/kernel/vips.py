@@ -14,8 +14,16 @@ from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
 from vrrp_speaker.kernel.netlink import Netlink, Request, attribute, encode, ipv4_settings, u32
-from vrrp_speaker.kernel.records import FAMILIES, IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY, Address
-from vrrp_speaker.kernel.view import RTN_LOCAL, RTN_UNICAST, dump_addresses, route_to, sysctl
+from vrrp_speaker.kernel.records import (
+    FAMILIES,
+    IFA_ADDRESS,
+    IFA_LOCAL,
+    IFA_RT_PRIORITY,
+    RTN_LOCAL,
+    RTN_UNICAST,
+    Address,
+)
+from vrrp_speaker.kernel.view import dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
 _PROMOTE_SECONDARIES = 20
@@ -136,7 +144,7 @@ class Vips:
     def works(self, vip: Vip) -> bool:
         """A kernel thread puts IPv6 addresses to work, in turn, a moment after they are added."""
         route = route_to(self._netlink, vip.address.cidr.ip)
-        return bool(route and route["type"] == RTN_LOCAL)
+        return bool(route and route.kind == RTN_LOCAL)
 
     def release(self, owner: Hashable, vip: Vip, *, is_taken_over: bool) -> None:
         """An address that someone else has taken over is theirs now, and stays."""

@@ -1,0 +1,151 @@
+"""The node's links and addresses, as netlink's messages have told of them. Ours are left out.
+
+A message costs what it touches, however many links and addresses the node has.
+"""
+
+from dataclasses import dataclass, field
+
+from pyroute2.netlink import rtnl
+
+from vrrp_speaker.kernel.marks import is_mark, link_groups
+from vrrp_speaker.kernel.netlink import Message
+from vrrp_speaker.kernel.records import (
+    IP,
+    Address,
+    Cidr,
+    Details,
+    Link,
+    parse_address,
+    parse_link,
+    parse_netconf,
+)
+
+_RTM_NEWNETCONF = 80
+
+Losses = set[Address | int]
+"""Addresses that have gone, and the numbers of our own links that have gone or were set down."""
+SUBNETS, NAMES = "all subnets", "all names"
+Subject = int | str | IP
+"""What an event can touch: a link by number or by name, an address, or `SUBNETS` or `NAMES`."""
+
+
+@dataclass
+class Changes:
+    touched: set[Subject] = field(default_factory=set)
+    lost: Losses = field(default_factory=set)
+    reconfigured: set[int] = field(default_factory=set)
+    """The links of which an IPv4 sysctl has changed. The kernel tells only of some."""
+
+
+def _shows_a_subnet(cidr: Cidr) -> bool:
+    is_on_every_link = cidr.version == 6 and cidr.is_link_local
+    return cidr.network.prefixlen < cidr.max_prefixlen and not is_on_every_link
+
+
+class Inventory:
+    def __init__(self, mark: int) -> None:
+        self._mark = mark
+        self.clear()
+
+    def clear(self) -> None:
+        self.links: dict[int, Link] = {}
+        self.by_name: dict[str, Link] = {}
+        """This has each link under its alternative names too."""
+        self.addresses: dict[Address, Details] = {}
+        # These are dicts for their order, which is the kernel's.
+        self._by_ip: dict[IP, dict[Address, None]] = {}
+        self._by_link: dict[int, dict[Address, None]] = {}
+        self._subnets: dict[Address, None] = {}
+
+    def take(self, message: Message, changes: Changes) -> None:
+        """Add what the message has changed to `changes`."""
+        if message.kind in (rtnl.RTM_NEWLINK, rtnl.RTM_DELLINK):
+            self._take_link(message, changes)
+        elif message.kind in (rtnl.RTM_NEWADDR, rtnl.RTM_DELADDR):
+            self._take_address(message, changes)
+        elif message.kind == _RTM_NEWNETCONF:
+            changes.reconfigured.add(parse_netconf(message))
+
+    def with_ip(self, ip: IP) -> list[Address]:
+        """Where the node has this IP address. Other speakers' VIPs count too."""
+        return [address for address in self._by_ip.get(ip, ()) if address.link in self.links]
+
+    def own_on(self, link: int) -> list[Address]:
+        """The link's addresses that are no speaker's VIP, with each subnet's primary first."""
+        return [address for address in self._by_link.get(link, ()) if self.is_own(address)]
+
+    def is_own(self, address: Address) -> bool:
+        return not is_mark(self.addresses[address].metric)
+
+    @property
+    def subnets(self) -> list[Address]:
+        """The node's own addresses that show where a subnet is."""
+        return [address for address in self._subnets if address.link in self.links]
+
+    def _take_address(self, message: Message, changes: Changes) -> None:
+        if not (parsed := parse_address(message)):
+            return
+        address, details = parsed
+        if message.kind == rtnl.RTM_DELADDR:
+            changes.lost.add(address)
+            self._set_address(address, None, changes)
+        elif details.metric != self._mark:
+            self._set_address(address, details, changes)
+
+    def _set_address(self, address: Address, details: Details | None, changes: Changes) -> None:
+        if details == self.addresses.get(address):
+            return
+        ip, link = address.cidr.ip, address.link
+        if details:
+            self.addresses[address] = details
+            self._by_ip.setdefault(ip, {})[address] = None
+            self._by_link.setdefault(link, {})[address] = None
+        else:
+            del self.addresses[address], self._by_ip[ip][address], self._by_link[link][address]
+            if not self._by_ip[ip]:
+                del self._by_ip[ip]
+            if not self._by_link[link]:
+                del self._by_link[link]
+        changes.touched.add(ip)
+        # Another speaker's VIP matters only to a router with that same address.
+        if not details or not is_mark(details.metric):
+            changes.touched.add(link)
+        is_subnet = bool(details) and self.is_own(address) and _shows_a_subnet(address.cidr)
+        if is_subnet != (address in self._subnets):
+            changes.touched.add(SUBNETS)
+            if is_subnet:
+                self._subnets[address] = None
+            else:
+                del self._subnets[address]
+
+    def _take_link(self, message: Message, changes: Changes) -> None:
+        if not (news := parse_link(message, self.links)):
+            return
+        link, is_deleted = news.link, message.kind == rtnl.RTM_DELLINK
+        is_known = link.number in self.links
+        if news.group in link_groups(self._mark) or (news.group is None and not is_known):
+            # A link of which we hear only in part is one of ours, or will be described in full.
+            if is_deleted or not news.is_set_up:
+                changes.lost.add(link.number)
+        elif is_deleted or link.name:
+            self._set_link(link.number, None if is_deleted else link, changes)
+
+    def _set_link(self, number: int, link: Link | None, changes: Changes) -> None:
+        if link == (before := self.links.get(number)):
+            return
+        old_names, names = (each.names if each else () for each in (before, link))
+        self.links.pop(number, None)
+        for name in old_names:
+            # After a dump, an older event can name a link whose name another has by now.
+            if self.by_name.get(name) is before:
+                del self.by_name[name]
+        if link:
+            self.links[number] = link
+            self.by_name |= dict.fromkeys(names, link)
+        changes.touched.update((number, *old_names, *names))
+        if names != old_names:
+            changes.touched.add(NAMES)
+        for address in self._by_link.get(number, ()):
+            changes.touched.add(address.cidr.ip)
+            if address in self._subnets:
+                changes.touched.add(SUBNETS)
