@@ -75,7 +75,8 @@ class Claims:
 
 def _places(spec: RouterSpec) -> list[str]:
     """Each link has its own link-local addresses."""
-    scope = f"%{spec.interface}" if spec.interface else ""
+    link = spec.interface or ",".join(spec.interfaces or ())
+    scope = f"%{link}" if link else ""
     return [ip + scope if is_link_local(ip) else ip for ip in spec.ips]
 
 

@@ -85,8 +85,13 @@ check_name = _matching(_NAME, 253, "is not a name of lower-case letters, digits,
 Name = Annotated[str, AfterValidator(check_name), schema(pattern=_NAME, maxLength=253)]
 
 Interface = Annotated[
-    str, *text_matching(r"^[!-.0-9;-~]+$", 15, "is not an interface name of at most 15 characters")
+    str,
+    *text_matching(
+        r"^[!-.0-9;-~]+$", 127, "is not an interface name: at most 127 characters, no space, : or /"
+    ),
 ]
+"""A link's own name has at most 15 characters, but an alternative one can be longer."""
+Interfaces = Annotated[list[Interface], Field(min_length=1, max_length=16)]
 
 ProgramName = Annotated[
     str,

@@ -52,7 +52,8 @@ def unresolved(spec: RouterSpec) -> list[Problem]:
     needed: dict[str, object] = {"vrid": spec.vrid, "members": spec.members}
     for at, member in enumerate(spec.members or ()):
         # In multicast the speaker can find it on the link.
-        is_found = spec.transport == "Multicast" and (member.interface or spec.interface)
+        is_named = member.interface or spec.interface or spec.interfaces
+        is_found = spec.transport == "Multicast" and is_named
         if not is_found or spec.cloud or spec.conntrack_sync:
             needed[f"members[{at}].address"] = member.address
     if spec.authentication.type != "None":

@@ -1,14 +1,14 @@
 """Serves metrics that are read off the program's state when Prometheus asks."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from threading import Thread
-from typing import Any, cast
-from wsgiref.types import StartResponse, WSGIEnvironment
+from typing import Any
 
-from prometheus_client import CollectorRegistry, make_wsgi_app, start_http_server
+from prometheus_client import CollectorRegistry, make_wsgi_app
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from vrrp_api.problems import Problem, Refused
+from vrrp_api.listener import Listener, Request, Response
 
 Samples = Mapping[Any, float]
 """By the tuple of their labels' values."""
@@ -49,17 +49,26 @@ def serve(
     registry.register(_Collector(collect))
     metrics = make_wsgi_app(registry)
 
-    def answer(request: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
-        if not why_unready or request["PATH_INFO"] != "/readyz":
-            return cast(Iterable[bytes], metrics(request, start))
-        cause = why_unready()
+    def answer(request: Request) -> Response:
+        if not why_unready or request.path != "/readyz":
+            return _ask_wsgi(metrics, request)
+        cause, text = why_unready(), [("Content-Type", "text/plain; charset=utf-8")]
         status = "503 Service Unavailable" if cause else "200 OK"
-        start(status, [("Content-Type", "text/plain; charset=utf-8")])
-        return [f"{cause or 'ready'}\n".encode()]
+        return Response(status, text, f"{cause or 'ready'}\n".encode())
 
-    try:
-        server, thread = start_http_server(port, address, registry)
-    except OSError as error:
-        raise Refused(Problem(f"--metrics-port {port} on {address}", str(error.strerror))) from None
-    server.set_app(answer)
+    listener = Listener(address, port, answer, f"--metrics-port {port} on {address}")
+    (thread := Thread(target=lambda: asyncio.run(listener.run()), daemon=True)).start()
     return thread
+
+
+def _ask_wsgi(app: Callable[..., Iterable[bytes]], request: Request) -> Response:
+    names = (("HTTP_ACCEPT", "accept"), ("HTTP_ACCEPT_ENCODING", "accept-encoding"))
+    environment = {key: request.headers.get(name, "") for key, name in names}
+    environment |= {
+        "REQUEST_METHOD": request.method,
+        "PATH_INFO": request.path,
+        "QUERY_STRING": request.query,
+    }
+    started: list[Response] = []
+    body = b"".join(app(environment, lambda *start: started.append(Response(*start))))
+    return started[0]._replace(body=body)

@@ -24,3 +24,8 @@ SERVICE_CONDITION = f"{GROUP}/Served"
 SERVICES_LABEL = f"{GROUP}/for-services"
 
 CONTROL_PLANE_VRID = 255
+
+
+def is_pattern(link: str) -> bool:
+    """Whether an entry of `interfaces` can match more than one name."""
+    return not set(link).isdisjoint("*?[")

@@ -6,9 +6,10 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from vrrp_api.cloud import Cloud
-from vrrp_api.fields import Interface, Model, Port, Rule, cel, cel_for, enforce, schema
+from vrrp_api.fields import Interface, Interfaces, Model, Port, Rule, cel, cel_for, enforce, schema
 from vrrp_api.problems import quoted
 from vrrp_api.router import MAX_MEMBERS, AdvertInterval
+from vrrp_api.router_rules import ONE_WAY_TO_NAME_LINKS
 from vrrp_api.selector import Selector
 from vrrp_api.status import Conditions
 
@@ -59,12 +60,13 @@ Addresses = Annotated[
 ]
 
 _TEMPLATE_RULES: list[Rule["Template"]] = [
+    ONE_WAY_TO_NAME_LINKS,
     Rule(
         "cloud",
         "cannot be an Elastic IP, whose packets arrive for the node and not for the Service",
         "!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode != 'ElasticIP'",
         lambda template: not template.cloud or template.cloud.mode != "ElasticIP",
-    )
+    ),
 ]
 
 
@@ -80,6 +82,10 @@ class Template(Model):
     udp_port: Port | None = None
     """As in a VirtualRouter."""
     interface: Interface | None = None
+    """As in a VirtualRouter."""
+    interfaces: Interfaces | None = None
+    """As in a VirtualRouter."""
+    conflict_detection: bool | None = None
     """As in a VirtualRouter."""
     advert_interval: AdvertInterval | None = None
     """As in a VirtualRouter."""

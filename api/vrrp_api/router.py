@@ -12,7 +12,18 @@ from vrrp_api.authentication import Authentication
 from vrrp_api.checks import Check
 from vrrp_api.cloud import Cloud, ProviderID
 from vrrp_api.conntrack import ConntrackSync
-from vrrp_api.fields import Interface, Model, Name, Port, Rule, cel_for, duration, enforce, seconds
+from vrrp_api.fields import (
+    Interface,
+    Interfaces,
+    Model,
+    Name,
+    Port,
+    Rule,
+    cel_for,
+    duration,
+    enforce,
+    seconds,
+)
 from vrrp_api.hooks import Hook, HookWebhook
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.selector import Selector
@@ -111,6 +122,12 @@ class RouterSpec(Model):
     interface: Interface | None = None
     """Where the addresses go. By default each goes on the interface that faces its subnet, or else
     on the one with the member's address."""
+    interfaces: Interfaces | None = None
+    """Instead of interface: names, or patterns such as enp*, of which each node uses the first that
+    one of its links has."""
+    conflict_detection: bool | None = None
+    """Whether to ask the LAN for an address before first taking it, and to leave it to any other
+    host that answers. This is on by default, except with a cloud."""
     advert_interval: AdvertInterval | None = None
     """How often the Active advertises: 100ms by default, 500ms with a cloud, or 1s in version 2. A
     failover takes up to four of these."""

@@ -1,7 +1,7 @@
 """The combinations of a VirtualRouter's fields that cannot work."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vrrp_api.addresses import family, is_link_local
 from vrrp_api.cloud import ID_FORMS, instance_id
@@ -23,7 +23,14 @@ def _is_aws_or_hetzner(spec: "RouterSpec") -> bool:
     return spec.cloud is not None and spec.cloud.provider in ID_FORMS
 
 
+ONE_WAY_TO_NAME_LINKS = Rule[Any](
+    "interfaces",
+    "cannot be combined with interface",
+    "!has(self.interface) || !has(self.interfaces)",
+    lambda s: not (s.interface and s.interfaces),
+)
 RULES: list[Rule["RouterSpec"]] = [
+    ONE_WAY_TO_NAME_LINKS,
     Rule(
         "members",
         "cannot be combined with nodeSelector or replicas",
@@ -254,6 +261,8 @@ def _check_sync_addresses(spec: "RouterSpec") -> None:
 
 
 def _check_distinct(field: str, values: Sequence[str | None]) -> None:
+    seen = set()
     for at, value in enumerate(values):
-        if value is not None and value in values[:at]:
+        if value is not None and value in seen:
             raise Inconsistent(field.format(at), f"{value} is listed twice")
+        seen.add(value)

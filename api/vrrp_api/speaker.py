@@ -82,6 +82,8 @@ class Assignment(_Tolerant):
     """The Secrets' resourceVersions. The speaker reads them again when this changes."""
     rollout: Rollout = Rollout()
     """The step that the router is at."""
+    is_for_services: bool = False
+    """Its addresses are of different Services, and one that is taken does not hold up the rest."""
 
     def ports(self, addresses: Collection[str]) -> list[tuple[str, str, int]]:
         """Those of `allowed_ports`, which must be at these addresses. Raises `Refused`."""
@@ -179,6 +181,10 @@ class RouterState(_Tolerant):
     """If there were any."""
     sync: SyncState | None = None
     """With conntrackSync."""
+    shortfall: int | None = None
+    """Grows as the node faces fewer of the addresses' subnets, and is 0 if it faces them all."""
+    unfaced: str | None = None
+    """Which one it does not face. That is no fault if the address is a routed one."""
 
 
 class SpeakerStatus(_Tolerant):
@@ -190,3 +196,5 @@ class SpeakerStatus(_Tolerant):
     """The state of each router on this node."""
     reads_short_ports: bool = False
     """Whether the speaker knows a router's allowedPorts beside its spec. An older one does not."""
+    subnets: list[str] | None = None
+    """Up to 256 in which the node has an address. An older speaker does not say."""

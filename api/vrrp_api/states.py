@@ -36,6 +36,11 @@ class Reason(StrEnum):
     CHECKS_PENDING = "ChecksPending"
     CHECK_FAILED = "CheckFailed"
     GROUP_FAULT = "GroupFault"
+    FOREIGN_HOLDER = "ForeignHolder"
+
+    # These make a member a last resort, or warn that it may become one.
+    NOT_FACING = "NotFacing"
+    CHECKS_STALLED = "ChecksStalled"
 
     # These are faults of the node.
     LINK_DOWN = "LinkDown"

@@ -50,7 +50,8 @@ class MemberStatus(Model):
     interface: str | None = None
     """Where it puts the addresses."""
     standing: str | None = None
-    """Joining, Departing, or why it is a last resort: Cordoned, NotReady, Flapping, MovedAway."""
+    """Joining, Departing, or why it is a last resort: NotFacing, ChecksStalled, Cordoned, NotReady,
+    Flapping or MovedAway."""
     hook_failures: int | None = None
     """How many hooks have failed since its speaker started."""
     last_hook_failure: str | None = None
@@ -97,7 +98,8 @@ class RouterStatus(Model):
     transitions: list[Transition] | None = None
     """The last five changes of holder, oldest first."""
     outside_subnet: list[str] | None = None
-    """Nodes that were picked, and found that the cloud cannot give them the addresses."""
+    """Nodes that were found not to face the addresses' subnet, or to which the cloud cannot give
+    them."""
     conditions: Conditions | None = None
     """Accepted, Ready, Redundant, PeersAgree, Settled and, where they apply, SoleHolder,
     CloudReady and ConnectionsSynced."""

@@ -29,6 +29,7 @@ class EngineSettings:
     address_lifetime: int
     hold_off: float
     replay_dir: str
+    links_file: str = ""
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Request(StrEnum):
     """Hand every router over, and then exit."""
     COUNTERS = "Counters"
     """Put the counters in the next report."""
+    ALIVE = "Alive"
+    """This answers a report, to show that the advice is still being kept current."""
 
 
 Order = RouterConfig | Plan | Advice | Request
@@ -108,6 +111,13 @@ class RouterReport:
     """This grows whenever the router, as Active, answers another Active."""
     drops: dict[str, int]
     disagreements: list[Disagreement]
+    findings: dict[str, str]
+    """What is wrong without keeping the member out of the election, by its `Reason`."""
+    shortfall: int | None
+    """This is None while the node cannot serve the router."""
+    unfaced: str
+    """Which subnet the node does not face. That is no fault if the address is a routed one."""
+    has_lost_subnet: bool
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
@@ -136,6 +146,8 @@ class Report:
     lag: float
     """The latest that the engine has woken since the last report, in seconds."""
     counters: dict[str, Counters] | None
+    subnets: list[str]
+    """Those in which the node has an address."""
 
 
 class Heartbeat(NamedTuple):

@@ -13,6 +13,8 @@ from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 @dataclass(frozen=True, kw_only=True)
 class RouterConfig(ElectionConfig):
     interface: str | None = None
+    interfaces: list[str] | None = None
+    """Names or patterns, of which the first that fits takes the place of `interface`."""
     virtual_mac: bool = False
     accept: bool = True
     allowed_ports: list[str] | None = None
@@ -22,3 +24,5 @@ class RouterConfig(ElectionConfig):
     """A cloud rewrites the address to the node's own, so it is never put on a link."""
     is_changing: bool = False
     """Some members have not taken up the last edit yet."""
+    is_for_services: bool = False
+    """Its addresses are of different Services, so one that is taken must not hold up the rest."""

@@ -34,7 +34,7 @@ class Driver:
 
     def step(self, now=None):
         now = time.monotonic() if now is None else now
-        has_events = bool(select.select([self.host.view], [], [], 0)[0])
+        has_events = bool(select.select(self.host.event_sources, [], [], 0)[0])
         self.outcomes += self.host.work(now, has_events=has_events)
         self.host.tidy(now)
         return has_events or self.host.due < float("inf")

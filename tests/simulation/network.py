@@ -8,6 +8,7 @@ from collections import defaultdict
 from tests.simulation.speaker import Speaker
 from tests.unit.protocol.builders import WALL, config
 from vrrp_api.states import State
+from vrrp_speaker.election.facing import Facing
 
 
 def address_of(number):
@@ -29,6 +30,9 @@ class Network:
         self.blocked = set()
         self.clock_error = dict.fromkeys(self.addresses, 0)
         self.arp_cache = None
+        self.stranger = ""
+        """Who else answers for the VIP, if anyone does."""
+        self.facing = lambda _address, _config: Facing()
         self.unserved = False
         """Whether the client has ever pointed at a node without the address."""
         self.longest_split, self._split_since = 0, None

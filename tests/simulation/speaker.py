@@ -9,9 +9,9 @@ from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.engine_feed import EngineFeed
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.syncs import Syncs
-from vrrp_speaker.engine.interfaces import Done, Prepared
+from vrrp_speaker.engine.interfaces import Done, Prepared, Probed
 from vrrp_speaker.engine.loop import Engine
-from vrrp_speaker.messages import decode_order, decode_report, encode_report
+from vrrp_speaker.messages import Request, decode_order, decode_report, encode_order, encode_report
 from vrrp_speaker.protocol.channel import Envelope
 from vrrp_speaker.transport.interface import Endpoints
 
@@ -50,7 +50,8 @@ class Kernel:
         """The name of each router that it has been asked to prepare."""
         self.is_locked = False
         self._requests, self._orders, self._serials = deque(), {}, {}
-        self.waiting = []
+        self._configs, self._listenings = {}, {}
+        self.waiting, self.subnets = [], []
 
     def prepare(self, router, config):
         self.prepared.append(config.name)
@@ -58,9 +59,17 @@ class Kernel:
         def prepare():
             if router not in self._forgotten:
                 self.lent.add(endpoints := Endpoints(self._address, self._socket, (self._socket,)))
-                self.waiting.append(Prepared(router, config, endpoints, "eth0"))
+                self._configs[router], facing = config, self._net.facing(self._address, config)
+                unfaced = "not facing" * facing.is_short
+                prepared = Prepared(router, config, endpoints, "eth0")
+                self.waiting.append(prepared._replace(facing=facing, unfaced=unfaced))
 
         self._soon(prepare)
+
+    def prepare_again(self):
+        """The node's links have changed."""
+        for router, config in self._configs.items():
+            self.prepare(router, config)
 
     def fail(self, failed):
         self._soon(lambda: self.waiting.append(failed))
@@ -101,6 +110,16 @@ class Kernel:
         if self.waiting:
             self._on_outcome()
 
+    def _probe(self, router, listening):
+        def answer():
+            if listening and listening == self._listenings[router]:
+                stranger = self._net.stranger
+                probed = Probed(router, listening, not stranger, stranger)
+                self._soon(lambda: self.waiting.append(probed))
+                self._net.later(1.5 if stranger else 0.4, self._probe, router, listening)
+
+        self._net.later(0.2, answer)
+
     def _carry_out(self):
         net, orders, self._orders = self._net, self._orders, {}
         for router, order in orders.items():
@@ -109,6 +128,9 @@ class Kernel:
             elif router in self.held:
                 self.held.remove(router)
                 net.unserved |= net.arp_cache == self._address
+            if order.listening != self._listenings.get(router, 0):
+                self._listenings[router] = order.listening
+                self._probe(router, order.listening)
             if order.announces:
                 net.arp_cache = self._address
             if order.serial != self._serials.get(router, 0):
@@ -119,7 +141,7 @@ class Kernel:
 class Speaker:
     """To its engine it is the clock and the agent's socket."""
 
-    is_closed = is_backed_up = False
+    is_closed = is_backed_up = is_agent_frozen = False
 
     def __init__(self, net, address, hold_off):
         self._net, self._address = net, address
@@ -154,6 +176,10 @@ class Speaker:
         return list(map(decode_order, lines))
 
     def send(self, report):
+        if self.is_agent_frozen:
+            return
+        if self.status.has_to_show_life:
+            self._lines.append(encode_order(Request.ALIVE))
         before = (self.status.routers.value, self.status.running_revision.value)
         self.status.take_report(decode_report(encode_report(report)))
         if before != (self.status.routers.value, self.status.running_revision.value):

@@ -107,11 +107,26 @@ spec:
                 type: integer
                 description: The port for the transport UDP; 9112 by default.
               interface:
-                maxLength: 15
+                maxLength: 127
                 pattern: ^[!-.0-9;-~]+$
                 type: string
                 description: Where the addresses go. By default each goes on the interface
                   that faces its subnet, or else on the one with the member's address.
+              interfaces:
+                items:
+                  maxLength: 127
+                  pattern: ^[!-.0-9;-~]+$
+                  type: string
+                maxItems: 16
+                minItems: 1
+                type: array
+                description: 'Instead of interface: names, or patterns such as enp*,
+                  of which each node uses the first that one of its links has.'
+              conflictDetection:
+                type: boolean
+                description: Whether to ask the LAN for an address before first taking
+                  it, and to leave it to any other host that answers. This is on by
+                  default, except with a cloud.
               advertInterval:
                 maxLength: 20
                 pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
@@ -254,7 +269,7 @@ spec:
                         fall in the order of the list. 255 is for their owner, which
                         has them as its own and never removes them.
                     interface:
-                      maxLength: 15
+                      maxLength: 127
                       pattern: ^[!-.0-9;-~]+$
                       type: string
                       description: Overrides the router's interface on this node.
@@ -582,7 +597,7 @@ spec:
                       properties:
                         name:
                           description: It must be up, with a carrier.
-                          maxLength: 15
+                          maxLength: 127
                           pattern: ^[!-.0-9;-~]+$
                           type: string
                       required:
@@ -881,6 +896,8 @@ spec:
             - addresses
             type: object
             x-kubernetes-validations:
+            - message: interfaces cannot be combined with interface
+              rule: '!has(self.interface) || !has(self.interfaces)'
             - message: members cannot be combined with nodeSelector or replicas
               rule: '!has(self.members) || !has(self.nodeSelector) && !has(self.replicas)'
             - message: preferredNodes cannot be combined with members, whose order
@@ -1035,7 +1052,8 @@ spec:
                     standing:
                       type: string
                       description: 'Joining, Departing, or why it is a last resort:
-                        Cordoned, NotReady, Flapping, MovedAway.'
+                        NotFacing, ChecksStalled, Cordoned, NotReady, Flapping or
+                        MovedAway.'
                     hookFailures:
                       type: integer
                       description: How many hooks have failed since its speaker started.
@@ -1075,8 +1093,8 @@ spec:
                 items:
                   type: string
                 type: array
-                description: Nodes that were picked, and found that the cloud cannot
-                  give them the addresses.
+                description: Nodes that were found not to face the addresses' subnet,
+                  or to which the cloud cannot give them.
               conditions:
                 items:
                   properties:
@@ -1265,6 +1283,11 @@ spec:
                         departing: []
                         changing: false
                         avoided: []
+                    isForServices:
+                      default: false
+                      description: Its addresses are of different Services, and one
+                        that is taken does not hold up the rest.
+                      type: boolean
                   required:
                   - name
                   - uid
@@ -1395,6 +1418,14 @@ spec:
                           description: What is wrong, if anything.
                       type: object
                       description: With conntrackSync.
+                    shortfall:
+                      type: integer
+                      description: Grows as the node faces fewer of the addresses'
+                        subnets, and is 0 if it faces them all.
+                    unfaced:
+                      type: string
+                      description: Which one it does not face. That is no fault if
+                        the address is a routed one.
                   required:
                   - name
                   - state
@@ -1406,6 +1437,12 @@ spec:
                 description: Whether the speaker knows a router's allowedPorts beside
                   its spec. An older one does not.
                 type: boolean
+              subnets:
+                items:
+                  type: string
+                type: array
+                description: Up to 256 in which the node has an address. An older
+                  speaker does not say.
             type: object
 ---
 apiVersion: apiextensions.k8s.io/v1
@@ -1613,9 +1650,21 @@ spec:
                     type: integer
                     description: As in a VirtualRouter.
                   interface:
-                    maxLength: 15
+                    maxLength: 127
                     pattern: ^[!-.0-9;-~]+$
                     type: string
+                    description: As in a VirtualRouter.
+                  interfaces:
+                    items:
+                      maxLength: 127
+                      pattern: ^[!-.0-9;-~]+$
+                      type: string
+                    maxItems: 16
+                    minItems: 1
+                    type: array
+                    description: As in a VirtualRouter.
+                  conflictDetection:
+                    type: boolean
                     description: As in a VirtualRouter.
                   advertInterval:
                     maxLength: 20
@@ -1722,6 +1771,8 @@ spec:
                     type: boolean
                 type: object
                 x-kubernetes-validations:
+                - message: interfaces cannot be combined with interface
+                  rule: '!has(self.interface) || !has(self.interfaces)'
                 - message: cloud cannot be an Elastic IP, whose packets arrive for
                     the node and not for the Service
                   rule: '!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode

@@ -28,8 +28,20 @@ _CURES = {
     "KeyMismatch": "give every member the same keys or password, under the same ids",
     "VRIDClash": "give one of the groups another VRID, or list that router as a member",
     "VRIDInUse": "choose another `vrid`, or leave it to the operator",
-    "ForeignHolder": "take the address off that host; for kube-proxy in IPVS mode set strictARP",
-    "InterfaceMissing": "correct `interface`, or the member's own, or leave it out",
+    "ForeignHolder": (
+        "take the address off that host; for kube-proxy in IPVS mode set strictARP;"
+        " if the network answers for every address, set `conflictDetection: false`"
+    ),
+    "NotFacing": (
+        "plug that subnet's link in and give it its address, or choose other members;"
+        " if the address is routed or the link has none of its own, name the link in `interface`"
+    ),
+    "ChecksStalled": "mend what the cause names; see whether the speaker is at a limit, or frozen",
+    "StaleStatus": "see whether the speaker is stopped, swapped out or out of disk, and restart it",
+    "NoPacketFilter": "have the firewall leave the tables kube-vrrp-* alone, and load nf_tables",
+    "SysctlInTheWay": "set that sysctl on the node, or keep udev's sysctl files off the links vr*",
+    "DetectedByCalico": "set Calico's address autodetection method to kubernetes-internal-ip",
+    "InterfaceMissing": "correct `interface`, `interfaces` or the member's own, or leave it out",
     "MissingCapability": "give the speaker NET_ADMIN and NET_RAW",
     "ReversePathFilter": "route the peer through the member's link, or set that rp_filter to 2",
     "ReportedAsNodeAddress": "start that kubelet with --node-ip, set to the node's own address",
@@ -98,8 +110,9 @@ def examine(view: View) -> list[Finding]:
         if "node" in member
         for each in _of_member(member)
     ]
+    is_barred = any(member.get("reason") == Reason.FOREIGN_HOLDER for member in view["members"])
     faults = {each.fault for each in found}
-    of_router = _of_router(view, is_explained=bool(faults - {"ForeignHolder"}))
+    of_router = _of_router(view, is_explained=is_barred or bool(faults - {"ForeignHolder"}))
     found += [finding(name, None, *each) for each in of_router]
     symptoms = {symptom for each in found for symptom in _SYMPTOMS.get(each.fault, ())}
     return [each for each in dict.fromkeys(found) if each.fault not in symptoms]
@@ -121,6 +134,8 @@ def _of_member(member: View) -> Iterator[tuple[str, str]]:
         yield cloud["reason"], cloud["message"]
     if member.get("standing") == "Flapping":
         yield "Flapping", "it has lost the addresses three times in five minutes"
+    if member.get("standing") == Reason.NOT_FACING and not is_down:
+        yield Reason.NOT_FACING, member.get("message", "")
     for each in member.get("findings", ()):
         yield each["reason"], each["message"]
     for each in member.get("disagreements", ()):

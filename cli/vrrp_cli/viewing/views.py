@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from vrrp_cli.viewing.survey import Survey
 
 View = dict[str, Any]
+_STALE_AFTER = 5.0
 
 
 class NoView(Exception):
@@ -67,10 +69,14 @@ def from_state_dir(folder: Path, name: str | None) -> list[View]:
         if not _has_speaker(folder):
             raise NoView(f"no speaker runs with --state-dir {folder}")
         status = json.loads((folder / "status.json").read_bytes())
+        written = (folder / "status.json").stat().st_mtime
+        # An older speaker leaves the file alone while nothing changes.
+        is_stale = status.get("isTouched") and time.time() > written + _STALE_AFTER
         views = [_of_report(each, status) for each in sorted(status["routers"])]
+        views = [_as_stale(view, written) for view in views] if is_stale else views
     except OSError as error:
         raise NoView(f"cannot read {error.filename}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise NoView(f"{folder} is damaged, or of another version's speaker") from None
     if name and name not in status["routers"]:
         raise NoView(f"this speaker has no router {name}")
@@ -107,7 +113,8 @@ def _of_report(name: str, status: View) -> View:
             for field in ("state", "reason", "message", "interface", "disagreements")
         },
         cloud=status["clouds"].get(name),
-        findings=status["findings"].get(name),
+        findings=[{"reason": r, "message": m} for r, m in report.get("findings", {}).items()]
+        + status["findings"].get(name, []),
     )
     peers = dict.fromkeys(filter(None, (*plan.get("peers", ()), report["hears"])))
     others = [
@@ -126,3 +133,13 @@ def _of_report(name: str, status: View) -> View:
         checks=plan.get("checks") or None,
         transitions=transitions,
     )
+
+
+def _as_stale(view: View, written: float) -> View:
+    """What the speaker said last may no longer be so."""
+    own, *others = view["members"]
+    cause = f"its status is stale: the speaker has not written it since {timestamp(written)}"
+    unknown = {"state": "Unknown", "reason": "StaleStatus", "message": cause}
+    members = [{name: own[name] for name in ("node", "address")} | unknown]
+    members += [other | {"state": "Outside"} for other in others]
+    return {name: value for name, value in view.items() if name != "holder"} | {"members": members}

@@ -31,6 +31,7 @@ from vrrp_operator.routers.planning.rotation import Keys, KeyState
 
 # A new node is Ready a moment before it has all that it needs.
 _NOT_YET = ("node.kubernetes.io/not-ready", "node.cloudprovider.kubernetes.io/uninitialized")
+_CALICO_ADDRESSES = ("projectcalico.org/IPv4Address", "projectcalico.org/IPv6Address")
 _GENERATED_NAME = re.compile(r"lb-[0-9a-f]{10}(-ipv[46]-[0-9]+)?")
 
 
@@ -148,7 +149,7 @@ def _router(body: Object, known: Router | None) -> Router:
 def _node(body: Object, _: inputs.Node | None) -> inputs.Node:
     meta, spec, status = body["metadata"], body.get("spec", {}), body.get("status", {})
     ips: dict[str, list[str]] = {"InternalIP": [], "ExternalIP": []}
-    problem = None
+    problem, annotations = None, meta.get("annotations", {})
     for each in status.get("addresses") or ():
         # The API server takes any text for an address.
         try:
@@ -174,6 +175,7 @@ def _node(body: Object, _: inputs.Node | None) -> inputs.Node:
         provider_id=spec.get("providerID", ""),
         uid=meta["uid"],
         created=meta["creationTimestamp"],
+        calico_ips=tuple(a.partition("/")[0] for a in map(annotations.get, _CALICO_ADDRESSES) if a),
         problem=problem,
     )
 

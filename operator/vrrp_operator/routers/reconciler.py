@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import inf
 
 from vrrp_api.problems import Problem, internal_error
-from vrrp_api.speaker import Rollout
+from vrrp_api.speaker import Rollout, SpeakerSpec
 from vrrp_operator.cluster.events import Subject, Warnings
 from vrrp_operator.cluster.writes import Access
 from vrrp_operator.routers.key_secrets import KeySecrets
@@ -19,10 +19,12 @@ from vrrp_operator.routers.planning.speakers import nodes_of, speaker_specs
 from vrrp_operator.routers.roll_call import RollCall
 from vrrp_operator.routers.rollouts import Rollouts
 from vrrp_operator.routers.running import Running
+from vrrp_operator.routers.scouts import Scouts
 from vrrp_operator.routers.speaker_writer import SpeakerWriter
 from vrrp_operator.routers.status_writer import StatusWriter
 
 _NO_ROLLOUT = Rollout()
+_SCOUT = SpeakerSpec(roll_call="subnets")
 
 
 class RouterReconciler:
@@ -33,6 +35,7 @@ class RouterReconciler:
         self._speakers = SpeakerWriter(access, observed)
         self._statuses = StatusWriter(access, observed.routers)
         self._roll_call, self._rollouts = RollCall(grace), Rollouts()
+        self._scouts = Scouts()
         self._node_warnings = Warnings(access.post)
         self._running = Running({})
         self._planned: tuple[Cluster | None, dict[str, Decision]] = (None, {})
@@ -74,6 +77,7 @@ class RouterReconciler:
         clock, self._roll_call.write_time = self._access.clock, write_time
         speakers, started = self._observed.speakers.items(), clock.monotonic()
         reports = self._roll_call.reports(speakers, started)
+        self._scouts.learn(speakers, nodes, started)
         decisions = self._decide(routers, nodes)
         planned = {n: (routers[n], d.resolved) for n, d in decisions.items() if d.resolved}
         stepped = self._rollouts.step(planned, self._running, reports, nodes, started)
@@ -87,6 +91,8 @@ class RouterReconciler:
         )
         self.bugs = dict(self._rollouts.problems)
         wanted = speaker_specs(steps, reports, self._speakers.health())
+        for node in self._scouts.send(decisions, routers, started, clock.time()):
+            wanted.setdefault(node, _SCOUT)
         has_written = self._speakers.write(wanted, speakers, reports)
         for name, (_, progress) in stepped.items():
             if name not in self.bugs:
@@ -102,7 +108,12 @@ class RouterReconciler:
             if decision.problems and decision.problems[0].reason == "InternalError":
                 self.bugs[name] = decision.problems[0]
         # A step may need no answer, and then nothing else would call for the next.
-        deadlines = (self._next_death, self._rollouts.due, self._keys.next_rotation)
+        deadlines = (
+            self._next_death,
+            self._rollouts.due,
+            self._keys.next_rotation,
+            self._scouts.due,
+        )
         return started if has_written else min(*deadlines, self._roll_call.next_deadline(started))
 
     @contextmanager
@@ -137,6 +148,7 @@ class RouterReconciler:
             nodes=nodes,
             secrets={name: secret.input for name, secret in self._keys.secrets.items()},
             running=self._running.plans,
+            subnets=self._scouts.subnets,
         )
         if cluster != self._planned[0]:
             self._planned = (cluster, plan(cluster))

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+from vrrp_api.states import Reason
 from vrrp_api.status import RouterStatus
 from vrrp_operator.cluster.events import Event
 
 # These pass by themselves, and are no cause for a warning.
 _PASSING = ("Starting", "Moving", "Joining", "Departing", "RotatingKey", "Changing")
+_DEMOTIONS = (Reason.NOT_FACING, Reason.CHECKS_STALLED)
 
 
 def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
@@ -15,12 +17,14 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
         yield Event("Normal", "ActiveChanged", f"node {after.active_node} is Active{origin}")
     if before.key and after.key and before.key.id != after.key.id:
         yield Event("Normal", "KeyChanged", f"key {after.key.id} signs")
-    resting = {member.node for member in before.members or () if member.standing == "Flapping"}
+    standings = {member.node: member.standing for member in before.members or ()}
     failures = {member.node: member.hook_failures for member in before.members or ()}
     for member in after.members or ():
         if member.hook_failures and member.hook_failures != failures.get(member.node):
             yield Event("Warning", "HookFailed", f"node {member.node}: {member.last_hook_failure}")
-        if member.standing == "Flapping" and member.node not in resting:
+        if member.standing in _DEMOTIONS and member.standing != standings.get(member.node):
+            yield Event("Warning", str(member.standing), f"node {member.node}: {member.message}")
+        if member.standing == "Flapping" and standings.get(member.node) != "Flapping":
             message = (
                 f"node {member.node} keeps losing the addresses, and is passed over for a while"
             )
@@ -32,9 +36,10 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
         if (was and (was.status, was.reason) == (now.status, now.reason)) or now.reason in told:
             continue
         told.add(now.reason)
+        is_news = was or now.reason == Reason.FOREIGN_HOLDER
         if now.type == "Accepted":
             yield Event(
                 "Normal" if now.reason == "Accepted" else "Warning", now.reason, now.message
             )
-        elif now.status == "False" and was and now.reason not in _PASSING:
+        elif now.status == "False" and is_news and now.reason not in _PASSING:
             yield Event("Warning", now.reason, now.message)

@@ -69,6 +69,7 @@ class Assignments:
 
         spec = parse(RouterSpec, assignment.spec, "spec")
         config = config_during(assignment.rollout, self._node, assignment.name, spec, read)
+        config = config and replace(config, is_for_services=assignment.is_for_services)
         if not config or assignment.allowed_ports is None:
             return config
         # Models of thousands of ports would take long to make, and hold the other routers up.

@@ -5,13 +5,19 @@ import os
 import ssl
 import time
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 
 from vrrp_speaker.agent import probes
 from vrrp_speaker.agent.plan import CheckConfig, PlannedRouter
 from vrrp_speaker.agent.status import Advised, StatusStore, Watcher
 from vrrp_speaker.agent.tasks import Tasks
+from vrrp_speaker.callouts.outcome import NotMade, Starved, is_starvation
 from vrrp_speaker.election.advice import Health
+
+STALL_PATIENCE = 60.0
+"""A member ranks last when one of its checks could not be started for this many seconds."""
+_FROZEN_AFTER = 2.0
 
 
 class RunningCheck:
@@ -21,17 +27,31 @@ class RunningCheck:
         self.passes: bool | None = None
         """This is None until a threshold has been reached."""
         self.cause = ""
+        self.trouble, self.is_stalled = "", False
+        """Why it cannot be started, if it cannot, and whether that has lasted too long."""
+        self._has_run, self._not_made_since = False, inf
         self._check, self._folder, self._changed = check, folder, changed
         self._streak, self._last = 0, True
         self.task = tasks.keep_running(self._run)
 
     async def _run(self) -> None:
+        due = time.monotonic()
         while True:
+            self._doubt_if_frozen(due)
             started = time.monotonic()
-            self._count(await self._try())
-            await asyncio.sleep(started + self._check.period - time.monotonic())
+            try:
+                failure = await self._try()
+            except NotMade as error:
+                self._note_not_made(error, started)
+            else:
+                self._note_made()
+                if not self._doubt_if_frozen(started + self._check.timeout):
+                    self._count(failure)
+            due = max(started + self._check.period, time.monotonic())
+            await asyncio.sleep(due - time.monotonic())
 
     async def _try(self) -> str:
+        """Return why it has failed, if it has. Raises `NotMade`."""
         try:
             async with asyncio.timeout(self._check.timeout):
                 await probes.run(self._check, self._folder)
@@ -40,14 +60,41 @@ class RunningCheck:
         except ssl.SSLError as error:
             return f"TLS failed ({error.reason})"
         except OSError as error:
-            return (
-                os.strerror(error.errno)
-                if error.errno and error.errno > 0
-                else type(error).__name__
-            )
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else ""
+            if is_starvation(error):
+                raise Starved(cause) from None
+            return cause or type(error).__name__
         except probes.Failed as failure:
             return str(failure)
         return ""
+
+    def _note_not_made(self, error: NotMade, now: float) -> None:
+        """That says nothing of what the check tests, so its last result stands for a while.
+
+        But a program that has never been there is a mistake, and must not go unnoticed.
+        """
+        if not isinstance(error, Starved) and not self._has_run:
+            self._count(str(error))
+            return
+        self._not_made_since = min(self._not_made_since, now)
+        is_stalled = now >= self._not_made_since + STALL_PATIENCE
+        news = (f"{probes.describe(self._check)} cannot be started: {error}", is_stalled)
+        if news != (self.trouble, self.is_stalled):
+            self.trouble, self.is_stalled = news
+            self._changed.wake()
+
+    def _note_made(self) -> None:
+        self._has_run, self._not_made_since = True, inf
+        if self.trouble:
+            self.trouble, self.is_stalled = "", False
+            self._changed.wake()
+
+    def _doubt_if_frozen(self, due: float) -> bool:
+        """After the agent has been frozen, an old pass and a new time-out both mean nothing."""
+        if was_frozen := time.monotonic() > due + _FROZEN_AFTER:
+            self.passes, self._streak = None if self.passes else self.passes, 0
+            self._changed.wake()
+        return was_frozen
 
     def _count(self, failure: str) -> None:
         passed = not failure
@@ -106,9 +153,13 @@ class Checks:
 
 def _health(checks: list[tuple[RunningCheck, int]]) -> Health:
     failing = [(check, weight) for check, weight in checks if check.passes is False]
+    causes = [check.cause for check, _ in failing]
+    causes += [check.trouble for check, _ in checks if check.trouble and not check.is_stalled]
+    stalled = [check.trouble for check, _ in checks if check.is_stalled]
     return Health(
         is_pending=any(check.passes is None for check, _ in checks),
         has_failed=any(not weight for _, weight in failing),
         penalty=sum(weight for _, weight in failing),
-        message="; ".join(f"check {check.cause}" for check, _ in failing),
+        message="; ".join(f"check {each}" for each in causes),
+        stall=f"check {stalled[0]}; the node ranks last" if stalled else "",
     )

@@ -9,6 +9,7 @@ from math import inf
 from typing import TypeVar
 
 from vrrp_speaker.agent.tasks import Tasks, on_a_thread
+from vrrp_speaker.callouts.outcome import Starved
 from vrrp_speaker.cloud.provider import (
     Access,
     Batch,
@@ -123,5 +124,7 @@ def _outcome(call: Callable[..., T], *arguments: object) -> T | CloudError:
 async def _on_a_thread(call: Callable[[], T]) -> T | CloudError:
     try:
         return await asyncio.wait_for(on_a_thread(lambda: _outcome(call)), _PATIENCE)
+    except Starved as error:
+        return CloudError("CallFailed", str(error), ErrorClass.PASSING)
     except TimeoutError:
         return CloudError("Unreachable", f"a call took over {_PATIENCE} s", ErrorClass.PASSING)

@@ -72,6 +72,10 @@ def config_for(
         preempt_delay=float(seconds(spec.preempt_delay)),
         checksum=spec.checksum,
         interface=member.interface or spec.interface,
+        interfaces=None if member.interface else spec.interfaces,
+        conflict_detection=spec.conflict_detection,
+        has_outsiders=not all(each.node for each in spec.members),
+        uses_priority_one=any(each.priority == UNABLE for each in spec.members),
         version=spec.version,
         transport=spec.transport,
         udp_port=spec.udp_port or DEFAULT_UDP_PORT if spec.transport == "UDP" else 0,
@@ -103,6 +107,8 @@ def config_during(
 ) -> PlannedRouter | None:
     """As `config_for`, with what the operator adds while a change is under way."""
     departing = [each.member for each in rollout.departing if each.serves or each.node != node]
+    # A member that is told to stop is still heard, and looks like an outside one but is none.
+    has_outsiders = not all(member.node for member in spec.members or ())
     spec = spec.model_copy(update={"members": [*(spec.members or ()), *departing]})
     if not (config := config_for(node, name, spec, secrets)):
         return None
@@ -116,6 +122,7 @@ def config_during(
         config,
         priority=priority or max(config.priority, yielding + 1),
         yielding=yielding,
+        has_outsiders=has_outsiders,
         is_joining=is_joining,
         join_patience=_JOIN_PATIENCE if is_joining and len(established) > 1 else 0,
         is_changing=rollout.changing,

@@ -1,28 +1,17 @@
 """The kubelet's probes, on loopback."""
 
-import asyncio
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Coroutine
 
-from vrrp_api.problems import Problem, Refused
+from vrrp_api.listener import Listener, Request, Response
 
 
-async def serve(port: int, ready: Callable[[], bool]) -> asyncio.Server:
-    """Raises `Refused`."""
+def serve(port: int, ready: Callable[[], bool]) -> Coroutine[None, None, None]:
+    """Listen at once, or raise `Refused`. What is returned answers, on the agent's own loop."""
 
-    async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        unfinished = (OSError, asyncio.IncompleteReadError, asyncio.LimitOverrunError)
-        with closing(writer), suppress(*unfinished):
-            request = await asyncio.wait_for(reader.readuntil(b"\r\n\r\n"), 5)
-            if request.startswith(b"GET /healthz "):
-                status = b"200 OK"
-            elif request.startswith(b"GET /readyz "):
-                status = b"200 OK" if ready() else b"503 Service Unavailable"
-            else:
-                status = b"404 Not Found"
-            writer.write(b"HTTP/1.1 %s\r\nContent-Length: 0\r\nConnection: close\r\n\r\n" % status)
+    def answer(request: Request) -> Response:
+        if request.method != "GET" or request.path not in ("/healthz", "/readyz"):
+            return Response("404 Not Found")
+        is_well = request.path == "/healthz" or ready()
+        return Response("200 OK" if is_well else "503 Service Unavailable")
 
-    try:
-        return await asyncio.start_server(answer, "127.0.0.1", port)
-    except OSError as error:
-        raise Refused(Problem(f"--health-port {port}", str(error.strerror))) from None
+    return Listener("127.0.0.1", port, answer, f"--health-port {port}").run()

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from vrrp_api.speaker import Finding
-from vrrp_api.states import State
+from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.plan import PlannedRouter
 from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.agent.tasks import on_a_thread
@@ -22,7 +22,6 @@ from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.records import RTN_LOCAL
 from vrrp_speaker.kernel.view import route_to, sysctl
 from vrrp_speaker.messages import RouterReport
-from vrrp_speaker.protocol.config import OWNER
 
 log = logging.getLogger(__name__)
 
@@ -111,23 +110,21 @@ class Inspection:
 def _inspect(routers: Running) -> dict[str, list[Finding]]:
     held = {
         name: [
-            (link, address.partition("/")[0])
+            duplicates.Question(link, address.partition("/")[0])
             for link in report.interface.split(",")
             for address in config.addresses
         ]
         for name, (config, report) in routers.items()
-        # A cloud's network answers for every address.
-        if report.state is State.ACTIVE
-        and report.interface
-        and not config.cloud
-        and config.priority != OWNER
+        if report.state is State.ACTIVE and report.interface and config.probes
+        # The engine is already asking for an address that it has left out.
+        if Reason.FOREIGN_HOLDER not in report.findings
     }
-    answers = duplicates.answering([place for places in held.values() for place in places])
+    answers = duplicates.strangers([question for some in held.values() for question in some])
     found: dict[str, list[Finding]] = {name: [] for name in routers}
-    for name, places in held.items():
-        for link, address in [place for place in places if place in answers][:1]:
-            message = f"{answers[link, address]} answers for {address} on {link} too"
-            found[name].append(Finding(reason="ForeignHolder", message=message))
+    for name, questions in held.items():
+        for each in [question for question in questions if question in answers][:1]:
+            message = f"{answers[each]} answers for {each.address} on {each.link} too"
+            found[name].append(Finding(reason=Reason.FOREIGN_HOLDER, message=message))
     netlink = Netlink()
     with closing(netlink.socket):
         # Most routers of a node share their address and their peers.

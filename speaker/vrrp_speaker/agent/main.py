@@ -1,13 +1,14 @@
 """Wires a source of routers to an engine."""
 
 import asyncio
+import os
 import signal
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
-from vrrp_speaker.agent import health
+from vrrp_speaker.agent import health, orphans
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
@@ -53,8 +54,14 @@ async def run(options: Options) -> None:
         raise Refused(Problem("", cause))
     status = StatusStore()
     tasks = Tasks(status.stop)
-    mark, replay_dir = mark_for(options.state_dir), str(state.replay_dir)
-    settings = EngineSettings(-1, mark, options.address_lifetime, options.hold_off, replay_dir)
+    settings = EngineSettings(
+        socket_fd=-1,
+        mark=mark_for(options.state_dir),
+        address_lifetime=options.address_lifetime,
+        hold_off=options.hold_off,
+        replay_dir=str(state.replay_dir),
+        links_file=str(state.links_file),
+    )
     supervisor = Supervisor(status, settings, state.lock)
     recorder = Recorder(status, state, options.node)
     clouds = Clouds(status, tasks, state, options.program_dir)
@@ -66,7 +73,10 @@ async def run(options: Options) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, status.stop)
     if options.health_port:
-        await health.serve(options.health_port, Readiness(status, lambda: source.is_understood))
+        readiness = Readiness(status, lambda: source.is_understood)
+        tasks.start(health.serve(options.health_port, readiness))
+    if os.getpid() == 1:
+        tasks.keep_running(orphans.reap)
     if options.metrics:
         from vrrp_speaker.agent.metrics import Metrics
 
@@ -76,7 +86,7 @@ async def run(options: Options) -> None:
     for part in (clouds, checks, hooks, Syncs(status, tasks)):
         tasks.start(part.run())
     tasks.start(supervisor.send_orders())
-    for chore in (recorder.run, Inspection(status).run, state.keep_trying):
+    for chore in (recorder.run, Inspection(status).run, state.keep_current):
         tasks.keep_running(chore)
     plans = tasks.start(source.run(status, state.load_plan()))
     try:

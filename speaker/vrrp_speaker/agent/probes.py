@@ -1,4 +1,4 @@
-"""One try of a health check. It raises `Failed` or `OSError`, and can be cancelled at any point."""
+"""One try of a health check. It raises `Failed`, `NotMade` or `OSError`, and can be cancelled."""
 
 import asyncio
 import fcntl
@@ -12,10 +12,12 @@ from pathlib import Path
 
 from vrrp_speaker.agent.plan import CheckConfig, HttpCheck, LinkCheck, ProgramCheck, TcpCheck
 from vrrp_speaker.agent.tasks import on_a_thread
-from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
+from vrrp_speaker.callouts.outcome import NoAnswer
 from vrrp_speaker.callouts.program import Program
+from vrrp_speaker.kernel.view import name_of_link
 
 _SIOCGIFFLAGS, _UP_AND_RUNNING = 0x8913, 0x41
+_LONGEST_NAME = 15
 
 
 class Failed(Exception):
@@ -41,8 +43,10 @@ async def run(check: CheckConfig, program_dir: Path | None) -> None:
 
 
 def _link(name: str) -> None:
+    # This call takes no lock, but knows a link only by a name that is short.
+    short = name if len(name) <= _LONGEST_NAME else name_of_link(name)
     with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
-        answer = fcntl.ioctl(any_socket, _SIOCGIFFLAGS, struct.pack("16s24x", name.encode()))
+        answer = fcntl.ioctl(any_socket, _SIOCGIFFLAGS, struct.pack("16s24x", short.encode()))
     if struct.unpack_from("H", answer, 16)[0] & _UP_AND_RUNNING != _UP_AND_RUNNING:
         raise Failed("it is down")
 
@@ -85,8 +89,6 @@ async def _program(check: ProgramCheck, program_dir: Path | None) -> None:
     try:
         program = Program(program_dir, check.program)
         answer = await on_a_thread(lambda: program.run(check.args, b"", check.timeout))
-    except NotMade as error:
-        raise Failed(error) from None
     except NoAnswer:
         raise TimeoutError from None
     if answer.status:

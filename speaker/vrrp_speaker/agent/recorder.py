@@ -29,6 +29,7 @@ class Recorder:
         status = self._status
         return {
             "node": self._node,
+            "isTouched": True,
             "routers": status.routers.value,
             "drops": status.drops.value,
             "planned": {

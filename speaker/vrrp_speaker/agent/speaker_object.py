@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from vrrp_api.client import Object
-from vrrp_api.speaker import Disagreement, RouterState, SpeakerStatus
+from vrrp_api.speaker import Disagreement, Finding, RouterState, SpeakerStatus
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.assignments import Assignments, Reading
 from vrrp_speaker.agent.plan import PlannedRouter
@@ -77,11 +77,14 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
     states = {router.name: _stopped(router.name) for router in status.plan.value.routers}
     states |= {name: _refused(name, cause) for name, cause in refusals.items()}
     for name, report in status.routers.value.items():
+        # The operator sees all the members, and so knows better whether an address is routed.
+        hearsay = None if report.has_lost_subnet else report.unfaced
+        found = [Finding(reason=r, message=m) for r, m in report.findings.items() if m != hearsay]
         states[name] = RouterState(
             name=name,
             state=report.state,
             reason=report.reason,
-            message=report.message or refusals.get(name),
+            message=(report.message != hearsay and report.message) or refusals.get(name),
             revision=reading.revisions.get(name),
             since=datetime.fromtimestamp(report.since, UTC).isoformat(timespec="milliseconds"),
             interface=report.interface,
@@ -89,12 +92,19 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
             hears=report.hears,
             disagreements=[Disagreement(**vars(each)) for each in report.disagreements],
             cloud=status.clouds.value.get(name),
-            findings=status.findings.value.get(name, []),
+            findings=found + status.findings.value.get(name, []),
             hook_failures=status.hook_failures.value.get(name),
             sync=status.syncs.value.get(name),
+            shortfall=report.shortfall,
+            unfaced=report.unfaced or None,
         )
     routers = [states[name] for name in sorted(states)]
-    return SpeakerStatus(observed_generation=generation, routers=routers, reads_short_ports=True)
+    return SpeakerStatus(
+        observed_generation=generation,
+        routers=routers,
+        reads_short_ports=True,
+        subnets=status.subnets.value,
+    )
 
 
 def _stopped(name: str) -> RouterState:

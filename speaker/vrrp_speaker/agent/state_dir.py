@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 # This is long enough for the engine of a killed agent to hand over and exit.
 _LOCK_PATIENCE = 3.0
-_RETRY = 2.0
+_PERIOD = 2.0
 
 
 class StateDir:
@@ -28,9 +28,10 @@ class StateDir:
         self.path, self._source = path, source
         self.replay_dir = path / "replay"
         """The engine keeps a file here for each router with monotonic replay protection."""
+        self.links_file = path / "links.json"
+        """Here the engine remembers which link has faced each address's subnet."""
         self._written: dict[str, str | None] = {}
         self._owed: dict[str, str | None] = {}
-        self._has_failed = asyncio.Event()
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
@@ -75,15 +76,15 @@ class StateDir:
         """Why the speaker could not start, for `doctor`."""
         self._write("failure.json", cause)
 
-    async def keep_trying(self) -> None:
-        """Without this, a folder that was full for a moment would stay stale until a change."""
+    async def keep_current(self) -> None:
+        """Write what a full folder has refused, and touch the status to show that it is true."""
         while True:
-            if not self._owed:
-                self._has_failed.clear()
-                await self._has_failed.wait()
-            await asyncio.sleep(_RETRY)
+            await asyncio.sleep(_PERIOD)
             for name, text in list(self._owed.items()):
                 self._write_text(name, text)
+            if "status.json" not in self._owed:
+                with suppress(OSError):
+                    os.utime(self.path / "status.json")
 
     def _try_lock(self) -> bool:
         try:
@@ -113,7 +114,6 @@ class StateDir:
             if not self._owed:
                 log.warning("Cannot write %s: %s", self.path / name, error.strerror)
             self._owed[name] = text
-            self._has_failed.set()
         else:
             self._written[name] = text
             self._owed.pop(name, None)

@@ -83,6 +83,7 @@ class StatusStore:
         """This is None while there is no engine."""
         self.routers = Topic[dict[str, RouterReport]]({})
         self.drops = Topic[dict[str, int]]({})
+        self.subnets = Topic[list[str] | None](None)
         self.counters = Topic[dict[str, Counters]]({})
         self.stall = Topic(Stall(0, -inf))
         """The last time that the engine woke late enough to risk a failover."""
@@ -101,7 +102,7 @@ class StatusStore:
     def shown(self) -> tuple[Topic[Any], ...]:
         """The topics from which a speaker's status is made."""
         of_the_agent = (self.clouds, self.hook_failures, self.syncs, self.findings)
-        return self.running_revision, self.routers, self.drops, *of_the_agent
+        return self.running_revision, self.routers, self.drops, self.subnets, *of_the_agent
 
     @property
     def advisers(self) -> tuple[Topic[Advised[Any]], ...]:
@@ -130,6 +131,11 @@ class StatusStore:
             }
         )
 
+    @property
+    def has_to_show_life(self) -> bool:
+        """Whether the engine has advice that would go stale if the agent froze."""
+        return bool(self.health.value.routers or self.standings.value.routers)
+
     def apply(self, routers: list[PlannedRouter]) -> None:
         self._shortest_interval = min((router.interval for router in routers), default=inf)
         self.plan.publish(NodePlan(self.plan.value.revision + 1, routers))
@@ -146,6 +152,7 @@ class StatusStore:
             return
         self.running_revision.publish(report.revision)
         self.drops.publish(report.drops)
+        self.subnets.publish(report.subnets)
         if report.routers:
             merged = (self.routers.value | report.routers).items()
             self.routers.publish({name: router for name, router in merged if router})

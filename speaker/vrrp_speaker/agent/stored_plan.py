@@ -1,7 +1,8 @@
 """Format 1 of `plan.json`.
 
 The last release reads this file after a rollback, and refuses a router with a field that it does
-not know. So the fields are listed here, and do not follow the classes.
+not know. So the fields are listed here, and do not follow the classes. Later ones are kept apart
+from the routers, where that release does not look.
 """
 
 import json
@@ -18,6 +19,7 @@ _FIELDS = """
     virtual_mac accept router_adverts cloud checks allowed_ports is_joining join_patience
     is_changing yielding group hooks conntrack
 """
+_LATER_FIELDS = "interfaces conflict_detection has_outsiders uses_priority_one is_for_services"
 # The file has these fields of a cloud under "settings", by their names in the resource.
 _CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}
 
@@ -25,7 +27,8 @@ _CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}
 def dumps(source: str, routers: list[PlannedRouter]) -> str:
     """`source` says whose plan this is."""
     plan = {"format": _FORMAT, "source": source, "routers": list(map(_stored, routers))}
-    return json.dumps(plan, default=vars)
+    later = {r.name: {name: getattr(r, name) for name in _LATER_FIELDS.split()} for r in routers}
+    return json.dumps(plan | {"later": later}, default=vars)
 
 
 def loads(source: str, text: bytes) -> list[PlannedRouter]:
@@ -33,7 +36,9 @@ def loads(source: str, text: bytes) -> list[PlannedRouter]:
     plan = json.loads(text)
     if (plan["format"], plan["source"]) != (_FORMAT, source):
         return []
+    later = dict(plan.get("later", {}))
     for router in plan["routers"]:
+        router |= later.get(dict(router).get("name"), {})
         if cloud := dict(router).get("cloud"):
             settings = dict(cloud["settings"])
             cloud |= {ours: settings.get(stored) for ours, stored in _CLOUD_SETTINGS.items()}

@@ -123,6 +123,8 @@ class Supervisor:
                 return True
             patience, self._has_ever_reported = _MISSED_HEARTBEATS, True
             self._status.take_report(report := decode_report(line))
+            if self._status.has_to_show_life:
+                self._write(encode_order(Request.ALIVE))
             if isinstance(report, Report):
                 if report.counters is not None:
                     self._counted.set()

@@ -7,6 +7,8 @@ from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from vrrp_speaker.callouts.outcome import Starved
+
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
@@ -64,6 +66,7 @@ async def on_a_thread(call: Callable[[], T]) -> T:
     """Make a blocking call, and return or raise what it does.
 
     Each call gets a thread of its own. A pool could fill with hung calls, and would delay the exit.
+    Raises `Starved` if there is none to be had.
     """
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()
@@ -74,5 +77,8 @@ async def on_a_thread(call: Callable[[], T]) -> T:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    try:
+        threading.Thread(target=run, daemon=True).start()
+    except RuntimeError:
+        raise Starved("cannot start a thread") from None
     return await asyncio.wrap_future(future)

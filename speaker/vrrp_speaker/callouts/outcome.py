@@ -1,5 +1,6 @@
 """What comes of a call."""
 
+import errno
 from typing import NamedTuple
 
 MOST_BYTES = 1 << 20
@@ -7,6 +8,14 @@ MOST_BYTES = 1 << 20
 
 class NotMade(Exception):
     """The call could not be made as it is set up."""
+
+
+class Starved(NotMade):
+    """This process lacks the descriptors, memory or processes for it."""
+
+
+def is_starvation(error: OSError) -> bool:
+    return error.errno in (errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ENOBUFS, errno.EAGAIN)
 
 
 class NoAnswer(Exception):

@@ -9,7 +9,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from vrrp_speaker.callouts.outcome import MOST_BYTES, Answer, NoAnswer, NotMade, complaint_in
+from vrrp_speaker.callouts.outcome import (
+    MOST_BYTES,
+    Answer,
+    NoAnswer,
+    NotMade,
+    Starved,
+    complaint_in,
+    is_starvation,
+)
 
 
 class Program:
@@ -49,13 +57,15 @@ class Program:
                     start_new_session=True,
                 )
         except OSError as error:
-            raise NotMade(f"cannot run {self._path}: {error.strerror}") from None
+            kind = Starved if is_starvation(error) else NotMade
+            raise kind(f"cannot run {self._path}: {error.strerror}") from None
 
 
 def _read(process: subprocess.Popen[bytes], deadline: float) -> list[bytes]:
     """Read the start of a program's output and errors, without waiting for its children."""
     contents = {pipe.fileno(): b"" for pipe in (process.stdout, process.stderr) if pipe}
-    with selectors.DefaultSelector() as selector:
+    # Unlike epoll, this needs no descriptor, of which there may be none left.
+    with selectors.PollSelector() as selector:
         for fd in contents:
             selector.register(fd, selectors.EVENT_READ)
         while selector.get_map() and (left := deadline - time.monotonic()) > 0:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.placement import Unfit
 from vrrp_speaker.kernel.records import IP, Address
+from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vip, Vips
 
@@ -47,7 +47,7 @@ class AddressHolder:
 
     def release(self, holdings: Sequence[Holding]) -> None:
         for holding in holdings:
-            wanted = self._wanted.get(holding, []) if holding.order.is_held else []
+            wanted = self._to_hold(holding) if holding.order.is_held else []
             if former := self._held.get(holding, set()).difference(wanted):
                 self._held[holding] -= former
                 for vip in former:
@@ -75,7 +75,7 @@ class AddressHolder:
             if holding.config.virtual_mac:
                 # A macvlan that had to be made again has another number.
                 self.prepare(holding)
-            wanted = self._wanted[holding]
+            wanted = self._to_hold(holding)
             self._held.setdefault(holding, set()).update(wanted)
             for vip in wanted:
                 claims.append((holding, vip))
@@ -86,5 +86,9 @@ class AddressHolder:
             for at, e in self._vips.hold(claims).items()
         }
 
+    def _to_hold(self, holding: Holding) -> list[Vip]:
+        wanted, withheld = self._wanted.get(holding, []), holding.withheld
+        return [v for v in wanted if v.address.cidr.ip not in withheld] if withheld else wanted
+
     def _last_ipv6(self, holding: Holding) -> Vip:
-        return next(vip for vip in reversed(self._wanted[holding]) if vip.is_ipv6)
+        return next(vip for vip in reversed(self._to_hold(holding)) if vip.is_ipv6)

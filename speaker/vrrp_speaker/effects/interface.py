@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol
 
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import Macvlan
-from vrrp_speaker.kernel.placement import Placement, Unfit
-from vrrp_speaker.kernel.records import Cidr, Link
+from vrrp_speaker.kernel.placement import Placement
+from vrrp_speaker.kernel.records import IP, Cidr, Link
+from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 from vrrp_speaker.settings import RouterConfig
 
@@ -26,7 +27,11 @@ class Order(NamedTuple):
     is_active: bool = False
     announces: bool = False
     router_advert: RouterAdvertConfig | None = None
-    """The last two ask for frames, which are sent once."""
+    """These two ask for frames, which are sent once."""
+    listening: int = 0
+    """While this is not 0, the LAN is asked for the addresses. The answers have this number."""
+    is_vouched: bool = True
+    """An Active has been heard to have the addresses, so a takeover need not ask for them."""
 
     def after(self, earlier: "Order") -> "Order":
         """This order, with the frames that an earlier one has asked for in vain so far."""
@@ -46,6 +51,10 @@ class Holding:
     carriers: dict[Cidr, Link | Macvlan] = field(default_factory=dict)
     """The link that has each address while the router holds it."""
     order: Order = field(default_factory=Order)
+    known: set[IP] | None = None
+    """The addresses for which it was last prepared."""
+    withheld: dict[IP, str] = field(default_factory=dict)
+    """These addresses are left out. Each has who answers for it, or nothing until that is known."""
     needs_acquiring: bool = False
     """The router has just come to hold its addresses, or they have moved or been lost."""
     is_forgotten: bool = False

@@ -6,8 +6,7 @@ from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel.frames import FrameSocket
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import Macvlan
-from vrrp_speaker.kernel.placement import is_link_local
-from vrrp_speaker.kernel.records import Cidr, Link
+from vrrp_speaker.kernel.records import IP, Cidr, Link, is_link_local
 from vrrp_speaker.protocol import neighbours, router_adverts
 
 
@@ -20,11 +19,11 @@ class Announcer:
     def __init__(self, frames: FrameSocket, has_stepped_down: Callable[[Holding], bool]) -> None:
         """`has_stepped_down` knows of orders that have come while earlier effects were at work."""
         self._frames, self._has_stepped_down = frames, has_stepped_down
-        self._announcements: dict[Holding, list[tuple[Link | Macvlan, list[bytes]]]] = {}
+        self._announcements: dict[Holding, list[tuple[IP, Link | Macvlan, list[bytes]]]] = {}
 
     def prepare(self, holding: Holding) -> None:
         self._announcements[holding] = [
-            (carrier, neighbours.announcements(cidr.packed, carrier.mac))
+            (cidr.ip, carrier, neighbours.announcements(cidr.packed, carrier.mac))
             for cidr, carrier in holding.carriers.items()
             if carrier.mac
         ]
@@ -37,7 +36,9 @@ class Announcer:
             if not (order := holding.order).is_active or self._has_stepped_down(holding):
                 continue
             if order.announces or holding.needs_acquiring:
-                for link, forms in self._announcements[holding]:
+                for ip, link, forms in self._announcements[holding]:
+                    if holding.withheld and ip in holding.withheld:
+                        continue
                     frames.append((link.number, forms[0]))
                     other_forms += [(link.number, form) for form in forms[1:]]
             if order.router_advert and (source := router_address(holding)):

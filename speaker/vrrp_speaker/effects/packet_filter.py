@@ -9,26 +9,35 @@ from collections.abc import Iterable, Sequence
 
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
-from vrrp_speaker.kernel.filter_tables import NO_RULES, FilterRules, FilterTables
+from vrrp_speaker.kernel.filter_rules import NO_RULES, FilterRules
+from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.placement import own_ipv4, unfit_if_refused
+from vrrp_speaker.kernel.placement import own_ipv4
+from vrrp_speaker.kernel.unfit import Unfit, unfit_if_refused
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.config import OWNER
+
+
+def _attempt(holding: Holding) -> str:
+    setting = "virtualMAC" if holding.config.virtual_mac else "acceptMode or allowedPorts"
+    return f"set up nftables for {setting}"
 
 
 class PacketFilter:
     def __init__(self, tables: FilterTables, view: View) -> None:
         self._tables, self._view = tables, view
         self._held: set[Holding] = set()
+        self._trouble = ""
 
     def prepare(self, holding: Holding) -> None:
         tables, rules = self._tables, self._rules(holding)
         was_screened = bool(tables.rules_of(holding).screened)
-        setting = "virtualMAC" if holding.config.virtual_mac else "acceptMode or allowedPorts"
         # Clients are using its ports, so these must open in the step that shuts all the others.
         is_urgent = holding in self._held and not was_screened
-        with unfit_if_refused(Reason.NO_PACKET_FILTER, f"set up nftables for {setting}"):
+        with unfit_if_refused(Reason.NO_PACKET_FILTER, _attempt(holding)):
             tables.set_rules(holding, rules, is_urgent=is_urgent)
+        if unfit := self._exposure(holding):
+            raise unfit
 
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
         tables = self._tables
@@ -39,7 +48,8 @@ class PacketFilter:
         self._held.update(holdings)
         if screened:
             tables.commit()
-        return dict.fromkeys(filter(tables.awaits, screened), NotYet.NOT_YET)
+        waiting = filter(tables.awaits, screened)
+        return {holding: self._exposure(holding) or NotYet.NOT_YET for holding in waiting}
 
     def release(self, holdings: Sequence[Holding]) -> None:
         for holding in holdings:
@@ -49,10 +59,21 @@ class PacketFilter:
                 self._tables.set_rules(holding, NO_RULES)
 
     def report(self, changes: Changes | None) -> Iterable[Holding]:
-        """The tables put themselves right, so no router has to be looked at."""
+        """The tables put themselves right, so only the routers for which they cannot are named."""
+        self._tables.follow_events()
         if changes is None:
             self._tables.check()
-        return ()
+        trouble, before = self._tables.installed.trouble, self._trouble
+        self._trouble = trouble
+        is_due = trouble and (changes is None or trouble != before)
+        owners = self._tables.owners if is_due else ()
+        return [each for each in owners if isinstance(each, Holding) and self._exposure(each)]
+
+    def _exposure(self, holding: Holding) -> Unfit | None:
+        """Without its rules, an address would have all of the node's ports open."""
+        if not (trouble := self._tables.installed.trouble) or self._tables.guards(holding):
+            return None
+        return Unfit(Reason.NO_PACKET_FILTER, f"cannot {_attempt(holding)}: {trouble}")
 
     def _rules(self, holding: Holding) -> FilterRules:
         config, placement = holding.config, holding.placement

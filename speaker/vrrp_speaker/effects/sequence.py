@@ -6,7 +6,8 @@ from dataclasses import replace
 from vrrp_speaker.effects.interface import Effect, Holding, Setbacks
 from vrrp_speaker.kernel import sysctls
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.placement import Placement, Unfit
+from vrrp_speaker.kernel.placement import Placement
+from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.settings import RouterConfig
 
 

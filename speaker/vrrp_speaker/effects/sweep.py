@@ -1,5 +1,6 @@
 """Removes what a speaker has made."""
 
+from vrrp_speaker.effects import sources
 from vrrp_speaker.kernel import macvlans, vips
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.netlink import Netlink
@@ -7,5 +8,6 @@ from vrrp_speaker.kernel.netlink import Netlink
 
 def sweep(mark: int) -> None:
     vips.remove_all(Netlink(), mark)
+    sources.remove_all(mark)
     macvlans.remove_all(mark)
     FilterTables(mark).remove()

@@ -7,10 +7,12 @@ from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel import sysctls
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import LinkReaper, Macvlan
-from vrrp_speaker.kernel.placement import Unfit, unfit_if_refused
 from vrrp_speaker.kernel.pool import Pool
 from vrrp_speaker.kernel.records import Link
+from vrrp_speaker.kernel.unfit import Unfit, unfit_if_refused
 from vrrp_speaker.protocol import neighbours
+
+_LOOKS_PER_SECOND = 32
 
 
 class VirtualMac:
@@ -18,6 +20,9 @@ class VirtualMac:
         self._reaper, self._pool = reaper, Pool()
         self._raised: dict[Holding, set[Macvlan]] = {}
         """The links that are up, for each router that has macvlans."""
+        self._in_the_way: list[str] = []
+        self._unseen: list[Holding] = []
+        """The settings of these routers' links are the next to be read."""
 
     def prepare(self, holding: Holding) -> None:
         config, links = holding.config, holding.placement.links
@@ -58,10 +63,26 @@ class VirtualMac:
                 self._raised[holding] = up
 
     def report(self, changes: Changes | None) -> Iterable[Holding]:
-        if not changes or not changes.lost:
+        if changes is None:
+            return self._look_at_settings() if self._raised else ()
+        if not (changes.lost or changes.reconfigured):
             return ()
-        raised = self._raised.items()
-        return [each for each, links in raised if any(m.number in changes.lost for m in links)]
+        return [
+            holding
+            for holding, links in self._raised.items()
+            for link in links
+            if link.number in changes.lost
+            or (link.number in changes.reconfigured and link.has_drifted)
+        ]
+
+    def _look_at_settings(self) -> list[Holding]:
+        """The kernel does not tell when most of them change."""
+        before, self._in_the_way = self._in_the_way, sysctls.in_the_way_of_macvlans()
+        if self._in_the_way != before:
+            return list(self._raised)
+        self._unseen = self._unseen or [each for each, links in self._raised.items() if links]
+        due, self._unseen = self._unseen[:_LOOKS_PER_SECOND], self._unseen[_LOOKS_PER_SECOND:]
+        return [each for each in due if any(m.has_drifted for m in self._raised.get(each, ()))]
 
     def _macvlan(self, holding: Holding, link: Link, family: int) -> Macvlan:
         mac = neighbours.virtual_mac(family, holding.config.vrid)

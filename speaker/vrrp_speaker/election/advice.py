@@ -19,6 +19,8 @@ class Health(NamedTuple):
     has_failed: bool = False
     penalty: int = 0
     message: str = ""
+    stall: str = ""
+    """Why some checks have long not been run, if they have not."""
 
 
 class RouterAdvice(NamedTuple):

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from vrrp_speaker.protocol.config import WireConfig
+from vrrp_speaker.protocol.config import OWNER, WireConfig
 
 UNABLE = 1
-"""The priority of a member that cannot move the addresses in its cloud."""
+"""The priority of a member that cannot move the addresses in its cloud, whose checks are no longer
+run, or that has lost their subnet."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +21,24 @@ class ElectionConfig(WireConfig):
     """The seconds that a newcomer leaves to the others when the Active has gone."""
     yielding: int = 0
     """An Active with at most this priority asks to be relieved, even with preemption off."""
+    uses_priority_one: bool = False
+    """Some member is planned with the priority of `UNABLE`, which therefore means nothing."""
+    conflict_detection: bool | None = None
+    """This is None if the user has not said."""
     has_checks: bool = False
     has_cloud: bool = False
     syncs_connections: bool = False
     """With any of the last three, the election depends on the agent's advice."""
+
+    @property
+    def probes(self) -> bool:
+        """Whether to ask the LAN for an address before taking it. A cloud answers for them all."""
+        is_on = not self.has_cloud if self.conflict_detection is None else self.conflict_detection
+        return is_on and self.priority != OWNER
+
+    @property
+    def relieves_the_unable(self) -> bool:
+        """Whether to take over from an Active at `UNABLE`, even with preemption off."""
+        may_be_unable = self.has_checks or self.is_multicast
+        is_plain = not (self.uses_priority_one or self.has_outsiders)
+        return self.has_cloud or (may_be_unable and is_plain)

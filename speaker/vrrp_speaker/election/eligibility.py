@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from vrrp_speaker.election.advice import Health, RouterAdvice
 from vrrp_speaker.election.config import UNABLE, ElectionConfig
+from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.protocol.config import OWNER
 
 
@@ -17,6 +18,15 @@ class Eligibility(NamedTuple):
     """The router whose fault or checks keep this member out of the election."""
     not_before: float
     """Until this time, silence may only mean that our network is down."""
+    shortfall: int = 0
+
+    def facing(self, facing: Facing, *, can_tell: bool) -> "Eligibility":
+        """`can_tell` says that the adverts carry a shortfall.
+
+        A member that has lost a subnet says so by its priority too, which any router understands.
+        """
+        priority = UNABLE if facing.has_lost else self.priority
+        return self._replace(priority=priority, shortfall=facing.shortfall if can_tell else 0)
 
 
 def health_of(config: ElectionConfig, advice: RouterAdvice) -> Health:
@@ -32,8 +42,10 @@ def of_router(
     is_serving: bool,
 ) -> Eligibility:
     health = health_of(config, advice)
-    least = OWNER if config.priority == OWNER else UNABLE + config.has_cloud
-    is_unable = config.has_cloud and not advice.standing.is_able
+    is_owner = config.priority == OWNER
+    least = OWNER if is_owner else min(UNABLE + 1, config.priority)
+    lacks_cloud = config.has_cloud and not advice.standing.is_able
+    is_unable = lacks_cloud or (health.stall and not is_owner)
     # A check that is new to an Active has not failed yet.
     is_out = is_faulty or health.has_failed or (health.is_pending and not is_serving)
     return Eligibility(

@@ -9,8 +9,9 @@ from dataclasses import replace
 from math import inf
 
 from vrrp_api.states import Reason, State
-from vrrp_speaker.election import eligibility
+from vrrp_speaker.election import eligibility, facing
 from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.election.facing import Damper, Facing
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.protocol.advert import Advert
 
@@ -27,9 +28,17 @@ class Group:
         self.machine.is_led = False
         self.routers: list[Router] = []
         self._counts_from: dict[Router, float] = {first: -inf}
+        self._damper, self._enrolled_at = Damper(), -inf
+        self._damper.facing = first.facing
+
+    @property
+    def due(self) -> float:
+        return min(self.machine.due, self._damper.due)
 
     def enrol(self, routers: list[Router], now: float) -> None:
         """`routers` come in the order of their names."""
+        if routers != self.routers and self.machine.state is not State.STOPPED:
+            self._enrolled_at = now
         self.routers = routers
         self._counts_from = {
             router: self._counts_from.get(
@@ -41,7 +50,7 @@ class Group:
     def receive(self, router: Router, advert: Advert, sender: bytes, now: float) -> None:
         if now < self._counts_from.get(router, inf):
             return
-        is_tie = self.machine.state is State.ACTIVE and advert.priority == self.machine.priority
+        is_tie = self.machine.state is State.ACTIVE and advert.rank == self.machine.rank
         # Addresses break a tie, and their order may differ between the networks.
         if not is_tie or router is self.routers[0]:
             self.machine.receive(advert, sender, now)
@@ -55,11 +64,13 @@ class Group:
     def tick(self, now: float) -> None:
         """Decide, and have the routers follow. They have to be ticked afterwards."""
         machine, routers = self.machine, self.routers
-        shared = eligibility.of_group([router.own_eligibility for router in routers])
+        shared = eligibility.of_group([router.own_eligibility for router in routers]).facing(
+            self._facing(now), can_tell=all(r.machine.config.carries_shortfall for r in routers)
+        )
         config, source = self._shared_config(), routers[0].machine.source
         if (config, source) != (machine.config, machine.source):
             machine.configure(config, source, now)
-        machine.stand(shared.priority, shared.may_preempt, now)
+        machine.stand(shared.priority, shared.may_preempt, now, shared.shortfall)
         if all(router.is_faulty for router in routers):
             # It could not hear a successor, so it must not wait for one and then carry on.
             machine.fail(now, Reason.GROUP_FAULT)
@@ -67,16 +78,25 @@ class Group:
             machine.stop(now)
         else:
             machine.start(now, shared.not_before)
+            machine.bar(any(router.is_barred for router in routers), now)
         while machine.due <= now:
             machine.tick(now)
         for router in routers:
             router.follow_group(shared, machine, now)
+
+    def _facing(self, now: float) -> Facing:
+        wanted = facing.of_all([router.facing for router in self.routers])
+        times = (router.facing_counts_from for router in self.routers)
+        not_before = max(self._enrolled_at + facing.AFTER_AN_EDIT, *times)
+        is_active = self.machine.state is State.ACTIVE
+        return self._damper.follow(wanted, not_before, now, is_active=is_active)
 
     def _shared_config(self) -> ElectionConfig:
         configs = [router.machine.config for router in self.routers]
         return replace(
             configs[0],
             has_cloud=any(each.has_cloud for each in configs),
+            has_checks=any(each.has_checks for each in configs),
             is_joining=any(each.is_joining for each in configs),
             join_patience=max(each.join_patience for each in configs),
         )

@@ -12,6 +12,7 @@ from enum import Enum, auto
 from math import inf
 
 from vrrp_api.states import Reason, State
+from vrrp_speaker.election import timing
 from vrrp_speaker.election.announcements import Announcements
 from vrrp_speaker.election.config import UNABLE, ElectionConfig
 from vrrp_speaker.election.handover import LINGER, Handover, successor_patience
@@ -43,7 +44,13 @@ class Machine:
         self.source = ip.packed(config.source)
         self.priority = config.priority
         """The planned priority, less what checks and the cloud take away."""
+        self.shortfall = 0
+        self.heard_shortfall: int | None = None
+        """That of the last advert which it has heard as a Backup, since its own has changed."""
         self.may_preempt = True
+        self.listenings = 0
+        """How often it has begun to listen for an Active."""
+        self._is_barred = False
         self.state, self.reason = _STOPPED, Reason.CREATED
         self.hears: bytes | None = None
         """The Active, as a Backup knows it."""
@@ -62,8 +69,8 @@ class Machine:
         self._successor_from = self._doubts_until = -inf
         self._deserted_at = inf
         self._stall_forgiven = False
-        self._followed: tuple[int, int, bytes] | None = None
-        """The priority, interval and sender of an advert whose repeats only restart the timer."""
+        self._followed: tuple[tuple[int, int], int, bytes] | None = None
+        """The rank, interval and sender of an advert whose repeats only restart the timer."""
 
     @property
     def due(self) -> float:
@@ -78,14 +85,37 @@ class Machine:
         """What the member says at each interval, or None while it is silent."""
         return self.priority if self.state is _ACTIVE else 0 if self.state is _LEAVING else None
 
+    @property
+    def rank(self) -> tuple[int, int]:
+        return -self.shortfall, self.priority
+
+    @property
+    def is_listening(self) -> bool:
+        """It has heard no Active since it joined the election."""
+        return self.state is _BACKUP and self._timeout_reason is Reason.NO_ACTIVE_HEARD
+
+    @property
+    def is_held_back(self) -> bool:
+        """It would have claimed by now, were it not barred."""
+        return self._timeout_at == inf and self.is_listening
+
     def configure(self, config: ElectionConfig, source: bytes, now: float) -> None:
         self.config, self.source = config, source
         self._speak_up(now)
 
-    def stand(self, priority: int, may_preempt: bool, now: float) -> None:
-        if (priority, may_preempt) != (self.priority, self.may_preempt):
-            self.priority, self.may_preempt = priority, may_preempt
-            self._speak_up(now)
+    def stand(self, priority: int, may_preempt: bool, now: float, shortfall: int = 0) -> None:
+        if shortfall != self.shortfall:
+            self.heard_shortfall = None
+        elif (priority, may_preempt) == (self.priority, self.may_preempt):
+            return
+        self.priority, self.may_preempt, self.shortfall = priority, may_preempt, shortfall
+        self._speak_up(now)
+
+    def bar(self, is_barred: bool, now: float) -> None:
+        """A barred member makes no first claim, but does take over from an Active that it hears."""
+        self._is_barred = is_barred
+        if self.is_held_back and not is_barred:
+            self._timeout_at = now + self._skew
 
     def start(self, now: float, not_before: float = -inf) -> None:
         """Join the election. Until `not_before`, silence may only mean that our network is down."""
@@ -96,7 +126,9 @@ class Machine:
             self._become_active(now, Reason.OWNER)
         elif self.state in (_STOPPED, _FAULT):
             self._enter(_BACKUP, Reason.STARTED if self.state is _STOPPED else Reason.RECOVERED)
-            self._active_interval = self.config.interval
+            self._active_interval, self.listenings = self.config.interval, self.listenings + 1
+            # Hold-offs may end together, and then too a member that faces a subnet has to be first.
+            not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
             self._doubts_until = now + KEY_PATIENCE
 
@@ -107,7 +139,7 @@ class Machine:
             self._enter(_LEAVING, Reason.STOPPING)
             self._advert_at = now
             # An advert that comes sooner was sent before our resignation arrived.
-            self._successor_from = now + self._skew / 2
+            self._successor_from = now + timing.rfc_skew(self.priority) * self._skew_unit / 2
             self.wait_for_successor(now)
         elif self.state is not _LEAVING:
             self._enter(_STOPPED, Reason.STOPPING)
@@ -170,7 +202,7 @@ class Machine:
         """
         if min(self._advert_at, self._handover.due) < inf:
             return None
-        if self._followed == (advert.priority, advert.centiseconds, sender):
+        if self._followed == (advert.rank, advert.centiseconds, sender):
             return self._down_interval
         return inf if self.state in (_STOPPED, _FAULT) else None
 
@@ -211,21 +243,26 @@ class Machine:
         config = self.config
         self._doubts_until, self._followed, self._deserted_at = -inf, None, inf
         may_claim = self.may_preempt and not (config.is_joining or self.is_led)
-        is_yielding = advert.priority <= config.yielding < self.priority
+        self.heard_shortfall = advert.shortfall
+        is_alike = advert.shortfall == self.shortfall
+        is_yielding = advert.shortfall > self.shortfall or (
+            is_alike and advert.priority <= config.yielding < self.priority
+        )
+        is_unable = is_alike and advert.priority == UNABLE < self.priority
         if advert.priority == 0:
             self._claim_within(self._skew, now, Reason.ACTIVE_RESIGNED)
-        elif config.has_cloud and not self.is_led and advert.priority == UNABLE < self.priority:
+        elif is_unable and config.relieves_the_unable and not self.is_led:
             self.hears = sender
             self._claim_within(self._skew, now, Reason.ACTIVE_UNABLE)
         # From another member than the Active that we know, it may be a loser's last word.
         elif may_claim and is_yielding and self.hears in (None, sender):
             self.hears = sender
             self._claim_within(self._skew, now, Reason.ACTIVE_YIELDED)
-        elif advert.priority >= self.priority or not (may_claim and config.preempt):
+        elif advert.rank >= self.rank or not (may_claim and config.preempt):
             self._preempt_from = None
             self._follow(advert, sender, now)
             if not (may_claim and is_yielding):
-                self._followed = (advert.priority, advert.centiseconds, sender)
+                self._followed = (advert.rank, advert.centiseconds, sender)
         else:
             if self._preempt_from is None:
                 self._preempt_from = now + config.preempt_delay
@@ -242,7 +279,7 @@ class Machine:
         if advert.priority == self.priority == OWNER:
             # Neither owner can let go, so answering would never end.
             return
-        if (advert.priority, sender) <= (self.priority, self.source):
+        if not advert.priority or (advert.rank, sender) <= (self.rank, self.source):
             self._advert_at = now
             if advert.priority:
                 self.rivals += self._announcements.answer_rival(sender, now)
@@ -283,6 +320,8 @@ class Machine:
                 self._doubts_until = now + KEY_PATIENCE
         elif self.config.is_joining and self._leaves_it_to_others(now):
             self._timeout_at = now + self._down_interval
+        elif self._is_barred and self.is_listening:
+            self._timeout_at = inf
         else:
             self._become_active(now, self._timeout_reason)
 
@@ -316,9 +355,13 @@ class Machine:
 
     @property
     def _skew(self) -> float:
+        faces_worse = self.shortfall > (self.heard_shortfall or 0)
+        return timing.skew(self.config, self.priority, faces_worse=faces_worse) * self._skew_unit
+
+    @property
+    def _skew_unit(self) -> float:
         # RFC 2338 does not scale the skew by the interval.
-        unit = 1 if self.config.version == 2 else self._active_interval
-        return (256 - self.priority) * unit / 256
+        return 1 if self.config.version == 2 else self._active_interval
 
     @property
     def _down_interval(self) -> float:

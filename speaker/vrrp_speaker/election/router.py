@@ -8,6 +8,7 @@ from vrrp_speaker.election import eligibility
 from vrrp_speaker.election.advice import Health, RouterAdvice
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.eligibility import Eligibility
+from vrrp_speaker.election.facing import AFTER_AN_EDIT, AFTER_AN_EVENT, Damper, Facing
 from vrrp_speaker.election.machine import Action, Machine
 from vrrp_speaker.protocol.advert import Advert
 
@@ -32,6 +33,42 @@ class Router:
         self._advice = RouterAdvice()
         self._culprit: str | None = None
         self._hold_off, self._ready_since = hold_off, ready_since
+        self.facing, self.facing_counts_from = Facing(), -inf
+        self._damper = Damper()
+        self.conflict = ""
+        """Which other host has one of the addresses, if one is known to."""
+        self.is_vouched = False
+        """An Active has been heard to have the addresses, since it last began to listen."""
+        self._cleared_in = 0
+        """The listening during which the addresses were last found to be free."""
+
+    @property
+    def decider(self) -> Machine:
+        """The machine whose election counts."""
+        return self.group.machine if self.group else self.machine
+
+    @property
+    def facing_due(self) -> float:
+        return inf if self.group else self._damper.due
+
+    @property
+    def listening(self) -> int:
+        """While it has to probe for its addresses, this tells one such time from another."""
+        decider = self.decider
+        return decider.listenings if decider.is_listening and self.machine.config.probes else 0
+
+    @property
+    def is_barred(self) -> bool:
+        """Another host may have the addresses, so silence is no reason to claim them."""
+        return self.listening not in (0, self._cleared_in)
+
+    @property
+    def is_outfaced(self) -> bool:
+        """It is known that some address is in a subnet which this node does not face."""
+        if self.facing.has_lost or not self.facing.is_short:
+            return self.facing.has_lost
+        heard = self.decider.heard_shortfall
+        return heard is not None and heard < self.decider.shortfall
 
     @property
     def is_serving(self) -> bool:
@@ -66,6 +103,11 @@ class Router:
     def standing(self) -> tuple[State, Reason, str]:
         """The state, reason and message to show. A member that is kept out shows as a fault."""
         state, culprit, health = self.machine.state, self._culprit, self.health
+        if self.decider.is_held_back and self.is_wanted and not self.is_faulty:
+            if self.conflict:
+                return State.FAULT, Reason.FOREIGN_HOLDER, self.conflict
+            others = self.group.routers if self.group else ()
+            culprit = next((each.machine.config.name for each in others if each.conflict), None)
         if not culprit or not self.is_wanted or self.is_faulty:
             return state, self.machine.reason, health.message
         state = state if state is State.LEAVING else State.FAULT
@@ -95,12 +137,16 @@ class Router:
     def advise(self, advice: RouterAdvice, now: float) -> None:
         self._advice, machine = advice, self.machine
         if not self.group:
-            self._take_up(own := self.own_eligibility, now)
+            wanted = (self.facing, self.facing_counts_from)
+            facing = self._damper.follow(*wanted, now, is_active=machine.state is State.ACTIVE)
+            own = self.own_eligibility.facing(facing, can_tell=machine.config.carries_shortfall)
+            self._take_up(own, now)
             if self.is_wanted and not self.is_faulty:
                 if own.culprit:
                     machine.stop(now)
                 else:
                     machine.start(now, own.not_before)
+                    machine.bar(self.is_barred, now)
         machine.keep(machine.config.has_cloud and advice.standing.keeps, now)
 
     def fit(self, source: bytes, now: float) -> None:
@@ -110,6 +156,17 @@ class Router:
         if self.is_faulty:
             self.is_faulty, self._ready_since = False, now
             self.advise(self._advice, now)
+
+    def face(self, facing: Facing, now: float, *, is_edit: bool) -> None:
+        if facing != self.facing:
+            patience = AFTER_AN_EDIT if is_edit else AFTER_AN_EVENT
+            self.facing = facing
+            self.facing_counts_from = max(self.facing_counts_from, now + patience)
+            self.advise(self._advice, now)
+
+    def note_probe(self, listening: int, conflict: str, now: float, *, is_clear: bool) -> None:
+        self.conflict, self._cleared_in = conflict, listening if is_clear else 0
+        self.advise(self._advice, now)
 
     def fail(self, reason: Reason, now: float) -> None:
         self.is_faulty = True
@@ -146,6 +203,11 @@ class Router:
             self.group.machine.heard_again(time)
 
     def tick(self, now: float) -> list[Action]:
+        if now >= self.facing_due:
+            self.advise(self._advice, now)
+        if (decider := self.decider).state is State.BACKUP:
+            self.is_vouched = not decider.is_listening
+            self.conflict = "" if self.is_vouched else self.conflict
         actions = []
         while self.machine.due <= now:
             actions += self.machine.tick(now)
@@ -153,4 +215,4 @@ class Router:
 
     def _take_up(self, decided: Eligibility, now: float) -> None:
         self._culprit = decided.culprit if self.is_wanted else None
-        self.machine.stand(decided.priority, decided.may_preempt, now)
+        self.machine.stand(decided.priority, decided.may_preempt, now, decided.shortfall)

@@ -9,20 +9,25 @@ from dataclasses import dataclass, field
 from itertools import islice
 from math import inf
 from pathlib import Path
+from typing import Any
 
 from vrrp_speaker.effects.addresses import AddressHolder
+from vrrp_speaker.effects.conflicts import ConflictProbe, verdict
 from vrrp_speaker.effects.interface import Holding, NotYet, Order
 from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
 from vrrp_speaker.effects.sequence import Effects
+from vrrp_speaker.effects.sources import OwnSource
 from vrrp_speaker.effects.virtual_mac import VirtualMac
-from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared
+from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared, Probed
+from vrrp_speaker.kernel.faced_links import FacedLinks
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
-from vrrp_speaker.kernel.inventory import Changes, Subject
+from vrrp_speaker.kernel.inventory import SUBNETS, Changes, Subject
 from vrrp_speaker.kernel.macvlans import LinkReaper
 from vrrp_speaker.kernel.netlink import Netlink
-from vrrp_speaker.kernel.placement import Placement, Unfit, place
+from vrrp_speaker.kernel.placement import place
+from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
 from vrrp_speaker.messages import EngineSettings
@@ -32,6 +37,7 @@ from vrrp_speaker.transport.socket_pool import SocketPool
 _ORDERS_AT_A_TIME, _PREPARATIONS_AT_A_TIME, _EVENTS_AT_A_TIME = 256, 4, 64
 # Work that the kernel has not finished is looked at again soon, and then ever more rarely.
 _FIRST_LOOK, _LONGEST_LOOK = 0.0002, 0.01
+_MOST_SUBNETS = 256
 
 
 @dataclass(eq=False)
@@ -39,8 +45,6 @@ class _Router:
     key: Hashable
     planned: RouterConfig
     holding: Holding | None = None
-    placement: Placement | None = None
-    """The last placement that worked."""
     subjects: set[Subject] = field(default_factory=set)
     is_unfit: bool = False
     has_suffered: bool = False
@@ -57,6 +61,11 @@ class Host:
         self.view = View(netlink, mark)
         self.vips = Vips(netlink, mark, settings.address_lifetime)
         self.sockets = SocketPool(frames, self.vips.holds, Path(settings.replay_dir))
+        links_file = Path(settings.links_file) if settings.links_file else None
+        self._faced_links = FacedLinks(links_file, self.view.by_name)
+        self._probe = ConflictProbe(self.view, self.vips)
+        self.subnets = self._latest_subnets = self._list_subnets()
+        """Any thread may read this."""
         self._reaper = LinkReaper(netlink, mark)
         self._tables = FilterTables(mark, lambda: self._reaper.has_links)
         self._effects = Effects(
@@ -64,6 +73,7 @@ class Host:
             VirtualMac(self._reaper),
             AddressHolder(self.vips, self.view),
             Announcer(frames, lambda holding: has_stepped_down(self._by_holding[holding].key)),
+            OwnSource(netlink, self.vips, self.view, mark),
         )
         self._routers: dict[Hashable, _Router] = {}
         self._by_holding: dict[Holding, _Router] = {}
@@ -78,7 +88,12 @@ class Host:
 
     @property
     def due(self) -> float:
-        return 0 if self._to_carry_out or self._to_prepare else self._look_at
+        return 0 if self._to_carry_out or self._to_prepare else min(self._look_at, self._probe.due)
+
+    @property
+    def event_sources(self) -> list[Any]:
+        """`work` has events when one of these is readable."""
+        return [self.view, self._tables.events] if self._tables.events else [self.view]
 
     def prepare(self, key: Hashable, config: RouterConfig) -> None:
         router = self._routers.setdefault(key, _Router(key, config))
@@ -89,7 +104,9 @@ class Host:
             is_new = not holding.order.is_held or order.serial != holding.order.serial
             holding.needs_acquiring = order.is_held and (holding.needs_acquiring or is_new)
             self._look_delay = _FIRST_LOOK if is_new else self._look_delay
-            holding.order, self._to_carry_out[holding] = order.after(holding.order), None
+            earlier, self._to_carry_out[holding] = holding.order, None
+            holding.order = order.after(earlier)
+            self._probe.note_order(holding, earlier)
 
     def forget(self, key: Hashable) -> None:
         router = self._routers.pop(key)
@@ -106,12 +123,21 @@ class Host:
         # An address that someone else has just taken over must not be renewed.
         self._follow_events()
         self._repair(None)
+        self._faced_links.keep_up(self._by_subject)
+        if self.view.look_at_routes(self._by_subject):
+            self._to_prepare |= dict.fromkeys(self._by_subject.get(SUBNETS, ()))
+        # An address that is gone for only a moment must not have the operator pick other members.
+        earlier, self._latest_subnets = self._latest_subnets, self._list_subnets()
+        self.subnets = earlier if earlier == self._latest_subnets else self.subnets
 
     def work(self, now: float, *, has_events: bool) -> list[Outcome]:
         """Do one slice of what is due. Call `tidy` once the outcomes have been passed on."""
         if now >= self._look_at:
             self._to_carry_out, self._unfinished = self._unfinished | self._to_carry_out, {}
             self._look_at = inf
+        if now >= self._probe.due:
+            for holding in self._probe.work(now):
+                self._tell_verdict(holding)
         if self._to_carry_out:
             self._carry_out(now)
         elif has_events or self._to_prepare:
@@ -127,6 +153,8 @@ class Host:
         """Start the work that has threads of its own."""
         self._reaper.reap()
         self._tables.commit()
+        if self._tables.installed.trouble:
+            self._repair(Changes())
         if not (self._unfinished or self._reaper.has_links or self._tables.is_busy):
             self._look_at, self._look_delay = inf, _FIRST_LOOK
         elif self._look_at == inf:
@@ -136,12 +164,22 @@ class Host:
     def close(self) -> None:
         """Wait for the filter's last transaction, which could else undo the sweep."""
         self._tables.wait()
+        self._faced_links.save()
+
+    def _list_subnets(self) -> list[str]:
+        return sorted({str(each.cidr.network) for each in self.view.subnets[:_MOST_SUBNETS]})
+
+    def _tell_verdict(self, holding: Holding) -> None:
+        key = self._by_holding[holding].key
+        self._outcomes.append(Probed(key, holding.order.listening, *verdict(holding)))
+        if holding.needs_acquiring:
+            self._to_carry_out[holding] = None
 
     def _follow_events(self) -> None:
         if (changes := self.view.follow(_EVENTS_AT_A_TIME)) is None:
             for router in self._routers.values():
                 router.has_suffered, self._to_prepare[router] = True, None
-            return
+            changes = Changes(touched=set(self.view.links))
         for subject in changes.touched:
             self._to_prepare |= dict.fromkeys(self._by_subject.get(subject, ()))
         self._repair(changes)
@@ -157,11 +195,13 @@ class Host:
         has_moved = router.has_suffered or bool(router.untold and router.untold.has_moved)
         self._withdraw(router)
         try:
-            placement = place(config, self.view, router.placement, subjects)
+            placement = place(config, self.view, self._faced_links, subjects)
             holding = router.holding = router.holding or Holding(config, placement)
             self._by_holding[holding] = router
             before = (holding.carriers, holding.placement.owned)
             held_back = self._effects.prepare(holding, config, placement)
+            if self._probe.note_prepared(holding):
+                self._tell_verdict(holding)
             endpoints = self.sockets.lend(holding.config, placement)
         except Unfit as unfit:
             self._fail(router, unfit)
@@ -169,11 +209,18 @@ class Host:
         finally:
             self._index(router, subjects)
         has_moved |= router.is_unfit or before != (holding.carriers, placement.owned)
-        router.placement, router.is_unfit, router.has_suffered = placement, False, False
+        router.is_unfit = router.has_suffered = False
         (self._to_retry.add if held_back else self._to_retry.discard)(router)
         names = ",".join(sorted({link.name for link in placement.links.values()}))
         router.untold = Prepared(
-            router.key, config, endpoints, names, held_back, has_moved=has_moved
+            router.key,
+            config,
+            endpoints,
+            names,
+            held_back,
+            has_moved=has_moved,
+            facing=placement.facing,
+            unfaced=placement.unfaced,
         )
         holding.needs_acquiring |= holding.order.is_held and has_moved
         self._to_carry_out[holding] = None
@@ -199,7 +246,7 @@ class Host:
 
     def _conclude(self, router: _Router, holding: Holding) -> None:
         order, holding.needs_acquiring = holding.order, False
-        holding.order = Order(order.serial, order.is_held, order.is_active)
+        holding.order = order._replace(announces=False, router_advert=None)
         carrier = 0
         if holding.config.virtual_mac and order.is_held and holding.carriers:
             family = holding.config.family

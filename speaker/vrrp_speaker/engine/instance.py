@@ -7,7 +7,7 @@ from vrrp_api.states import Reason, State
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
 from vrrp_speaker.election.router import Router
-from vrrp_speaker.engine.interfaces import Done, Failed, Prepared
+from vrrp_speaker.engine.interfaces import Done, Failed, Prepared, Probed
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.router_adverts import Schedule
 from vrrp_speaker.settings import RouterConfig
@@ -40,7 +40,7 @@ class Instance:
         self._transport = transport
         self._fault = ""
         self._actions: list[Action] = []
-        self._order, self._done_serial, self._carrier = Order(), 0, 0
+        self._order, self._done_serial, self._carrier = Order(is_vouched=False), 0, 0
         self._has_claimed, self._gives_up_at = False, inf
         self._router_adverts = Schedule(dice)
 
@@ -49,7 +49,8 @@ class Instance:
         if not (circuit := self.circuit):
             return self.router.machine.due
         election = inf if circuit.expectation else self.router.machine.due
-        return min(election, circuit.due, self._router_adverts.due, self._gives_up_at)
+        others = (self._router_adverts.due, self._gives_up_at, self.router.facing_due)
+        return min(election, circuit.due, *others)
 
     @property
     def is_settled(self) -> bool:
@@ -70,6 +71,19 @@ class Instance:
         waiting = "" if self.is_settled else "waits for the kernel to add its addresses"
         return self.circuit.sender.trouble or self.prepared.held_back or waiting
 
+    @property
+    def findings(self) -> dict[str, str]:
+        router, found = self.router, dict[str, str]()
+        if router.is_faulty or not self.prepared:
+            return found
+        if router.conflict and router.is_serving:
+            found[Reason.FOREIGN_HOLDER] = f"{router.conflict}; what is taken is left out"
+        if router.is_outfaced:
+            found[Reason.NOT_FACING] = self.prepared.unfaced
+        if stall := router.health.stall:
+            found[Reason.CHECKS_STALLED] = stall
+        return found
+
     def catch_up(self) -> None:
         """Tell the channel and the election of the routine adverts that the table has believed."""
         if self.circuit and self.circuit.expectation:
@@ -87,7 +101,9 @@ class Instance:
             self.circuit.configure(prepared.config, prepared.endpoints, now)
         else:
             self.circuit = Circuit(self._transport, self, prepared.config, prepared.endpoints)
+        is_edit = self.prepared is not None and self.prepared.config is not prepared.config
         self.prepared, self._carrier, self._fault = prepared, prepared.carrier, ""
+        self.router.face(prepared.facing, now, is_edit=is_edit)
         self.router.fit(prepared.endpoints.source, now)
         if prepared.has_moved:
             self.router.machine.announce_again(now)
@@ -95,6 +111,11 @@ class Instance:
     def take_failed(self, failed: Failed, now: float) -> None:
         self._fault = failed.message
         self.router.fail(failed.reason, now)
+
+    def take_probed(self, probed: Probed, now: float) -> None:
+        if not probed.conflict or probed.conflict != self.router.conflict:
+            self.router.machine.announce_again(now)
+        self.router.note_probe(probed.listening, probed.conflict, now, is_clear=probed.is_clear)
 
     def take_done(self, done: Done) -> None:
         self._done_serial, self._carrier = done.serial, done.carrier
@@ -105,7 +126,7 @@ class Instance:
         advert, is_suspect = self.circuit.open(packet, origin, now, wall)
         if advert:
             router.receive(advert, sender, now)
-            if router.is_serving and 0 < advert.priority < router.machine.priority:
+            if router.is_serving and advert.priority and advert.rank < router.machine.rank:
                 channel.note_rival(sender, now)
         elif is_suspect:
             router.suspect(sender, now, has_unknown_key=channel.last_drop is Drop.UNKNOWN_KEY)
@@ -123,6 +144,7 @@ class Instance:
         """Have the transport send what was decided, and take over whatever is routine."""
         if not (circuit := self.circuit):
             return
+        circuit.tell_of_shortfall(self.router.machine.shortfall)
         self._advertise(circuit, self._actions, now, is_in_crowd)
         if circuit.last_heard and not self._has_claimed:
             advert, sender, _ = circuit.last_heard
@@ -144,13 +166,15 @@ class Instance:
         schedule = self._router_adverts
         schedule.follow(prepared.config.router_adverts if sends_router_adverts else None, now)
         router_advert, announces = schedule.take(now), _ANNOUNCE in actions
+        probing = (self.router.listening, self.router.is_vouched)
         is_as_before = is_held == last.is_held and is_active == last.is_active
+        is_as_before &= probing == (last.listening, last.is_vouched)
         if is_as_before and not (announces or router_advert):
             return None
         if is_held and not last.is_held:
             self._gives_up_at = now + CLAIM_PATIENCE
         serial = last.serial + (is_held != last.is_held)
-        self._order = Order(serial, is_held, is_active, announces, router_advert)
+        self._order = Order(serial, is_held, is_active, announces, router_advert, *probing)
         return self._order
 
     def _advertise(

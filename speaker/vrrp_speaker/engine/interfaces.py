@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 from vrrp_api.states import Reason
 from vrrp_speaker import messages
 from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints
 
@@ -45,6 +46,9 @@ class Prepared(NamedTuple):
     """The macvlan by which its adverts leave, while it holds its addresses."""
     has_moved: bool = False
     """Its addresses were put back or moved, so they need announcing."""
+    facing: Facing = Facing()
+    unfaced: str = ""
+    """Which subnet the node does not face, if there is one."""
 
 
 class Failed(NamedTuple):
@@ -64,7 +68,19 @@ class Done(NamedTuple):
     carrier: int = 0
 
 
-Outcome = Prepared | Failed | Done
+class Probed(NamedTuple):
+    """The LAN has been asked for the router's addresses."""
+
+    router: Hashable
+    listening: int
+    """As in the order that asked."""
+    is_clear: bool = True
+    """The router may claim, though perhaps without some of its addresses."""
+    conflict: str = ""
+    """Which other host has one of them, if one has."""
+
+
+Outcome = Prepared | Failed | Done | Probed
 
 
 class Kernel(Protocol):
@@ -81,6 +97,10 @@ class Kernel(Protocol):
 
     def keep_up(self) -> None:
         """Renew the addresses and try faulty routers again. Call this once a second."""
+
+    @property
+    def subnets(self) -> list[str]:
+        """Those in which the node has an address. A change shows once it has lasted a second."""
 
     def holds(self, address: bytes) -> bool: ...
 

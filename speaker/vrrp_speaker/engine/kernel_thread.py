@@ -9,7 +9,6 @@ from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from functools import partial
 from math import inf
-from typing import Any
 
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.engine.host import Host
@@ -66,6 +65,10 @@ class KernelThread:
         self._missed_upkeeps, self._is_closing = 0, False
         self._thread = threading.Thread(target=self._run, name="kernel", daemon=True)
         self._thread.start()
+
+    @property
+    def subnets(self) -> list[str]:
+        return self._host.subnets
 
     def prepare(self, router: Hashable, config: RouterConfig) -> None:
         self._request(partial(self._host.prepare, router, config))
@@ -126,14 +129,14 @@ class KernelThread:
     def _turn(self) -> None:
         host, bell = self._host, self._has_requests
         timeout = None if (due := host.due) == inf else max(0, due - time.monotonic())
-        sources: list[Any] = [bell, host.view]
-        readable = select.select(sources, (), (), timeout)[0]
+        readable = select.select([bell, *host.event_sources], (), (), timeout)[0]
         self._missed_upkeeps = 0
         if bell in readable:
+            readable.remove(bell)
             bell.silence()
         while self._requests:
             self._requests.popleft()()
-        if outcomes := host.work(time.monotonic(), has_events=host.view in readable):
+        if outcomes := host.work(time.monotonic(), has_events=bool(readable)):
             self._outcomes += outcomes
             self._has_outcomes.ring()
         host.tidy(time.monotonic())

@@ -10,7 +10,7 @@ from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.group import Group
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.engine.instance import Instance
-from vrrp_speaker.engine.interfaces import Agent, Clock, Done, Failed, Kernel, Prepared
+from vrrp_speaker.engine.interfaces import Agent, Clock, Done, Failed, Kernel, Prepared, Probed
 from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.roster import Roster
 from vrrp_speaker.engine.timers import Timers
@@ -28,6 +28,8 @@ _OUTCOMES_PER_TURN = 64
 # When many routers change hands, the first adverts must not wait until the last are made.
 _ADVERTS_AT_A_TIME = 64
 _CROWD = 8
+# Heartbeats are counted and not timed, so that a stall of the whole machine does not count.
+_MOST_UNANSWERED = 5
 
 
 def _right_to_its_vrid(listener: tuple[AdvertSender, Instance]) -> tuple[bool, bool]:
@@ -56,6 +58,7 @@ class Engine:
         """These are awake, and have to be ticked. It is a dict for its order."""
         self._receivers = self._transport.switchboard.receivers
         self._upkeep_at = self._next_event = 0.0
+        self._unanswered = 0
         self.due = 0.0
         """When the next turn has to come, even if nothing is readable."""
         self.receivers: list[Receiver] = []
@@ -119,6 +122,10 @@ class Engine:
             self._upkeep_at = (now // HEARTBEAT + 1) * HEARTBEAT
             self._reporter.is_due = True
             self._kernel.keep_up()
+            self._reporter.note_subnets(self._kernel.subnets)
+            self._unanswered += 1
+            if self._unanswered == _MOST_UNANSWERED:
+                self.roster.note_agent(now, is_silent=True)
         is_ready = not (self._touched or self._agent.is_backed_up)
         if is_ready and (report := self._reporter.report(now, wall)):
             self._agent.send(report)
@@ -155,6 +162,9 @@ class Engine:
                 case Done():
                     instance.take_done(outcome)
                     continue
+                case Probed():
+                    instance.take_probed(outcome, now)
+                    continue
                 case Prepared():
                     instance.take_prepared(outcome, now)
                 case Failed():
@@ -162,6 +172,9 @@ class Engine:
             self.roster.note_prepared(instance, outcome.config, now)
 
     def _obey(self, now: float) -> None:
+        if self._unanswered >= _MOST_UNANSWERED:
+            self.roster.note_agent(now, is_silent=False)
+        self._unanswered = 0
         for order in self._agent.receive():
             match order:
                 case RouterConfig():
@@ -215,8 +228,8 @@ class Engine:
             elif timed.routers:
                 for router in timed.routers:
                     self._instance_of[router].catch_up()
-                if timed.machine.due > now:
-                    self._timers.watch(timed, timed.machine.due)
+                if timed.due > now:
+                    self._timers.watch(timed, timed.due)
                 else:
                     self._touch(self._instance_of[timed.routers[0]])
 
@@ -225,7 +238,7 @@ class Engine:
         groups = (self.roster.groups.of(each.router) for each in touched if each.router.group)
         for group in filter(None, dict.fromkeys(groups)):
             group.tick(now)
-            self._timers.watch(group, group.machine.due)
+            self._timers.watch(group, group.due)
         self._tick_each(list(touched), now, wall)
         for instance in touched:
             if instance.router.has_news_for_its_group:

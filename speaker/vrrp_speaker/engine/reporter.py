@@ -35,12 +35,17 @@ class Reporter:
         """Something may have changed in these since they were last looked at."""
         self._stale: dict[Instance, None] = {}
         """These have changes that can wait for the next report."""
-        self._has_other_names = self._has_drops = False
+        self._has_other_names = self._has_node_news = False
+        self._subnets: list[str] = []
 
     def count_drop(self, reason: Drop) -> None:
         """Count a packet that belongs to no router."""
         self._drops[reason] += 1
-        self._has_drops = True
+        self._has_node_news = True
+
+    def note_subnets(self, subnets: list[str]) -> None:
+        if subnets != self._subnets:
+            self._subnets, self._has_node_news = subnets, True
 
     def notice(self, instance: Instance) -> None:
         self._touched[instance] = None
@@ -72,19 +77,23 @@ class Reporter:
         if not self.is_due:
             return None
         lag, self.lag, self.is_due = self.lag, 0, False
-        has_news = self._stale or self._has_other_names or self._has_drops or self.wants_counters
+        has_news = (
+            self._stale or self._has_other_names or self._has_node_news or self.wants_counters
+        )
         if not has_news:
             return Heartbeat(lag)
         counters = self._counters() if self.wants_counters else None
-        report = Report(roster.revision, self._changes(now, wall), dict(self._drops), lag, counters)
+        changes = self._changes(now, wall)
+        report = Report(roster.revision, changes, dict(self._drops), lag, counters, self._subnets)
         self._reported_revision = roster.revision
-        self.wants_counters = self._has_other_names = self._has_drops = False
+        self.wants_counters = self._has_other_names = self._has_node_news = False
         return report
 
     def _look_for_news(self) -> None:
         for instance in self._touched:
             machine = instance.router.machine
-            summary = (instance.router.standing, machine.hears, machine.rivals, instance.trouble)
+            troubles = (instance.trouble, instance.findings, instance.router.facing)
+            summary = (instance.router.standing, machine.hears, machine.rivals, troubles)
             if self._summaries.get(instance) != summary:
                 self._summaries[instance], self.is_due = summary, True
         self._stale |= self._touched
@@ -114,6 +123,8 @@ class Reporter:
         if instance not in self._since or self._since[instance][0] is not machine.state:
             self._since[instance] = (machine.state, wall)
         state, reason, message = instance.router.standing
+        findings, facing = instance.findings, instance.router.facing
+        message = message or next(iter(findings.values()), "")
         return RouterReport(
             state=state,
             reason=reason,
@@ -125,6 +136,10 @@ class Reporter:
             rivals=machine.rivals,
             drops={why.value: count for why, count in channel.drops.items()} if channel else {},
             disagreements=channel.disagreements.current(now) if channel else [],
+            findings=findings,
+            shortfall=None if instance.router.is_faulty else facing.shortfall,
+            unfaced=instance.prepared.unfaced if instance.prepared else "",
+            has_lost_subnet=facing.has_lost,
         )
 
     def _counters(self) -> dict[str, Counters]:

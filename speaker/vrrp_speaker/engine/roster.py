@@ -6,15 +6,19 @@ is new or edited. Then their elections all change at once, so that no group runs
 
 from collections.abc import Callable, Hashable
 
+from vrrp_speaker.election.advice import RouterAdvice
 from vrrp_speaker.election.group import Groups
 from vrrp_speaker.engine.instance import Instance
 from vrrp_speaker.engine.interfaces import Kernel
 from vrrp_speaker.messages import Advice, Plan
 from vrrp_speaker.settings import RouterConfig
 
+_SILENT_AGENT = "the speaker's agent does not answer, so no checks are run; the node ranks last"
+
 
 def _identity(config: RouterConfig) -> Hashable:
-    return config.source, config.vrid, config.family, config.is_multicast and config.interface
+    link = config.interface or tuple(config.interfaces or ())
+    return config.source, config.vrid, config.family, config.is_multicast and link
 
 
 class Roster:
@@ -33,7 +37,7 @@ class Roster:
         self.is_stopping = False
         self._configs: dict[str, RouterConfig] = {}
         self._staged: dict[str, RouterConfig] = {}
-        self._advice = Advice()
+        self._advice, self._is_agent_silent = Advice(), False
         self._coming: Plan | None = None
         self._changing: dict[Instance, None] = {}
         """The coming plan adds, edits or removes these."""
@@ -72,7 +76,15 @@ class Roster:
             # The advice is for the coming plan, so a router that changes gets it with that plan.
             if instance and instance not in self._changing and about != before.about(name):
                 self._touch(instance)
-                instance.router.advise(about, now)
+                instance.router.advise(self._advice_for(name), now)
+
+    def note_agent(self, now: float, *, is_silent: bool) -> None:
+        """A frozen agent runs no checks and calls no cloud, whatever its last advice was."""
+        self._is_agent_silent = is_silent
+        for name in self._advice.routers:
+            if (instance := self.by_name.get(name)) and instance not in self._changing:
+                self._touch(instance)
+                instance.router.advise(self._advice_for(name), now)
 
     def note_prepared(self, instance: Instance, config: RouterConfig, now: float) -> None:
         """The kernel has said whether the node can serve the instance with this config."""
@@ -97,6 +109,15 @@ class Roster:
         del self.by_name[instance.config.name]
         instance.close()
         self._kernel.forget(instance)
+
+    def _advice_for(self, name: str) -> RouterAdvice:
+        advice = self._advice.about(name)
+        if not self._is_agent_silent:
+            return advice
+        # A member to which the cloud already sends the packets has no call to make.
+        standing = advice.standing._replace(is_able=all(advice.standing))
+        health = advice.health._replace(stall=_SILENT_AGENT)
+        return advice._replace(standing=standing, health=health)
 
     def _take_up(self, config: RouterConfig, former_names: dict[Hashable, str]) -> None:
         instance = self.by_name.get(config.name)
@@ -125,7 +146,7 @@ class Roster:
                 if config.group:
                     self._touch(self.by_name[name])
         for instance in changing:
-            router, advice = instance.router, self._advice.about(instance.config.name)
+            router, advice = instance.router, self._advice_for(instance.config.name)
             if instance.config.name in self._configs:
                 router.run(instance.config, advice, now)
             else:

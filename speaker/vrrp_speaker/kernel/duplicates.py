@@ -3,13 +3,17 @@
 import select
 import socket
 import time
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
+from typing import NamedTuple
 
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.protocol import neighbours
 
-_WAIT, _BURST = 0.3, 50
+_TRIES, _WAIT, _BURST = 3, 0.06, 50
+# A flood of frames must not keep a question open for ever.
+_LONGEST_OVERTIME = 0.05
 _ARP, _IPV6 = 0x0806, 0x86DD
 # This filter takes ARP and ICMPv6, and not all else that the link carries.
 _ONLY_CLAIMS = (
@@ -25,32 +29,75 @@ Place = tuple[str, str]
 """A link's name and an address."""
 
 
-def answering(places: list[Place]) -> dict[Place, str]:
-    """The MAC that answers, for each place where one does. Raises `OSError`."""
+class Question(NamedTuple):
+    link: str
+    address: str
+    members: tuple[str, ...] = ()
+    """A host that answers for one of these addresses too is no stranger."""
+    virtual_mac: str = ""
+    """Nor is one that answers from this MAC."""
+
+
+def strangers(questions: Collection[Question]) -> dict[Question, str]:
+    """The MAC of a host that has the address, for each question where one has.
+
+    A proxy answers for addresses that nobody has. So whoever answers is asked for some of those.
+    """
+    answers = _answering({(each.link, each.address) for each in questions})
+    others = ((each, answers[each.link, each.address] - {each.virtual_mac}) for each in questions)
+    suspects = {question: macs for question, macs in others if macs}
+    controls = _answering(
+        {(q.link, address) for q in suspects for address in (*q.members, *_decoys(q.address))}
+    )
+    found = {}
+    for question, macs in suspects.items():
+        members = (controls[question.link, each] for each in question.members)
+        decoys = (controls[question.link, each] for each in _decoys(question.address))
+        if unknown := macs.difference(*members, set.intersection(*decoys)):
+            found[question] = min(unknown)
+    return found
+
+
+def _decoys(address: str) -> list[str]:
+    """These lie in the other quarters of its /24, so a host with a pool seldom has them all."""
+    *start, last = ip_address(address).packed
+    ends = (last ^ bits for bits in (0x55, 0xAA, 0xFF))
+    return [str(ip_address(bytes((*start, end)))) for end in ends if 0 < end < 255]
+
+
+def _answering(places: Collection[Place]) -> dict[Place, set[str]]:
+    """On a link that has gone or is down, nobody answers."""
     asked = {(link, ip_address(address).packed): (link, address) for link, address in places}
     sockets: dict[tuple[str, int], socket.socket] = {}
-    answers = {}
+    answers: dict[Place, set[str]] = {place: set() for place in places}
+
+    def ask(link: str, address: bytes) -> None:
+        if (key := (link, _ARP if len(address) == 4 else _IPV6)) not in sockets:
+            raw = cleanup.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
+            attach_filter(raw, _ONLY_CLAIMS)
+            raw.bind(key)
+            sockets[key] = raw
+        if len(mac := sockets[key].getsockname()[4]) == 6:
+            sockets[key].send(neighbours.probe(address, mac), socket.MSG_DONTWAIT)
 
     def listen(seconds: float) -> None:
+        """After a stall, the answers that are waiting still count."""
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0:
-            for each in select.select(sockets.values(), [], [], left)[0]:
+        while ready := select.select(sockets.values(), [], [], max(end - time.monotonic(), 0))[0]:
+            for each in ready:
                 with suppress(OSError):
                     frame, (link, *_) = each.recvfrom(128)
                     if place := asked.get((link, neighbours.claimed_address(frame))):
-                        answers[place] = frame[6:12].hex(":")
+                        answers[place].add(frame[6:12].hex(":"))
+            if time.monotonic() > end + _LONGEST_OVERTIME:
+                return
 
     with ExitStack() as cleanup:
-        for number, (link, address) in enumerate(asked, 1):
-            kind = _ARP if len(address) == 4 else _IPV6
-            if (link, kind) not in sockets:
-                raw = cleanup.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW))
-                attach_filter(raw, _ONLY_CLAIMS)
-                raw.bind((link, kind))
-                sockets[link, kind] = raw
-            if len(mac := sockets[link, kind].getsockname()[4]) == 6:
-                sockets[link, kind].send(neighbours.probe(address, mac))
-            if number % _BURST == 0:
-                listen(0.01)
-        listen(_WAIT * bool(sockets))
+        for _ in range(_TRIES if asked else 0):
+            for number, (link, address) in enumerate(asked, 1):
+                with suppress(OSError):
+                    ask(link, address)
+                if number % _BURST == 0:
+                    listen(0.005)
+            listen(_WAIT)
     return answers

@@ -6,10 +6,9 @@ seconds, so a transaction is sent from a thread of its own while the next one ga
 
 import socket
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import NamedTuple
 
 from vrrp_speaker.kernel import filter_chains as chains
 from vrrp_speaker.kernel import nftables as nft
@@ -17,26 +16,12 @@ from vrrp_speaker.kernel.buffers import enlarge
 from vrrp_speaker.kernel.counted_sets import PORT_SIZE, CountedSets, port_key
 from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.filter_chains import Shape
+from vrrp_speaker.kernel.filter_events import FilterEvents, News
+from vrrp_speaker.kernel.filter_rules import NO_RULES, FilterRules, Installed
 from vrrp_speaker.kernel.netlink import Netlink, Request
 from vrrp_speaker.protocol import ip
 
 _PORTS_AT_A_TIME = 500
-
-
-class FilterRules(NamedTuple):
-    """What one router asks of the packet filter. Addresses are packed."""
-
-    refused: frozenset[bytes] = frozenset()
-    """No packet for these addresses is taken."""
-    screened: frozenset[bytes] = frozenset()
-    """Only ICMP, replies and `ports` reach these. The first two are taken even if refused."""
-    ports: Sequence[str] = ()
-    """These are lines of `RouterConfig.allowed_ports`."""
-    behind_virtual_mac: Mapping[bytes, bytes] | None = None
-    """With a virtual MAC, this maps each IPv4 VIP to the node's own address on its link."""
-
-
-NO_RULES = FilterRules()
 
 
 def _needs(rules: FilterRules) -> list[tuple[str, int]]:
@@ -49,7 +34,8 @@ def _needs(rules: FilterRules) -> list[tuple[str, int]]:
 class FilterTables:
     def __init__(self, mark: int, has_discarded_links: Callable[[], bool] = lambda: False) -> None:
         self._mark, self._has_discarded_links = mark, has_discarded_links
-        self._inet, self._arp = (nft.Table(f, f"kube-vrrp-{mark:x}") for f in (nft.INET, nft.ARP))
+        self._name = f"kube-vrrp-{mark:x}"
+        self._inet, self._arp = (nft.Table(family, self._name) for family in (nft.INET, nft.ARP))
         self._rules: dict[Hashable, FilterRules] = {}
         self._needs: Counter[tuple[str, int]] = Counter()
         self._refused = CountedSets[bytes](self._inet, chains.REFUSED, bytes)
@@ -65,9 +51,13 @@ class FilterTables:
         self._is_refused = False
         """Even new tables were refused, so there is no use in trying before the next `check`."""
 
+        self.installed = Installed()
+        self.events: FilterEvents | None = None
+        """There are none without tables, since the kernel works harder while anyone listens."""
+
         self._changed: set[Hashable] = set()
         self._urgent: set[Hashable] = set()
-        self._in_flight: set[Hashable] = set()
+        self._in_flight: dict[Hashable, FilterRules] = {}
         self._transaction: Errand | None = None
         self._starts_over, self._tables_before = False, self._tables
 
@@ -75,6 +65,10 @@ class FilterTables:
     def is_busy(self) -> bool:
         """Whether `commit` has more to do."""
         return self._transaction is not None or (not self._is_refused and self._has_changes)
+
+    @property
+    def owners(self) -> Iterable[Hashable]:
+        return self._rules
 
     def has_rules(self, owner: Hashable) -> bool:
         return owner in self._rules
@@ -91,11 +85,12 @@ class FilterTables:
             self.hurry(owner)
         table = self._arp if rules.behind_virtual_mac else self._inet
         if rules != NO_RULES and table not in self._tables:
+            trouble = self.installed.trouble
             try:
                 self._write_and_wait()
             except OSError:
                 self._set(owner, before)
-                self._is_refused = False
+                self._is_refused, self.installed.trouble = False, trouble
                 raise
 
     def hurry(self, owner: Hashable) -> None:
@@ -106,7 +101,11 @@ class FilterTables:
     def awaits(self, owner: Hashable) -> bool:
         """Whether its rules, or the ports that were hurried, have yet to reach the kernel."""
         is_due = owner in self._changed or owner in self._urgent or owner in self._in_flight
-        return is_due and not self._is_refused
+        return (is_due and not self._is_refused) or not self.guards(owner)
+
+    def guards(self, owner: Hashable) -> bool:
+        """Whether the kernel has rules for all of its addresses, though perhaps older ones."""
+        return self.installed.covers(owner, self.rules_of(owner))
 
     def commit(self) -> None:
         """Start the next transaction, if the last has ended. After a refusal the old rules stay."""
@@ -116,12 +115,19 @@ class FilterTables:
         if self.is_busy:
             self._start_transaction()
 
+    def follow_events(self) -> None:
+        """Have `commit` put back what another program has flushed or changed."""
+        news = self.events.read() if self.events else News.NONE
+        if news is News.CHANGED:
+            self._note_loss()
+        elif news is News.MISSED:
+            self._look_for_tables()
+
     def check(self) -> None:
-        """Have `commit` put back what a firewall's reload has flushed. This takes no lock."""
-        if not self._transaction:
-            look_ups = (table.look_up() for table in self._tables)
-            self._is_known &= all(self._netlink.ask(each.kind, each.body) for each in look_ups)
-            self._is_refused = False
+        """Call this once a second. It takes no lock."""
+        self._look_for_tables()
+        self.installed.count_a_second()
+        self._is_refused = False
 
     def wait(self) -> None:
         """Return when no transaction is under way."""
@@ -157,6 +163,15 @@ class FilterTables:
         netlink = Netlink(family=nft.NETLINK_NETFILTER)
         enlarge(netlink.socket, socket.SO_SNDBUF, 4 << 20)
         return netlink
+
+    def _look_for_tables(self) -> None:
+        look_ups = (table.look_up() for table in self._tables if not self._transaction)
+        if not all(self._netlink.ask(each.kind, each.body) for each in look_ups):
+            self._note_loss()
+
+    def _note_loss(self) -> None:
+        self._is_known = self._is_refused = False
+        self.installed.note_lost()
 
     def _set(self, owner: Hashable, rules: FilterRules) -> None:
         before = self._rules.pop(owner, NO_RULES)
@@ -195,22 +210,35 @@ class FilterTables:
         self._tables = {self._inet} if self._written_shape != Shape() else set()
         self._tables |= {self._arp} if self._written_map else set()
         self._tables_before, self._is_known = before, True
-        self._in_flight, self._changed, self._urgent = self._changed | self._urgent, set(), set()
+        owners = self._changed | self._urgent | (self._rules.keys() if self._starts_over else set())
+        self._in_flight = {owner: self.rules_of(owner) for owner in owners}
+        self._changed, self._urgent = set(), set()
+        if self._tables and not self.events:
+            self.events = FilterEvents(self._name, self._netlink.port)
         self._transaction = Errand(partial(self._send, requests))
 
     def _finish_transaction(self) -> None:
         """Raises `OSError`."""
         transaction, self._transaction = self._transaction, None
-        owners, self._in_flight = self._in_flight, set()
+        if not transaction:
+            return
+        rules, self._in_flight = self._in_flight, {}
         try:
-            if transaction:
-                transaction.finish()
-        except OSError:
+            transaction.finish()
+        except OSError as refusal:
             # Someone may have flushed or edited the tables, so the next try makes them anew.
             self._tables, self._is_known = self._tables_before, False
             self._is_refused = self._starts_over
-            self._urgent |= owners
+            self._urgent.update(rules)
+            if self._is_refused:
+                self.installed.trouble = str(refusal.strerror)
             raise
+        finally:
+            if self.events and not self._tables:
+                self.events.close()
+                self.events = None
+        if self._is_known:
+            self.installed.note_written(rules)
 
     def _send(self, requests: list[Request]) -> None:
         if requests:

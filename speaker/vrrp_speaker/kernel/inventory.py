@@ -4,6 +4,7 @@ A message costs what it touches, however many links and addresses the node has.
 """
 
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 
 from pyroute2.netlink import rtnl
 
@@ -24,9 +25,9 @@ _RTM_NEWNETCONF = 80
 
 Losses = set[Address | int]
 """Addresses that have gone, and the numbers of our own links that have gone or were set down."""
-SUBNETS, NAMES = "all subnets", "all names"
+SUBNETS = "all subnets"
 Subject = int | str | IP
-"""What an event can touch: a link by number or by name, an address, or `SUBNETS` or `NAMES`."""
+"""What an event can touch: a link by number, name or pattern, an address, or `SUBNETS`."""
 
 
 @dataclass
@@ -40,6 +41,10 @@ class Changes:
 def _shows_a_subnet(cidr: Cidr) -> bool:
     is_on_every_link = cidr.version == 6 and cidr.is_link_local
     return cidr.network.prefixlen < cidr.max_prefixlen and not is_on_every_link
+
+
+def _fits(link: Link, pattern: str) -> bool:
+    return link.name != "lo" and any(fnmatchcase(name, pattern) for name in link.names)
 
 
 class Inventory:
@@ -56,6 +61,7 @@ class Inventory:
         self._by_ip: dict[IP, dict[Address, None]] = {}
         self._by_link: dict[int, dict[Address, None]] = {}
         self._subnets: dict[Address, None] = {}
+        self._matches: dict[str, set[int]] = {}
 
     def take(self, message: Message, changes: Changes) -> None:
         """Add what the message has changed to `changes`."""
@@ -65,6 +71,17 @@ class Inventory:
             self._take_address(message, changes)
         elif message.kind == _RTM_NEWNETCONF:
             changes.reconfigured.add(parse_netconf(message))
+
+    def named(self, name: str) -> Link | None:
+        """As `ip` finds it, which also takes "if" and a link's number."""
+        is_numbered = name.startswith("if") and name[2:].isdecimal()
+        return self.by_name.get(name) or (self.links.get(int(name[2:])) if is_numbered else None)
+
+    def matching(self, pattern: str) -> list[Link]:
+        """From now on, an event touches the pattern if it touches a link that matches it."""
+        if pattern not in self._matches:
+            self._matches[pattern] = {n for n, link in self.links.items() if _fits(link, pattern)}
+        return [self.links[number] for number in self._matches[pattern]]
 
     def with_ip(self, ip: IP) -> list[Address]:
         """Where the node has this IP address. Other speakers' VIPs count too."""
@@ -142,9 +159,12 @@ class Inventory:
         if link:
             self.links[number] = link
             self.by_name |= dict.fromkeys(names, link)
-        changes.touched.update((number, *old_names, *names))
-        if names != old_names:
-            changes.touched.add(NAMES)
+        changes.touched.update((number, f"if{number}", *old_names, *names))
+        for pattern, numbers in self._matches.items():
+            fits = link is not None and _fits(link, pattern)
+            if fits or number in numbers:
+                changes.touched.add(pattern)
+                (numbers.add if fits else numbers.discard)(number)
         for address in self._by_link.get(number, ()):
             changes.touched.add(address.cidr.ip)
             if address in self._subnets:

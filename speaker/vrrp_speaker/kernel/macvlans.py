@@ -1,6 +1,7 @@
 """The links that carry virtual MACs. Each is up only while its router holds the addresses."""
 
 import socket
+from contextlib import suppress
 from functools import partial
 
 from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL, rtnl
@@ -19,11 +20,11 @@ from vrrp_speaker.kernel.netlink import (
     set_link,
     u32,
 )
+from vrrp_speaker.kernel.view import sysctl, sysctl_file
 
-_RP_FILTER, _ARP_FILTER, _ARP_IGNORE = 8, 13, 19
 # The kernel takes the higher of a link's value and that of "all", so loose (2) overrides strict.
 # With arp_ignore the link answers for its own addresses alone, and for none once they have expired.
-_SETTINGS = {_RP_FILTER: 2, _ARP_FILTER: 0, _ARP_IGNORE: 1}
+_SETTINGS = {"rp_filter": 2, "arp_filter": 0, "arp_ignore": 1, "proxy_arp": 0}
 _IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS = 8, b"\1"
 
 
@@ -72,19 +73,28 @@ class Macvlan:
         self._is_muted = False
         self._create()
 
+    @property
+    def has_drifted(self) -> bool:
+        """udev applies the node's sysctl files to each new link, a moment after it is made."""
+        return any(self._drift(family) for family in {4, self._family})
+
     def ensure(self) -> None:
-        """Make it again, with another number, if it has been deleted. Raises `OSError`."""
+        """Put its settings right. If it has been deleted, make it again with another number.
+
+        Raises `OSError`.
+        """
         try:
             socket.if_indextoname(self.number)
         except OSError:
             self._create()
+        else:
+            self._configure()
 
     def bring_up(self) -> None:
         """This also takes the link back from the reaper. Raises `OSError`."""
         self._is_muted = False
-        if self._netlink.change(
-            [set_link(self.number, u32(IFLA_GROUP, self._reaper.mark), up=True)]
-        ):
+        attributes = u32(IFLA_GROUP, self._reaper.mark) + ipv4_settings(_SETTINGS)
+        if self._netlink.change([set_link(self.number, attributes, up=True)]):
             self.ensure()
             self._netlink.insist([set_link(self.number, up=True)])
 
@@ -111,7 +121,26 @@ class Macvlan:
         body = encode(ifinfmsg, attributes)
         self._netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
         self.number = socket.if_nametoindex(self.name)
-        self._netlink.insist([ipv4_settings(self.number, _SETTINGS)])
+        # A value that has never been set would go on following conf.default.
+        self._netlink.insist([set_link(self.number, ipv4_settings(_SETTINGS))])
         # A node without IPv6 refuses this, and has no need of it.
         mode = attribute(socket.AF_INET6, attribute(_IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS))
         self._netlink.change([set_link(self.number, attribute(IFLA_AF_SPEC, mode))])
+        self._configure()
+
+    def _configure(self) -> None:
+        if drift := self._drift(4):
+            self._netlink.insist([set_link(self.number, ipv4_settings(drift))])
+        # Netlink cannot set these, and a pod cannot write them. Then the router names the setting.
+        for name, value in self._drift(6).items() if self._family == 6 else ():
+            with suppress(OSError):
+                sysctl_file("ipv6/conf", self.name, name).write_text(str(value))
+
+    def _drift(self, family: int) -> dict[str, int]:
+        """The settings that are not as they should be, with their right values."""
+        wanted, folder = _SETTINGS if family == 4 else {"disable_ipv6": 0}, f"ipv{family}/conf"
+        # A gateway's packets come in by this link, so it has to forward if its parent does.
+        with suppress(OSError):
+            if sysctl(folder, socket.if_indextoname(self._parent), "forwarding"):
+                wanted = wanted | {"forwarding": 1}
+        return {k: value for k, value in wanted.items() if sysctl(folder, self.name, k) != value}

@@ -17,6 +17,14 @@ from pyroute2.netlink.rtnl import RTM_SETLINK
 
 IFLA_AF_SPEC, IFLA_GROUP = 26, 27
 _IFLA_INET_CONF = 1
+_IPV4_SETTINGS = {
+    "forwarding": 1,
+    "proxy_arp": 3,
+    "rp_filter": 8,
+    "arp_filter": 13,
+    "arp_ignore": 19,
+    "promote_secondaries": 20,
+}
 _HEADER = struct.Struct("=IHHII")
 _ERROR, _ATTRIBUTE = struct.Struct("=i"), struct.Struct("=HH")
 # A batch is small enough for a refusal of every request in it to fit the receive buffer.
@@ -48,6 +56,10 @@ class Message(NamedTuple):
         decoded = message_class(self.data)
         decoded.decode()
         return decoded
+
+    @property
+    def body(self) -> bytes:
+        return self.data[_HEADER.size :]
 
     def fields(self, layout: struct.Struct) -> tuple[Any, ...] | None:
         """The message's own header, or None if it is cut short."""
@@ -103,10 +115,10 @@ def u32(kind: int, value: int) -> bytes:
     return attribute(kind, struct.pack("=I", value))
 
 
-def ipv4_settings(link: int, settings: dict[int, int]) -> Request:
-    """Set a link's `net.ipv4.conf` values by their numbers. A pod cannot write /proc/sys."""
-    values = attribute(_IFLA_INET_CONF, *(u32(*setting) for setting in settings.items()))
-    return set_link(link, attribute(IFLA_AF_SPEC, attribute(socket.AF_INET, values)))
+def ipv4_settings(settings: dict[str, int]) -> bytes:
+    """The attribute that sets a link's `net.ipv4.conf` values. A pod cannot write /proc/sys."""
+    values = (u32(_IPV4_SETTINGS[name], value) for name, value in settings.items())
+    return attribute(IFLA_AF_SPEC, attribute(socket.AF_INET, attribute(_IFLA_INET_CONF, *values)))
 
 
 def set_link(link: int, attributes: bytes = b"", *, up: bool | None = None) -> Request:

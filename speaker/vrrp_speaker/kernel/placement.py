@@ -1,13 +1,15 @@
 """Whether this node can serve a router, on which link each address belongs, and where it speaks."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from ipaddress import ip_address, ip_interface
 from typing import NamedTuple
 
 from vrrp_api.states import Reason
+from vrrp_speaker.election.facing import Facing
+from vrrp_speaker.kernel.faced_links import FacedLinks
 from vrrp_speaker.kernel.inventory import SUBNETS, Subject
-from vrrp_speaker.kernel.records import IP, Address, Cidr, Link
+from vrrp_speaker.kernel.link_choice import LinkChooser, facing_of
+from vrrp_speaker.kernel.records import IP, Address, Cidr, Link, is_link_local
+from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.config import OWNER
 from vrrp_speaker.settings import RouterConfig
@@ -19,54 +21,27 @@ class Placement(NamedTuple):
     """The VIPs that are the node's own addresses. They are neither added nor removed."""
     advert_link: Link
     source: IP
-
-
-class Unfit(Exception):
-    """This node cannot serve the router as things stand."""
-
-    def __init__(self, reason: Reason, message: str) -> None:
-        self.reason, self.message = reason, message
-
-
-@contextmanager
-def unfit_if_refused(reason: Reason, attempt: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise Unfit(reason, f"cannot {attempt}: {error.strerror}") from None
-
-
-def is_link_local(address: IP) -> bool:
-    return address.version == 6 and address.is_link_local
+    facing: Facing
+    unfaced: str
+    """Which subnet the node does not face, if there is one."""
 
 
 def place(
-    config: RouterConfig, view: View, before: Placement | None, subjects: set[Subject]
+    config: RouterConfig, view: View, memory: FacedLinks, subjects: set[Subject]
 ) -> Placement:
-    """Raises `Unfit`. `before` is the last placement that worked.
-
-    All that the outcome depends on is added to `subjects`, even if it is `Unfit`.
-    """
-    source = ip_address(config.source)
+    """Raises `Unfit`. All that the outcome depends on is added to `subjects`, even then."""
+    source, chooser = ip_address(config.source), LinkChooser(view, memory)
     cidrs = [ip_interface(address) for address in config.addresses]
-    subjects.update((source, config.interface or SUBNETS, *(cidr.ip for cidr in cidrs)))
-    subjects.update(link.name for link in (before.links.values() if before else ()))
-    home = _home(source, config.interface, view)
-    links: dict[Cidr, Link] = {}
+    names = [config.interface] if config.interface else [SUBNETS, *(config.interfaces or ())]
+    subjects.update((source, *names, *(cidr.ip for cidr in cidrs)))
+    subjects.update(filter(None, (memory.of(cidr.ip) for cidr in cidrs)))
+    named = chooser.named(config, cidrs)
+    home = _home(source, named, view)
+    choices = chooser.choose(config, cidrs, named, home)
+    links = {cidr: choice.link for cidr, choice in choices.items()}
     # A link-local address fits every link, and goes with the first other one of its family.
-    for cidr in sorted(cidrs, key=is_link_local):
-        if config.interface:
-            link = _named(config.interface, view)
-        elif is_link_local(cidr):
-            link = next((link for other, link in links.items() if other.version == 6), home)
-        elif found := _facing(cidr.ip, home, view):
-            link = found
-        elif before and cidr in before.links:
-            # A flushed link has lost the routes that showed it, and is still the right one.
-            link = _named(before.links[cidr].name, view)
-        else:
-            link = home
-        links[cidr] = link
+    beside = named or next((link for cidr, link in links.items() if cidr.version == 6), home)
+    links |= {cidr: beside for cidr in cidrs if cidr not in links}
     subjects.update(link.number for link in (home, *links.values()))
     for link in (home, *links.values()):
         if not link.up:
@@ -75,7 +50,9 @@ def place(
     if config.is_multicast:
         home = links[cidrs[0]]
         source = _multicast_source(source, home, config.family, view)
-    return Placement(links, owned, home, source)
+    # A cloud brings the packets to whichever node it is told to, and an owner never gives way.
+    is_exempt = config.has_cloud or config.priority == OWNER
+    return Placement(links, owned, home, source, *facing_of({} if is_exempt else choices))
 
 
 def own_ipv4(link: Link, view: View) -> IP | None:
@@ -86,15 +63,15 @@ def _own(ip: IP, view: View) -> list[Address]:
     return list(filter(view.is_own, view.with_ip(ip)))
 
 
-def _home(source: IP, interface: str | None, view: View) -> Link:
+def _home(source: IP, named: Link | None, view: View) -> Link:
     """The link with the member's address."""
-    if source.is_unspecified and interface:
-        return _named(interface, view)
+    if source.is_unspecified and named:
+        return named
     if not (found := _own(source, view)):
         raise Unfit(
             Reason.MEMBER_ADDRESS_MISSING, f"the member address {source} is not on this node"
         )
-    address = max(found, key=lambda address: view.links[address.link].name == interface)
+    address = max(found, key=lambda address: view.links[address.link] is named)
     if view.links[address.link].up:
         _check_usable(address, view)
     return view.links[address.link]
@@ -134,17 +111,3 @@ def _multicast_source(member: IP, link: Link, family: int, view: View) -> IP:
     raise Unfit(
         Reason.MEMBER_ADDRESS_MISSING, f"{link.name} has no {kind} address to advertise from"
     )
-
-
-def _named(name: str, view: View) -> Link:
-    if link := view.by_name.get(name):
-        return link
-    raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface {name!r}")
-
-
-def _facing(ip: IP, home: Link, view: View) -> Link | None:
-    """The link whose subnet has `ip`. Addresses come first: a held VIP hides its own route."""
-    if subnets := [address for address in view.subnets if ip in address.cidr.network]:
-        best = max(subnets, key=lambda a: (a.cidr.network.prefixlen, a.link == home.number))
-        return view.links[best.link]
-    return view.links.get(view.link_routed_to(ip) or 0)

@@ -24,7 +24,7 @@ IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 
 RTN_UNICAST, RTN_LOCAL = 1, 2
 
-_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, _IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
+_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
 _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_VIA = 4, 5, 6, 18
 _NETCONF, _NETCONFA_IFINDEX = struct.Struct("4x"), 1
 _ARPHRD_ETHER, _MAC_SIZE = 1, 6
@@ -76,6 +76,10 @@ class Route(NamedTuple):
     has_gateway: bool
 
 
+def is_link_local(address: IP) -> bool:
+    return address.version == 6 and address.is_link_local
+
+
 def parse_link(message: Message, known: Mapping[int, Link]) -> LinkNews | None:
     """What the message leaves out is as it was in `known`."""
     # A bridge tells of its ports in these same kinds of message, under another family.
@@ -88,7 +92,7 @@ def parse_link(message: Message, known: Mapping[int, Link]) -> LinkNews | None:
     # Only a full description has the MTU, and in that the lack of a list means that it is empty.
     if mtu is not None or _IFLA_PROP_LIST in values:
         properties = attributes_in(values.get(_IFLA_PROP_LIST, b""))
-        altnames = tuple(_text(value) for key, value in properties if key == _IFLA_ALT_IFNAME)
+        altnames = tuple(_text(value) for key, value in properties if key == IFLA_ALT_IFNAME)
     link = Link(
         number=number,
         name=_text(values.get(_IFLA_IFNAME, b"")) or before.name,

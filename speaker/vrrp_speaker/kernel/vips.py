@@ -3,17 +3,25 @@
 import socket
 import struct
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, KeysView, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import ip_interface
 from weakref import WeakValueDictionary
 
-from pyroute2.netlink import NLM_F_CREATE, NLM_F_REPLACE, rtnl
+from pyroute2.netlink import NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, rtnl
 from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_NODAD, IFA_F_NOPREFIXROUTE
 from pyroute2.netlink.rtnl.rtmsg import rtmsg
 
-from vrrp_speaker.kernel.netlink import Netlink, Request, attribute, encode, ipv4_settings, u32
+from vrrp_speaker.kernel.netlink import (
+    Netlink,
+    Request,
+    attribute,
+    encode,
+    ipv4_settings,
+    set_link,
+    u32,
+)
 from vrrp_speaker.kernel.records import (
     FAMILIES,
     IFA_ADDRESS,
@@ -26,9 +34,9 @@ from vrrp_speaker.kernel.records import (
 from vrrp_speaker.kernel.view import dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
-_PROMOTE_SECONDARIES = 20
+_LOOPBACK = 1
 _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
-_MAIN_TABLE, _RTPROT_STATIC = 254, 4
+MAIN_TABLE, RTPROT_STATIC = 254, 4
 
 
 def remove_all(netlink: Netlink, mark: int) -> None:
@@ -56,20 +64,24 @@ def _subnet_to_route(address: Address) -> Address | None:
 @lru_cache(maxsize=256)
 def _route(subnet: Address, mark: int) -> bytes:
     attributes = {"RTA_DST": str(subnet.cidr.ip), "RTA_OIF": subnet.link, "RTA_PRIORITY": mark}
-    kind = {"table": _MAIN_TABLE, "proto": _RTPROT_STATIC, "type": RTN_UNICAST}
+    kind = {"table": MAIN_TABLE, "proto": RTPROT_STATIC, "type": RTN_UNICAST}
     length = subnet.cidr.network.prefixlen
     return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
 
 
-def _remove(netlink: Netlink, address: Address) -> None:
-    """A refusal means that the address or its link has gone already."""
-    requests = [Request(rtnl.RTM_DELADDR, 0, _body(address))]
+def _remove(netlink: Netlink, *addresses: Address) -> None:
+    """They are all on one link. A refusal means that an address or the link has gone already."""
+    requests, link = [_deletion(each) for each in addresses], addresses[0].link
     # Unless told otherwise, the kernel takes a subnet's other addresses along with its first one.
-    has_subnet = address.cidr.version == 4 and address.cidr.network.prefixlen < 32
-    if has_subnet and not _promotes_secondaries(address.link):
-        on, off = (ipv4_settings(address.link, {_PROMOTE_SECONDARIES: v}) for v in (1, 0))
+    has_subnet = any(a.cidr.version == 4 and a.cidr.network.prefixlen < 32 for a in addresses)
+    if has_subnet and not _promotes_secondaries(link):
+        on, off = (set_link(link, ipv4_settings({"promote_secondaries": v})) for v in (1, 0))
         requests = [on, *requests, off]
     netlink.change(requests)
+
+
+def _deletion(address: Address) -> Request:
+    return Request(rtnl.RTM_DELADDR, 0, _body(address))
 
 
 def _promotes_secondaries(link: int) -> bool:
@@ -84,8 +96,9 @@ class Vip:
     def __init__(self, address: Address, mark: int, lifetime: int) -> None:
         self.address, self.packed = address, address.cidr.packed
         self.is_ipv6 = address.cidr.version == 6
-        # An IPv6 address that is not preferred does not become the source of the node's traffic.
-        lifetimes = struct.pack("=II8x", 0 if self.is_ipv6 else lifetime, lifetime)
+        # The kernel takes a deprecated IPv6 address as a source only if it has no other. In IPv4
+        # it does not care, but Cilium does when it picks the address to masquerade to.
+        lifetimes = struct.pack("=II8x", 0, lifetime)
         body = _body(address) + u32(IFA_RT_PRIORITY, mark) + attribute(_IFA_CACHEINFO, lifetimes)
         if self.is_ipv6:
             body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
@@ -107,12 +120,18 @@ class Vips:
         self._known: WeakValueDictionary[Address, Vip] = WeakValueDictionary()
         self._owners: dict[Vip, set[Hashable]] = {}
         self._route_users: Counter[bytes] = Counter()
+        self._ipv4_by_link: Counter[int] = Counter()
         self._links_by_ip: dict[bytes, int] = {}
         """The number of links on which each IP address is held."""
 
     def holds(self, ip: bytes) -> bool:
         """Any thread may ask this."""
         return ip in self._links_by_ip
+
+    @property
+    def ipv4_links(self) -> KeysView[int]:
+        """The links on which an IPv4 address is held."""
+        return self._ipv4_by_link.keys()
 
     def prepare(self, address: Address) -> Vip:
         if not (vip := self._known.get(address)):
@@ -133,6 +152,7 @@ class Vips:
             if vip not in self._owners:
                 self._owners[vip] = set()
                 self._links_by_ip[vip.packed] = self._links_by_ip.get(vip.packed, 0) + 1
+                self._count(vip, 1)
                 if vip.route:
                     self._route_users[vip.route] += 1
             self._owners[vip].add(owner)
@@ -152,6 +172,7 @@ class Vips:
         if self._owners[vip]:
             return
         del self._owners[vip]
+        self._count(vip, -1)
         if not is_taken_over:
             _remove(self._netlink, vip.address)
         self._links_by_ip[vip.packed] -= 1
@@ -163,12 +184,36 @@ class Vips:
                 del self._route_users[vip.route]
                 self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, vip.route)])
 
+    def move_to_the_end(self, addresses: Sequence[Address]) -> None:
+        """Add these IPv4 addresses of one link anew. They come in the kernel's order.
+
+        Copies on loopback take their packets meanwhile, and keep the routes that name them.
+        """
+        vips = [self._known[each] for each in addresses if self.owners_of(each)]
+        if not vips:
+            return
+        copies = [self.prepare(Address(_LOOPBACK, ip_interface(each.packed))) for each in vips]
+        exclusive = NLM_F_CREATE | NLM_F_EXCL
+        not_ours = self._netlink.change(
+            [each.addition._replace(flags=exclusive) for each in copies]
+        )
+        _remove(self._netlink, *(vip.address for vip in reversed(vips)))
+        requests = [vip.addition for vip in vips]
+        requests += [_deletion(c.address) for at, c in enumerate(copies) if at not in not_ours]
+        self._netlink.change(requests)
+
     def renew(self) -> set[Address]:
         """Restart every lifetime, and return the addresses that the kernel refused."""
         held = [vip for vip in self._owners if not vip.is_taken_over]
         refusals = self._netlink.change([vip.addition for vip in held])
         self._add_routes(self._route_users)
         return {held[at].address for at in refusals}
+
+    def _count(self, vip: Vip, change: int) -> None:
+        if not vip.is_ipv6:
+            self._ipv4_by_link[link := vip.address.link] += change
+            if not self._ipv4_by_link[link]:
+                del self._ipv4_by_link[link]
 
     def _add_routes(self, routes: Iterable[bytes]) -> None:
         """Adding a route that is there restarts its lifetime, and is then refused."""

@@ -13,6 +13,7 @@ _HEADER = struct.Struct("!BBBBHH")
 HEADER_SIZE = _HEADER.size
 _INTERVAL_BITS = 0x0FFF
 _PASSWORD_SIZE = 8
+WORST_SHORTFALL = 14
 
 
 class Advert(NamedTuple):
@@ -20,13 +21,25 @@ class Advert(NamedTuple):
     priority: int
     centiseconds: int
     addresses: tuple[bytes, ...]
+    shortfall: int = 0
+    """How far the sender falls short of facing the addresses' subnets. This is our own addition.
+
+    It travels where the RFCs have a receiver ignore what it finds: in the four reserved bits of
+    version 3, and in the first unused octet of authentication data of version 2.
+    """
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        """The higher rank wins."""
+        return -self.shortfall, self.priority
 
 
 def encode(advert: Advert, version: int = 3, auth_type: int = 0, password: bytes = b"") -> bytes:
     """The message, with its checksum left zero. Only version 2 has the last two fields."""
-    interval, tail = advert.centiseconds, b""
+    interval, tail = advert.shortfall << 12 | advert.centiseconds, b""
     if version == 2:
-        interval, tail = auth_type << 8 | interval // 100, password.ljust(_PASSWORD_SIZE, b"\0")
+        interval = auth_type << 8 | advert.centiseconds // 100
+        tail = (password or bytes([advert.shortfall])).ljust(_PASSWORD_SIZE, b"\0")
     first, count = version << 4 | _TYPE_ADVERT, len(advert.addresses)
     header = _HEADER.pack(first, advert.vrid, advert.priority, count, interval, 0)
     return header + b"".join(advert.addresses) + tail
@@ -57,6 +70,12 @@ def decode(message: bytes, address_size: int) -> Advert:
     starts = range(_HEADER.size, _HEADER.size + count * address_size, address_size)
     addresses = tuple(message[at : at + address_size] for at in starts)
     return Advert(vrid, priority, centiseconds, addresses)
+
+
+def shortfall_in(message: bytes) -> int:
+    """Another product's message may have anything here."""
+    value = message[-_PASSWORD_SIZE] if message[0] >> 4 == 2 else message[4] >> 4
+    return value if value <= WORST_SHORTFALL else 0
 
 
 def legacy_fields(message: bytes) -> tuple[int, bytes]:

@@ -34,6 +34,8 @@ class WireConfig:
     mode: Literal["Enforce", "Permissive", "ReceiveOnly"] = "Enforce"
     replay: Literal["Time", "Monotonic"] = "Time"
     hmac_input: Literal["Current", "Draft00"] = "Current"
+    has_outsiders: bool = False
+    """Some member is not a speaker."""
 
     @property
     def family(self) -> int:
@@ -42,3 +44,8 @@ class WireConfig:
     @property
     def is_multicast(self) -> bool:
         return self.transport == "Multicast"
+
+    @property
+    def carries_shortfall(self) -> bool:
+        """Only where all who hear an advert are known to be speakers may it have our addition."""
+        return not (self.is_multicast or self.has_outsiders)

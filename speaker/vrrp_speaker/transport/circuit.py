@@ -91,6 +91,11 @@ class Circuit(Generic[Owner]):
             self.last_heard = (advert, source, origin)
         return advert, not advert and self.channel.is_member(source)
 
+    def tell_of_shortfall(self, shortfall: int) -> None:
+        self.channel.tell_of_shortfall(shortfall)
+        for previous in self._previous:
+            previous.sender.channel.tell_of_shortfall(shortfall)
+
     def speak(self, news: int | None, routine: int | None, through: int, now: float) -> None:
         """Advertise the priority `news` now, and `routine` at each interval. None is silence."""
         transport, self.due = self._transport, inf

@@ -7,8 +7,10 @@ from weakref import WeakValueDictionary
 
 from vrrp_api.states import Reason
 from vrrp_speaker.kernel.frames import FrameSocket
-from vrrp_speaker.kernel.placement import Placement, Unfit, is_link_local, unfit_if_refused
+from vrrp_speaker.kernel.placement import Placement
 from vrrp_speaker.kernel.pool import Pool
+from vrrp_speaker.kernel.records import is_link_local
+from vrrp_speaker.kernel.unfit import Unfit, unfit_if_refused
 from vrrp_speaker.protocol import ip, neighbours
 from vrrp_speaker.protocol.advert import GROUPS
 from vrrp_speaker.protocol.channel import packet_size

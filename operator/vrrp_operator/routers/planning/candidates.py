@@ -26,10 +26,25 @@ class Candidates:
         for node in self.nodes.values():
             traits = (node.is_up, node.cordoned, node.tainted, node.zone, self.prefers(node))
             self._alike[traits].append(node)
+        self._subsets: dict[tuple[frozenset[str], bool], Candidates] = {}
         self.has_fit_favourite = any(self.prefers(self.nodes[name]) for name in self.fit)
 
     def prefers(self, node: Node) -> bool:
         return self._preferred is not None and self._preferred.matches(node.labels)
+
+    def among(self, names: frozenset[str]) -> "Candidates":
+        return self._subset(names, is_in=True)
+
+    def without(self, names: frozenset[str]) -> "Candidates":
+        return self._subset(names, is_in=False) if names else self
+
+    def _subset(self, names: frozenset[str], *, is_in: bool) -> "Candidates":
+        """If it would have all the nodes, it is this same object."""
+        if (names, is_in) not in self._subsets:
+            nodes = [node for name, node in self.nodes.items() if (name in names) == is_in]
+            is_all = len(nodes) == len(self.nodes)
+            self._subsets[names, is_in] = self if is_all else Candidates(nodes, self._preferred)
+        return self._subsets[names, is_in]
 
     def sample(self, seed: int, replicas: int) -> list[Node]:
         """Enough of every kind to fill a router, or all if they are few."""

@@ -57,8 +57,7 @@ def judge(
 def _accepted(decision: Decision) -> Judgement:
     if not decision.problems:
         if warning := decision.warning:
-            cause = f"{warning}, says its kubelet; give the kubelet --node-ip"
-            return Judgement(True, "ReportedAsNodeAddress", cause)
+            return Judgement(True, warning.reason, str(warning))
         return Judgement(True, "Accepted", "the spec is in force")
     message = "; ".join(map(str, decision.problems))
     if decision.resolved:
@@ -95,9 +94,15 @@ def _ready(
         if not cloud.holds or cloud.reason == "SourceDestCheck":
             cause = cloud.message or "the cloud does not show the addresses there yet"
             return Judgement(False, cloud.reason or "Moving", f"node {node} is Active, but {cause}")
+    for view in actives:
+        if view.standing == Reason.NOT_FACING:
+            cause = f"node {view.member.node} is Active, but {view.status(None).message}"
+            return Judgement(False, Reason.NOT_FACING, cause)
     if holder:
         who = f"node {holder.node}" if holder.node else f"the outside router {holder.address}"
         return Judgement(True, "Serving", f"{who} holds the addresses")
+    if conflict := _foreign_holder(views):
+        return conflict
     reasons = {
         view.reported.reason if view.reported else None for view in views if view.state != "Outside"
     }
@@ -112,14 +117,21 @@ def _ready(
 def _sole_holder(views: list[MemberView], ready: Judgement) -> Judgement:
     if ready.reason == "MultipleActive":
         return ready
-    actives = [(v.member.node, v.reported) for v in views if v.reported and v.state == State.ACTIVE]
-    for node, reported in actives:
-        for finding in reported.findings:
-            if finding.reason == "ForeignHolder":
-                return Judgement(False, finding.reason, f"on node {node}, {finding.message}")
-    if not actives:
+    if conflict := _foreign_holder(views):
+        return conflict
+    if not any(view.state == State.ACTIVE for view in views):
         return Judgement(None, "NotAsked", "no node is Active to ask for the addresses")
     return Judgement(True, "NoOtherHolder", "no other host is known to answer for the addresses")
+
+
+def _foreign_holder(views: list[MemberView]) -> Judgement | None:
+    """A member leaves the addresses to another host, or the Active has found one beside it."""
+    for view in views:
+        if (reported := view.reported) and view.state in (State.ACTIVE, State.FAULT):
+            said = {f.reason: f.message for f in reported.findings}
+            if cause := (said | {reported.reason: reported.message}).get(Reason.FOREIGN_HOLDER):
+                return Judgement(False, "ForeignHolder", f"on node {view.member.node}, {cause}")
+    return None
 
 
 def _settled(
@@ -198,6 +210,7 @@ def _redundant(views: list[MemberView], holder: Holder | None) -> Judgement:
         str(view.member.node)
         for view in others
         if view.state == State.BACKUP and not view.cloud.reason
+        if view.standing != Reason.NOT_FACING
     ]
     if holder and backups:
         return Judgement(True, "BackupReady", f"standing by: {', '.join(backups)}")

@@ -1,7 +1,7 @@
 """What planning knows of the cluster."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -33,6 +33,8 @@ class Node:
     """It has not been ready, or its speaker has not answered, for the whole grace period."""
     uid: str = ""
     created: str = ""
+    calico_ips: tuple[str, ...] = ()
+    """The addresses that Calico has found for the node."""
     problem: Problem | None = None
     """Why something that it reports has been left out."""
 
@@ -148,3 +150,5 @@ class Cluster:
     secrets: Mapping[str, Secret]
     running: Mapping[str, Resolved] = field(default_factory=dict)
     """The last good plan, by the router's UID."""
+    subnets: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Those of each node whose speaker has told of them."""

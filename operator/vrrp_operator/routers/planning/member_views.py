@@ -1,11 +1,11 @@
 """What is known of each member of a router, and which of them holds the addresses."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 from vrrp_api.router import Member, RouterSpec
 from vrrp_api.speaker import CloudState, Rollout, RouterState
-from vrrp_api.states import State
+from vrrp_api.states import Reason, State
 from vrrp_api.status import MemberStatus
 from vrrp_operator.routers.planning.load import by_priority
 from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport
@@ -37,6 +37,8 @@ class MemberView(NamedTuple):
     def status(self, holder: "Holder | None") -> MemberStatus:
         reported, member = self.reported, self.member
         reason, message = (reported.reason, reported.message) if reported else (None, None)
+        if reported and not message and self.standing == Reason.NOT_FACING:
+            message = reported.unfaced
         message, failures = message or self.cloud.message, reported and reported.hook_failures
         if self.state == "Unknown":
             reason, message = "NoAnswer", "its speaker does not answer"
@@ -61,9 +63,16 @@ class Holder(NamedTuple):
 
 
 def member_views(
-    name: str, spec: RouterSpec, rollout: Rollout, reports: Mapping[str, SpeakerReport]
+    name: str,
+    spec: RouterSpec,
+    rollout: Rollout,
+    reports: Mapping[str, SpeakerReport],
+    astray: Container[str] = (),
 ) -> list[MemberView]:
+    """`astray` has the nodes that lack a subnet which another node has."""
     standings: dict[str | None, str] = {each.node: each.reason for each in rollout.avoided}
+    said = {n: reports[n].routers.get(name) for n in spec.node_members if n in reports}
+    standings |= _last_resorts({n: state for n, state in said.items() if state}, astray)
     standings |= dict.fromkeys(rollout.joining, "Joining")
     members = by_priority(spec)
     for each in rollout.departing:
@@ -76,6 +85,28 @@ def member_views(
     return [
         MemberView(m, w.liveness, w.routers.get(name), standings.get(m.node)) for m, w in paired
     ]
+
+
+def _last_resorts(
+    states: Mapping[str, RouterState], astray: Container[str]
+) -> dict[str | None, str]:
+    """The members that rank last by their own judgement. An address that none faces is routed."""
+    standings: dict[str | None, str] = {}
+    for node, state in states.items():
+        found = [each.reason for each in state.findings]
+        is_outfaced = state.shortfall and (
+            node in astray
+            or any(
+                other.revision == state.revision and other.shortfall < state.shortfall
+                for other in states.values()
+                if other.shortfall is not None
+            )
+        )
+        if is_outfaced or Reason.NOT_FACING in found:
+            standings[node] = Reason.NOT_FACING
+        elif Reason.CHECKS_STALLED in found:
+            standings[node] = Reason.CHECKS_STALLED
+    return standings
 
 
 def holder_among(views: list[MemberView], named: str | None = None) -> Holder | None:

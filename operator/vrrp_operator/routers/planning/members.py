@@ -12,7 +12,8 @@ from vrrp_operator.routers.planning import cloud_members
 from vrrp_operator.routers.planning.candidates import Candidates, Finder, member_families
 from vrrp_operator.routers.planning.inputs import Node, Router
 from vrrp_operator.routers.planning.load import Load
-from vrrp_operator.routers.planning.picking import pick
+from vrrp_operator.routers.planning.picking import pick, pick_facing
+from vrrp_operator.routers.planning.subnets import Sides
 
 _UNRANKED = Member(node="any")
 
@@ -74,7 +75,8 @@ def choose(
     addresses: Addresses,
     finder: Finder,
     load: Load,
-    passed_over: Collection[str] = (),
+    sides: Sides,
+    passed_over: Collection[str],
 ) -> list[Member]:
     """`order` has the nodes that it is to keep, best first. Raises `Refused`."""
     candidates, selector = finder.candidates(spec), spec.node_selector
@@ -103,7 +105,10 @@ def choose(
         candidates = Candidates(usable.values(), spec.preferred_nodes)
         nearness = partial(cloud_members.nearness, spec)
     replicas = spec.replicas or DEFAULT_REPLICAS
-    picked = pick(router.name, replicas, list(kept.values()), candidates, load, nearness)
+    if candidates.without(sides.astray) is candidates:
+        picked = pick(router.name, replicas, list(kept.values()), candidates, load, nearness)
+    else:
+        picked = pick_facing(router.name, replicas, list(kept.values()), candidates, load, sides)
     ranks = priorities([_UNRANKED] * len(picked))
     return [
         _member(node.name, addresses.of(node), rank, cloud_members.provider_id(spec, node))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from vrrp_operator.routers.planning.candidates import Candidates
 from vrrp_operator.routers.planning.inputs import Node
 from vrrp_operator.routers.planning.load import Load
+from vrrp_operator.routers.planning.subnets import Sides
 
 
 def pick(
@@ -42,6 +43,29 @@ def pick(
         leader = picked[0].name
         picked[1:] = sorted(picked[1:], key=lambda n: (n.tainted, load.inherits[leader, n.name]))
     return sorted(picked, key=lambda node: not candidates.prefers(node))
+
+
+def pick_facing(
+    name: str, replicas: int, kept: list[Node], candidates: Candidates, load: Load, sides: Sides
+) -> list[Node]:
+    """As `pick`, where some candidates are known not to face the subnet.
+
+    Such a member gives its place only to a node that is known to face it.
+    """
+    facing, kept_names = candidates.among(sides.facing), {node.name for node in kept}
+    spare = sum(node.is_up and node.name not in kept_names for node in facing.nodes.values())
+    # Free places are filled first, and then those of the last members.
+    to_replace = max(spare - max(replicas - len(kept), 0), len(kept) - replicas, 0)
+    replaced = [node for node in reversed(kept) if node.name in sides.astray][:to_replace]
+    staying = [node for node in kept if node not in replaced]
+    size = min(replicas, len(staying) + spare)
+    picked = pick(name, size, staying, facing, load) if size else []
+    for others in (candidates.without(sides.astray), candidates):
+        if len(picked) < replicas:
+            rest = [n for n in others.nodes.values() if n.is_up and n not in picked]
+            while rest and len(picked) < replicas:
+                picked.append(_take_best(rest, picked, others, load, None))
+    return picked or pick(name, replicas, kept, candidates, load)
 
 
 def trim(nodes: list[Node], replicas: int) -> list[Node]:

@@ -4,7 +4,7 @@ import re
 import zlib
 from collections.abc import Container
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import chain
 
@@ -22,6 +22,7 @@ from vrrp_operator.routers.planning.inputs import Cluster, Resolved, Router
 from vrrp_operator.routers.planning.load import Load, ranked_nodes
 from vrrp_operator.routers.planning.room import Room
 from vrrp_operator.routers.planning.shares import Orders, share_out
+from vrrp_operator.routers.planning.subnets import Sides, Subnets, follows_subnets
 
 _ALIASES = {name: str(field.alias) for name, field in RouterSpec.model_fields.items()}
 _VRIDS, _LAST = list(range(1, CONTROL_PLANE_VRID)), [CONTROL_PLANE_VRID]
@@ -43,6 +44,10 @@ class Decision:
     may_rotate: bool = False
     passed_over: tuple[tuple[str, Problem], ...] = ()
     """Nodes that would have been members, each with why it cannot be."""
+    sides: Sides = field(default_factory=Sides)
+    """Which nodes face its addresses' subnets."""
+    candidates: Candidates | None = field(default=None, compare=False)
+    """The nodes from which its members are picked, unless they are listed."""
 
     def uses_key_secret(self, router: str) -> bool:
         auth = self.resolved.spec.authentication if self.resolved else None
@@ -87,6 +92,8 @@ class _Planner:
             for node in cluster.nodes.values()
             for ip in node.internal_ips + node.external_ips
         }
+        self._calico_at = {ip: n.name for n in cluster.nodes.values() for ip in n.calico_ips}
+        self._subnets, self._group_ips = Subnets(cluster.subnets), _ips_by_group(routers)
         self._asked_vrids = {router.spec.get("vrid") for router in cluster.routers}
         for router in cluster.routers:
             if running := cluster.running.get(router.uid):
@@ -124,8 +131,28 @@ class _Planner:
         if spec.group:
             self._group_orders[spec.group] = ranked_nodes(spec)
             self._decided_groups.add(spec.group)
-        warning = next(iter(self._node_clashes(spec)), None)
-        return replace(decision, warning=warning, passed_over=tuple(passed_over.items()))
+        return replace(
+            decision,
+            warning=self._warning(spec),
+            passed_over=tuple(passed_over.items()),
+            sides=self._sides(asked),
+            candidates=None if asked.members else self._finder.candidates(asked),
+        )
+
+    def _sides(self, spec: RouterSpec) -> Sides:
+        if spec.group:
+            return self._subnets.sides(self._group_ips.get(spec.group, ()))
+        return self._subnets.sides(spec.ips if follows_subnets(spec) else ())
+
+    def _warning(self, spec: RouterSpec) -> Problem | None:
+        for clash in self._node_clashes(spec):
+            cure = "says its kubelet; give the kubelet --node-ip"
+            return Problem(clash.field, f"{clash.cause}, {cure}", "ReportedAsNodeAddress")
+        for at, ip in enumerate(spec.ips):
+            if (node := self._calico_at.get(ip)) and ip not in self._claims.owned:
+                cause = f"Calico has taken {ip} for the address of node {node}"
+                return Problem(f"spec.addresses[{at}]", cause, "DetectedByCalico")
+        return None
 
     def _take(self, name: str, spec: RouterSpec) -> None:
         self._claims.add(name, spec)
@@ -145,7 +172,8 @@ class _Planner:
                     if is_in and firsts.setdefault(str(spec.group), router.name) != router.name:
                         continue
                     if spec.preempt and not (spec.members or spec.cloud or spec.preferred_nodes):
-                        alike.setdefault(self._finder.candidates(spec), {})[router.name] = order
+                        able = self._finder.candidates(spec).without(self._sides(spec).astray)
+                        alike.setdefault(able, {})[router.name] = order
         for candidates, some in alike.items():
             orders |= share_out(some, candidates)
         self._group_orders = {group: orders[name] for group, name in firsts.items()}
@@ -171,9 +199,8 @@ class _Planner:
             if listed:
                 chosen = [member for member in listed if member.node not in passed_over]
             else:
-                chosen = members.choose(
-                    router, asked, order, nodes, addresses, self._finder, self._load, passed_over
-                )
+                known = (self._finder, self._load, self._sides(asked), passed_over)
+                chosen = members.choose(router, asked, order, nodes, addresses, *known)
             try:
                 is_whole = not listed and all(member.address for member in chosen)
                 whole = chosen if is_whole else members.complete(asked, chosen, nodes, addresses)
@@ -184,8 +211,8 @@ class _Planner:
                 may_do_without = not listed or (router.is_for_services and len(chosen) > 1)
                 if not (blamed and may_do_without) or len(passed_over) >= _MOST_PASSED_OVER:
                     raise
-                field = problem.field[blamed.end() :]
-                cause = f"kube-vrrp passes it over for VirtualRouter {router.name}: its {field}"
+                part = problem.field[blamed.end() :]
+                cause = f"kube-vrrp passes it over for VirtualRouter {router.name}: its {part}"
                 node = str(chosen[int(blamed[1])].node)
                 passed_over[node] = Problem("", f"{cause} {problem.cause}", "PassedOver")
 
@@ -289,6 +316,16 @@ class _Planner:
         with suppress(Refused):
             return running and self._with_secrets(running.spec, running.ports, running).resolved
         return running
+
+
+def _ips_by_group(routers: list[Router]) -> dict[str, list[str]]:
+    """A group's routers have the same members, which should face the subnets of them all."""
+    ips: dict[str, list[str]] = {}
+    for router in routers:
+        with suppress(Refused):
+            if (spec := router.parsed()).group and follows_subnets(spec):
+                ips.setdefault(str(spec.group), []).extend(spec.ips)
+    return ips
 
 
 def _by_alias(spec: RouterSpec) -> dict[str, object]:

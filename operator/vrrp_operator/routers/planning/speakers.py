@@ -59,6 +59,7 @@ def speaker_specs(
             allowed_ports=None if resolved.ports is None else list(resolved.ports),
             secret_version=resolved.secret_version,
             rollout=rollout,
+            is_for_services=router.is_for_services,
         )
         nodes = nodes_of(resolved.spec, rollout)
         dispute = _dispute(router.name, resolved.spec, nodes, reports)

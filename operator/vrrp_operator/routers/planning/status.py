@@ -38,7 +38,7 @@ def router_status(
 ) -> RouterStatus:
     """`held_up` is what keeps the operator from carrying the decision out."""
     spec = decision.resolved.spec if decision.resolved else None
-    views = member_views(name, spec, rollout, reports) if spec else []
+    views = member_views(name, spec, rollout, reports, decision.sides.astray) if spec else []
     was_split = any(each.reason == "MultipleActive" for each in before.conditions or ())
     # While several are Active, naming each in turn would look like a string of failovers.
     holder = holder_among(views, before.active_node if was_split else None)

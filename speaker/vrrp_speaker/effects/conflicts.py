@@ -1,0 +1,133 @@
+"""Keeps a router from taking an address that another host has.
+
+An address is withheld until the LAN has been asked for it and no stranger has answered, or until an
+Active has been heard to have it. The asking goes in rounds, on a thread of its own.
+"""
+
+from functools import partial
+from math import inf
+
+from vrrp_speaker.effects.interface import Holding, Order
+from vrrp_speaker.kernel import duplicates
+from vrrp_speaker.kernel.duplicates import Question
+from vrrp_speaker.kernel.errands import Errand
+from vrrp_speaker.kernel.records import IP, Cidr, is_link_local
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.kernel.vips import Vips
+from vrrp_speaker.protocol import neighbours
+
+# A link may pass no frames at first, so a free address is asked for throughout the hold-off.
+_PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
+_LOOK = 0.02
+
+
+def _probed(holding: Holding) -> list[Cidr]:
+    """Two groups with one VRID derive the same link-local address, so that proves nothing."""
+    return [cidr for cidr in holding.carriers if not is_link_local(cidr)] or [*holding.carriers]
+
+
+def verdict(holding: Holding) -> tuple[bool, str]:
+    """Whether the router may make a first claim, and who has one of its addresses, if anyone."""
+    withheld = holding.withheld
+    may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
+    first, *others = list(filter(None, withheld.values())) or [""]
+    more = f", and others answer for {len(others)} more" if others else ""
+    return not withheld or may_do_without, first + more
+
+
+class ConflictProbe:
+    def __init__(self, view: View, vips: Vips) -> None:
+        self._view, self._vips = view, vips
+        self._due: dict[Holding, float] = {}
+        self._round: Errand | None = None
+        self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
+        self._answers: dict[Question, str] = {}
+        self.due = inf
+
+    def note_prepared(self, holding: Holding) -> bool:
+        """Return whether the edit has ended a conflict."""
+        order, before, known = holding.order, holding.withheld, holding.known
+        holding.known = {cidr.ip for cidr in holding.carriers}
+        is_following = known is not None and order.is_vouched and not order.is_held
+
+        def is_new(ip: IP) -> bool:
+            # An address that comes from another router of this node must not be gone for a moment.
+            return not (is_following or ip in (known or ()) or self._vips.holds(ip.packed))
+
+        ips = [cidr.ip for cidr in _probed(holding)] if holding.config.probes else []
+        holding.withheld = {ip: before.get(ip, "") for ip in ips if ip in before or is_new(ip)}
+        if holding.withheld.keys() != before.keys():
+            holding.needs_acquiring |= order.is_held
+            self._ask_soon(holding)
+        return any(before[ip] for ip in before.keys() - holding.withheld.keys())
+
+    def note_order(self, holding: Holding, earlier: Order) -> None:
+        order = holding.order
+        if order.is_vouched and not (order.is_held and earlier.is_held):
+            holding.withheld = {}
+        if order.listening != earlier.listening or order.is_held != earlier.is_held:
+            self._ask_soon(holding)
+
+    def work(self, now: float) -> list[Holding]:
+        """Return the routers for which there is a new verdict."""
+        answered = []
+        if self._round and not self._round.is_running:
+            self._round.finish()
+            self._round, answered = None, self._take_answers(now)
+        if not self._round:
+            self._start_round(now)
+        self.due = now + _LOOK if self._round else min(self._due.values(), default=inf)
+        return answered
+
+    def _ask_soon(self, holding: Holding) -> None:
+        if self._subjects(holding):
+            self._due[holding] = self.due = 0
+
+    def _subjects(self, holding: Holding) -> list[Cidr]:
+        if holding.order.listening and holding.config.probes:
+            return _probed(holding)
+        if holding.order.is_held and holding.withheld:
+            return [cidr for cidr in holding.carriers if cidr.ip in holding.withheld]
+        return []
+
+    def _start_round(self, now: float) -> None:
+        if min(self._due.values(), default=inf) > now:
+            return
+        # One round serves all who will soon need one, so that none has to wait for another's.
+        due = [holding for holding, time in self._due.items() if time <= now + _PAUSE_IF_FREE]
+        for holding in due:
+            del self._due[holding]
+            if questions := {c.ip: self._question(holding, c) for c in self._subjects(holding)}:
+                self._asked[holding] = (holding.order.listening, questions)
+        if self._asked:
+            asked = {q for _, some in self._asked.values() for q in some.values() if q}
+            self._round = Errand(partial(self._ask, asked))
+
+    def _ask(self, questions: set[Question]) -> None:
+        self._answers = duplicates.strangers(questions)
+
+    def _question(self, holding: Holding, cidr: Cidr) -> Question | None:
+        config, link = holding.config, holding.placement.links.get(cidr)
+        # kube-proxy in IPVS mode puts a Service's address on every node, and they all answer.
+        is_everywhere = any(map(self._view.is_own, self._view.with_ip(cidr.ip)))
+        if not link or not link.mac or is_everywhere:
+            return None
+        virtual_mac = neighbours.virtual_mac(cidr.version, config.vrid).hex(":")
+        return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac)
+
+    def _take_answers(self, now: float) -> list[Holding]:
+        asked, self._asked, answered = self._asked, {}, []
+        for holding, (listening, questions) in asked.items():
+            subjects = {cidr.ip for cidr in self._subjects(holding)}
+            if listening != holding.order.listening or not subjects:
+                continue
+            for ip in filter(subjects.__contains__, questions):
+                if (question := questions[ip]) and (mac := self._answers.get(question)):
+                    holding.withheld[ip] = f"{mac} answers for {ip} on {question.link}"
+                elif holding.withheld.pop(ip, None) is not None:
+                    holding.needs_acquiring |= holding.order.is_held
+            if self._subjects(holding):
+                pause = _PAUSE_IF_TAKEN if holding.withheld else _PAUSE_IF_FREE
+                self._due.setdefault(holding, now + pause)
+            answered.append(holding)
+        return answered

@@ -1,0 +1,121 @@
+"""Which link each of a router's addresses goes on, and whether that link faces its subnet."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from vrrp_api.names import is_pattern
+from vrrp_api.states import Reason
+from vrrp_speaker.election.facing import Facing
+from vrrp_speaker.kernel.faced_links import FacedLinks
+from vrrp_speaker.kernel.records import IP, Cidr, Link, is_link_local
+from vrrp_speaker.kernel.unfit import Unfit
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.settings import RouterConfig
+
+
+class Choice(NamedTuple):
+    link: Link
+    subnet: Hashable | None
+    """What stands for the subnet that the link faces, or None if it faces none."""
+    has_lost: bool = False
+
+
+class LinkChooser:
+    def __init__(self, view: View, memory: FacedLinks) -> None:
+        self._view, self._memory = view, memory
+
+    def named(self, config: RouterConfig, cidrs: Sequence[Cidr]) -> Link | None:
+        """The link that the user has named or described, if any. Raises `Unfit`."""
+        if config.interface:
+            return self._by_name(config.interface)
+        for name in config.interfaces or ():
+            if not is_pattern(name):
+                if link := self._view.named(name):
+                    return link
+            elif links := self._view.matching(name):
+                return min(links, key=lambda link: self._preference(link, cidrs))
+        if config.interfaces:
+            listed = ", ".join(map(repr, config.interfaces))
+            raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface like {listed}")
+        return None
+
+    def choose(
+        self, config: RouterConfig, cidrs: Sequence[Cidr], named: Link | None, home: Link
+    ) -> dict[Cidr, Choice]:
+        """Link-local addresses are left out. `home` has the member's address. Raises `Unfit`."""
+        # A name says where the subnet is, but a pattern can match a link that nobody meant.
+        is_guess = not config.interface and any(map(is_pattern, config.interfaces or ()))
+        choices = {}
+        for cidr in cidrs:
+            if is_link_local(cidr):
+                continue
+            if not named:
+                choices[cidr] = self._anywhere(cidr.ip, home)
+            elif is_guess:
+                choices[cidr] = self._on(named, cidr.ip)
+            else:
+                self._memory.note(cidr.ip, None)
+                choices[cidr] = Choice(named, named.number)
+        return choices
+
+    def _anywhere(self, ip: IP, home: Link) -> Choice:
+        if choice := self._facing(ip, home):
+            self._memory.note(ip, choice.link.name)
+            return choice
+        # A flushed link has lost the routes that showed it, and is still the right one.
+        if name := self._memory.of(ip):
+            return Choice(self._by_name(name), None, has_lost=True)
+        return Choice(home, None)
+
+    def _on(self, link: Link, ip: IP) -> Choice:
+        if (choice := self._facing(ip, link)) and choice.link is link:
+            self._memory.note(ip, link.name)
+            return choice
+        if self._memory.of(ip) == link.name:
+            return Choice(link, None, has_lost=True)
+        own = (each.cidr for each in self._view.own_on(link.number))
+        is_numbered = any(each.version == ip.version and not is_link_local(each) for each in own)
+        return Choice(link, None if is_numbered else link.number)
+
+    def _facing(self, ip: IP, preferred: Link) -> Choice | None:
+        """Addresses come before routes, since a VIP that we hold hides its own route."""
+        view = self._view
+        if subnets := [address for address in view.subnets if ip in address.cidr.network]:
+            best = max(
+                subnets,
+                key=lambda a: (
+                    a.cidr.network.prefixlen,
+                    a.link == preferred.number,
+                    view.links[a.link].up,
+                ),
+            )
+            return Choice(view.links[best.link], best.cidr.network)
+        number = view.link_routed_to(ip)
+        return Choice(view.links[number], (number, ip.version)) if number else None
+
+    def _preference(self, link: Link, cidrs: Sequence[Cidr]) -> tuple[bool, bool, int, str]:
+        """Among the links that match one pattern, the least comes first."""
+        ips = [cidr.ip for cidr in cidrs if not is_link_local(cidr)]
+        own = [each.cidr.network for each in self._view.own_on(link.number)]
+        faces = any(ip in network for network in own for ip in ips)
+        has_faced = any(self._memory.of(ip) == link.name for ip in ips)
+        return not faces, not has_faced, len(link.name), link.name
+
+    def _by_name(self, name: str) -> Link:
+        if link := self._view.named(name):
+            return link
+        raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface {name!r}")
+
+
+def facing_of(choices: dict[Cidr, Choice]) -> tuple[Facing, str]:
+    """The second part says what is not faced, if anything."""
+    subnets = len({choice.subnet for choice in choices.values()} - {None})
+    if not (short := [cidr for cidr, choice in choices.items() if choice.subnet is None]):
+        return Facing(subnets), ""
+    worst = max(short, key=lambda cidr: choices[cidr].has_lost)
+    link, _, has_lost = choices[worst]
+    if has_lost:
+        cause = f"{link.name} has lost its address in the subnet of {worst.ip}"
+    else:
+        cause = f"no link faces the subnet of {worst.ip}, which would go on {link.name}"
+    return Facing(subnets, is_short=True, has_lost=has_lost), f"{cause}; the node ranks last"

@@ -1,0 +1,21 @@
+"""Why this node cannot serve a router."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vrrp_api.states import Reason
+
+
+class Unfit(Exception):
+    """This node cannot serve the router as things stand."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        self.reason, self.message = reason, message
+
+
+@contextmanager
+def unfit_if_refused(reason: Reason, attempt: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise Unfit(reason, f"cannot {attempt}: {error.strerror}") from None
