@@ -1,6 +1,6 @@
 """What routers cannot share: an address, or a VRID where they would hear each other."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 
 from vrrp_api.addresses import is_link_local
@@ -15,8 +15,8 @@ class Claims:
         """The router by each virtual address."""
         self.owned: set[str] = set()
         """Those of them that are their owner's own address."""
-        self.vrids: dict[tuple[str, int], dict[str, RouterSpec]] = defaultdict(dict)
-        """The routers, with their names, by node and VRID."""
+        self._seats: dict[tuple[str, int], dict[str | None, dict[str, RouterSpec]]] = {}
+        """The routers, with their names, by node and VRID and then by link."""
         self.vrid_users: Counter[int | None] = Counter()
         self._member_addresses: Counter[str] = Counter()
 
@@ -28,8 +28,8 @@ class Claims:
         self.virtual |= dict.fromkeys(_places(spec), name)
         self.owned |= _owned(spec)
         self.vrid_users[spec.vrid] += 1
-        for seat in _seats(spec):
-            self.vrids[seat][name] = spec
+        for seat, link in _seats(spec):
+            self._seats.setdefault(seat, {}).setdefault(link, {})[name] = spec
         self._member_addresses.update(_member_addresses(spec))
 
     def remove(self, name: str, spec: RouterSpec) -> None:
@@ -37,10 +37,8 @@ class Claims:
             self.virtual.pop(place, None)
         self.owned -= _owned(spec)
         self.vrid_users[spec.vrid] -= 1
-        for seat in _seats(spec):
-            del self.vrids[seat][name]
-            if not self.vrids[seat]:
-                del self.vrids[seat]
+        for seat, link in _seats(spec):
+            del self._seats[seat][link][name]
         self._member_addresses.subtract(_member_addresses(spec))
 
     def check(self, spec: RouterSpec) -> None:
@@ -65,11 +63,12 @@ class Claims:
     def rival(self, spec: RouterSpec, members: Iterable[Member], vrid: int) -> str | None:
         """Who is in the way of `spec`, if it had these members and this VRID."""
         for member in members:
-            for name, other in self.vrids.get((member.node or "", vrid), {}).items():
-                links = (_link(spec, member), _link(other, other.node_members[str(member.node)]))
-                apart = None not in links and links[0] != links[1]
-                if _wire_families(spec) & _wire_families(other) and not apart:
-                    return f"VirtualRouter {name} on node {member.node}"
+            if not (by_link := self._seats.get((member.node or "", vrid))):
+                continue
+            for link in (own, None) if (own := _link(spec, member)) else by_link:
+                for name, other in by_link.get(link, {}).items():
+                    if _wire_families(spec) & _wire_families(other):
+                        return f"VirtualRouter {name} on node {member.node}"
         return None
 
 
@@ -93,8 +92,9 @@ def _wire_families(spec: RouterSpec) -> set[int]:
     return spec.families if spec.virtual_mac else {spec.family}
 
 
-def _seats(spec: RouterSpec) -> list[tuple[str, int]]:
-    return [(node, spec.vrid) for node in spec.node_members if spec.vrid]
+def _seats(spec: RouterSpec) -> list[tuple[tuple[str, int], str | None]]:
+    members = spec.node_members.items()
+    return [((node, spec.vrid), _link(spec, member)) for node, member in members if spec.vrid]
 
 
 def _member_addresses(spec: RouterSpec) -> list[str]:

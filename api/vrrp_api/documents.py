@@ -3,8 +3,10 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import yaml
 
@@ -20,6 +22,12 @@ _BYTE_ORDER_MARKS = (
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _TOO_DEEP = f"is nested deeper than {MAX_DEPTH} levels"
+# Aliases can repeat a long text, so that counts as a value for each so many characters.
+_CHARACTERS_PER_VALUE = 64
+# YAML reads 1:2:3 as one number, in a time that grows with the square of its length.
+_LONGEST_NUMBER = 200
+_NUMBERS = ("tag:yaml.org,2002:int", "tag:yaml.org,2002:float")
+_ENTRIES = WeakKeyDictionary[yaml.Node, dict[str, tuple[yaml.Node, yaml.Node]]]()
 _TEXT, _MERGE = "tag:yaml.org,2002:str", "tag:yaml.org,2002:merge"
 
 
@@ -78,8 +86,12 @@ class Located(NamedTuple):
 
 
 def _entry(node: yaml.Node, name: str) -> tuple[yaml.Node, yaml.Node] | None:
-    pairs = node.value if isinstance(node, yaml.MappingNode) else ()
-    return next((pair for pair in reversed(pairs) if pair[0].value == name), None)
+    if not isinstance(node, yaml.MappingNode):
+        return None
+    if node not in _ENTRIES:
+        scalars = (pair for pair in node.value if isinstance(pair[0], yaml.ScalarNode))
+        _ENTRIES[node] = {pair[0].value: pair for pair in scalars}
+    return _ENTRIES[node].get(name)
 
 
 def _flattened(text: str) -> Iterator[Located]:
@@ -142,6 +154,9 @@ def _check_size(text: str) -> None:
         if isinstance(event, yaml.CollectionEndEvent):
             anchor, start = open_collections.pop()
             sizes[anchor] = values - start
+        elif isinstance(event, yaml.ScalarEvent):
+            values += (size := 1 + len(event.value) // _CHARACTERS_PER_VALUE)
+            sizes[event.anchor] = size
         elif isinstance(event, yaml.NodeEvent):
             values += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
         if len(open_collections) > MAX_DEPTH:
@@ -152,10 +167,10 @@ def _check_size(text: str) -> None:
 
 class _Loader(yaml.CSafeLoader):
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
-        try:
-            return super().construct_object(node, deep)
-        except (ValueError, KeyError, AttributeError):
-            raise _refusal("the value does not fit its type; quote it", node.start_mark) from None
+        with suppress(ValueError, KeyError, AttributeError, OverflowError):
+            if node.tag not in _NUMBERS or len(node.value) <= _LONGEST_NUMBER:
+                return super().construct_object(node, deep)
+        raise _refusal("the value does not fit its type; quote it", node.start_mark)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
         seen = set()

@@ -1,7 +1,7 @@
 """What routers must agree on to share one election."""
 
 from vrrp_api.fields import seconds
-from vrrp_api.problems import Problem
+from vrrp_api.problems import Problem, Refused
 from vrrp_api.router import DEFAULT_REPLICAS, RouterSpec, priorities
 
 
@@ -31,3 +31,24 @@ def conflict(spec: RouterSpec, other: RouterSpec, other_name: str) -> Problem | 
         cause = f"is also set in {who}; one covers the whole group"
         return Problem("spec.conntrackSync", cause, "GroupConflict")
     return None
+
+
+class Groups:
+    """Routers that agree with the others of their group. So a newcomer need only meet the first."""
+
+    def __init__(self) -> None:
+        self._deputies: dict[str | None, dict[str, RouterSpec]] = {}
+        """Each group's first router, and the one that syncs its connections."""
+
+    def __contains__(self, group: object) -> bool:
+        return group in self._deputies
+
+    def check(self, spec: RouterSpec) -> None:
+        """Raises `Refused`."""
+        for name, other in self._deputies.get(spec.group, {}).items():
+            if problem := conflict(spec, other, name):
+                raise Refused(problem)
+
+    def add(self, name: str, spec: RouterSpec) -> None:
+        if spec.group and (spec.group not in self or spec.conntrack_sync):
+            self._deputies.setdefault(spec.group, {})[name] = spec

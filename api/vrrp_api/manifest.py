@@ -1,8 +1,9 @@
 """A file of VirtualRouters and Secrets, checked as a whole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,11 @@ from vrrp_api.claims import Claims
 from vrrp_api.cloud import ID_FORMS
 from vrrp_api.documents import Located
 from vrrp_api.fields import check_name
-from vrrp_api.groups import conflict
+from vrrp_api.groups import Groups
 from vrrp_api.keys import Keyring
 from vrrp_api.names import API_VERSION, GROUP
 from vrrp_api.pool import PoolSpec
-from vrrp_api.problems import Problem, Refused, parse, quoted
+from vrrp_api.problems import MOST_PROBLEMS, Problem, Refused, parse, quoted
 from vrrp_api.router import RouterSpec, SecretNeed
 
 _ROUTER_FIELDS = ("apiVersion", "kind", "metadata", "spec", "status")
@@ -30,7 +31,7 @@ class Manifest:
 
 
 def read(path: Path, *, for_speaker: bool | None, keys_dir: Path | None = None) -> Manifest:
-    """Raises `Refused` with every problem, each naming its document.
+    """Raises `Refused` with the problems, each naming its document.
 
     A speaker's file must be resolved, and have its keys; in a cluster the operator sees to that.
     With `for_speaker` None, the look of the file decides.
@@ -75,36 +76,40 @@ def _looks_resolved(spec: RouterSpec) -> bool:
 class _Reader:
     def __init__(self) -> None:
         self.manifest = Manifest()
-        self.problems: list[Problem] = []
+        self.problems: dict[Problem, None] = {}
+        """This is a dict for its order."""
         self._places: dict[tuple[str, str], str] = {}
         self._secrets: dict[str, dict[str, Any]] = {}
+        self._tried_secrets: set[str] = set()
         self._strangers: list[str] = []
         self._sources: dict[str, Located] = {}
 
     def sort(self, loaded: list[Located]) -> None:
-        for each in loaded:
+        for each in takewhile(self._has_room, loaded):
             self._sources[each.place] = each
             with self._at(each.place):
                 self._add(each.place, each.value)
 
     def check(self, keys_dir: Path | None) -> None:
         manifest, claims = self.manifest, Claims()
-        groups: dict[str | None, list[str]] = {}
-        for name, spec in manifest.routers.items():
+        groups = Groups()
+        for name, spec in takewhile(self._has_room, manifest.routers.items()):
             with self._at(self._places["VirtualRouter", name]):
                 if manifest.for_speaker and (missing := unresolved(spec)):
                     raise Refused(*missing)
                 claims.check(spec)
                 claims.add(name, spec)
-                for other in groups.setdefault(spec.group, []) if spec.group else ():
-                    if problem := conflict(spec, manifest.routers[other], other):
-                        raise Refused(problem)
-                groups.setdefault(spec.group, []).append(name)
+                groups.check(spec)
+                groups.add(name, spec)
                 for need in spec.secrets:
                     self._read_keys(need, keys_dir)
         if manifest.for_speaker or (not self._places and not self.problems):
             cause = "must be VirtualRouter or Secret"
-            self.problems += [Problem(f"{place}: kind", cause) for place in self._strangers]
+            self.problems |= {Problem(f"{place}: kind", cause): None for place in self._strangers}
+
+    def _has_room(self, _: object) -> bool:
+        """Past the problems that can be shown, there is no use in reading on."""
+        return len(self.problems) <= MOST_PROBLEMS
 
     @contextmanager
     def _at(self, place: str) -> Iterator[None]:
@@ -116,7 +121,7 @@ class _Reader:
                 Problem(f"line {source.line_of(p.field)}, {place}" if source else place, str(p))
                 for p in refused.problems
             )
-            self.problems += [problem for problem in located if problem not in self.problems]
+            self.problems |= dict.fromkeys(located)
 
     def _add(self, place: str, document: object) -> None:
         if not isinstance(document, dict):
@@ -149,18 +154,24 @@ class _Reader:
                 self.manifest.routers[name] = parse(RouterSpec, document.get("spec") or {}, "spec")
 
     def _read_keys(self, need: SecretNeed, keys_dir: Path | None) -> None:
-        name, keyrings = need.name, self.manifest.keyrings
+        name = need.name
         if name in self._secrets:
             with self._at(self._places["Secret", name]):
-                keyrings[name] = keys.from_secret(self._secrets[name])
-                keyrings[name].check_for(need.user)
+                self._check_keys(need, lambda: keys.from_secret(self._secrets[name]))
         elif keys_dir:
             with self._at(f"folder {keys_dir / name}"):
-                keyrings[name] = keys.from_folder(keys_dir / name)
-                keyrings[name].check_for(need.user)
+                self._check_keys(need, lambda: keys.from_folder(keys_dir / name))
         elif self.manifest.for_speaker:
             cause = f"the file has no Secret {name}, and no --keys-dir is given"
             raise Refused(Problem(need.field, cause))
+
+    def _check_keys(self, need: SecretNeed, read: Callable[[], Keyring]) -> None:
+        """A Secret is read only once, however many routers name it."""
+        if need.name not in self._tried_secrets:
+            self._tried_secrets.add(need.name)
+            self.manifest.keyrings[need.name] = read()
+        if keyring := self.manifest.keyrings.get(need.name):
+            keyring.check_for(need.user)
 
 
 def _name(document: dict[str, Any]) -> str:

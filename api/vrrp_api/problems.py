@@ -4,12 +4,14 @@ import difflib
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
 M = TypeVar("M", bound=BaseModel)
+MOST_PROBLEMS = 100
 
 
 class Problem(NamedTuple):
@@ -22,8 +24,13 @@ class Problem(NamedTuple):
         return f"{self.field}: {self.cause}" if self.field else self.cause
 
 
+MORE = Problem("", f"there are more problems; only the first {MOST_PROBLEMS} are shown")
+
+
 class Refused(Exception):
     def __init__(self, *problems: Problem) -> None:
+        if len(problems) > MOST_PROBLEMS:
+            problems = (*problems[:MOST_PROBLEMS], MORE)
         super().__init__("; ".join(map(str, problems)))
         self.problems = problems
 
@@ -60,7 +67,7 @@ def parse(model: type[M], data: object, field: str) -> M:
         return model.model_validate(data, by_name=False)
     except ValidationError as error:
         problems = []
-        for detail in error.errors(include_input=False):
+        for detail in error.errors(include_input=False, include_url=False)[: MOST_PROBLEMS + 1]:
             path = _path(field, detail["loc"])
             cause = detail.get("ctx", {}).get("error")
             if isinstance(cause, Inconsistent):
@@ -92,9 +99,14 @@ def _cause(model: type[BaseModel], detail: dict[str, Any]) -> str:
         case "model_type" | "dict_type":
             return "must be a mapping"
         case "extra_forbidden":
-            likely = difflib.get_close_matches(str(detail["loc"][-1]), _field_names(model), n=1)
+            likely = difflib.get_close_matches(str(detail["loc"][-1]), _known_names(model), n=1)
             return f"unknown field; did you mean {likely[0]}?" if likely else "unknown field"
     return str(detail["msg"]).replace("Input should", "must").replace(" after validation", "")
+
+
+@cache
+def _known_names(model: type[BaseModel]) -> list[str]:
+    return list(dict.fromkeys(_field_names(model)))
 
 
 def _field_names(annotation: Any) -> list[str]:

@@ -46,6 +46,8 @@ class Cluster(Timeline):
     def __init__(self):
         super().__init__()
         self.server, self._requests = Server(), count()
+        self.subnets = None
+        """Each node's, if the speakers are to tell of them."""
         self.put, self.edit = self.server.put, self.server.edit
         self.server.watchers.append(self.tell_speaker)
         furnish(self.server)
@@ -110,4 +112,4 @@ class Cluster(Timeline):
 
     def tell_speaker(self, key, old, new):
         if key[0] == "speakers" and new and (not old or old["spec"] != new["spec"]):
-            self.later(0.01, speakers.answer, self.server, key[2])
+            self.later(0.01, speakers.answer, self.server, key[2], self.subnets)

@@ -1,28 +1,44 @@
 """Speakers that do as they are told, with no network: the best that may claim is the Active."""
 
+from functools import partial
+from ipaddress import ip_interface, ip_network
+
 from tests.memory.objects import NAMESPACE
 
 
-def answer(server, node):
+def answer(server, node, subnets=None):
     if speaker := server.get("speakers", node, NAMESPACE):
-        server.edit("speakers", node, {"status": status_for(speaker)}, NAMESPACE)
+        server.edit("speakers", node, {"status": status_for(speaker, subnets)}, NAMESPACE)
 
 
-def status_for(speaker):
-    """With which a healthy speaker would answer its present spec."""
+def status_for(speaker, subnets=None):
+    """With which a healthy speaker would answer its present spec. `subnets` has each node's."""
     meta = speaker["metadata"]
-    states = [_state(meta["name"], each) for each in speaker["spec"].get("routers", ())]
-    return {"observedGeneration": meta["generation"], "routers": states, "readsShortPorts": True}
+    states = [_state(meta["name"], each, subnets) for each in speaker["spec"].get("routers", ())]
+    status = {"observedGeneration": meta["generation"], "routers": states, "readsShortPorts": True}
+    return status | ({"subnets": subnets[meta["name"]]} if subnets else {})
 
 
-def _state(node, assignment):
+def _shortfall(node, spec, subnets):
+    networks = list(map(ip_network, subnets[node])) if subnets else [ip_network("0.0.0.0/0")]
+    return int(not any(ip_interface(spec["addresses"][0]).ip in each for each in networks))
+
+
+def _state(node, assignment, subnets):
     rollout = assignment["rollout"]
     avoided = [each["node"] for each in rollout.get("avoided", ())]
     serving = [each for each in rollout.get("departing", ()) if each.get("serves", True)]
     members = [m for m in assignment["spec"]["members"] + serving if "node" in m]
     joining = rollout.get("joining", ())
-    best = min(members, key=lambda m: (m["node"] in joining, m["node"] in avoided, -m["priority"]))
+    shortfall = partial(_shortfall, spec=assignment["spec"], subnets=subnets)
+
+    def rank(member):
+        name = member["node"]
+        return name in joining, shortfall(name), name in avoided, -member["priority"]
+
+    best = min(members, key=rank)
     state = {"name": assignment["name"], "revision": rollout["revision"], "reason": "Told"}
+    state |= {"shortfall": shortfall(node), "unfaced": "it does not face it"} if subnets else {}
     is_best = best["node"] == node
     return state | (
         {"state": "Active"} if is_best else {"state": "Backup", "hears": best["address"]}

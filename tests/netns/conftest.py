@@ -1,8 +1,11 @@
+from contextlib import closing
+
 import pytest
 
 from tests.conftest import require_root_and
+from tests.netns.driver import Driver
 from tests.netns.gateway_site import Gateway
-from tests.netns.site import Site
+from tests.netns.site import Site, link_local
 from vrrp_cli.lab.lan import Lan
 
 
@@ -32,3 +35,10 @@ def running(site):
     site.probe().wait_for_holder("a")
     site.wait_for_backups_of("a")
     return site
+
+
+@pytest.fixture
+def driver(site, tmp_path):
+    link_local(site.a.host)
+    with site.a.host.entered(), closing(Driver(tmp_path)) as made:
+        yield made

@@ -13,6 +13,8 @@ from vrrp_cli.lab.waiting import wait_for
 VIP = "192.0.2.100"
 VIP6 = "2001:db8::100"
 KEY = "5e" * 32
+FAR_VIP, FAR_VIP6 = "198.51.100.100", "2001:db8:f::100"
+"""These are on the network of `add_second_links`."""
 
 
 def run(host, *command):
@@ -44,8 +46,18 @@ def link_local(host):
     return wait_for(usable, "duplicate address detection")
 
 
-def mac(host):
-    return json.loads(ip(host, "-json link show eth0"))[0]["address"]
+def mac(host, link="eth0"):
+    return json.loads(ip(host, f"-json link show {link}"))[0]["address"]
+
+
+def far_addresses(host):
+    number = host.address.rpartition(".")[2]
+    return f"198.51.100.{number}/24", f"2001:db8:f::{number}/64"
+
+
+def link_with(host, address):
+    words = ip(host, f"-oneline address show to {address}").split()
+    return words[1] if words else None
 
 
 class Site:
@@ -58,6 +70,14 @@ class Site:
         self._probers = ExitStack()
         for host in lan.hosts.values():
             host.add_address(f"{ipv6(host)}/64")
+
+    def add_second_links(self, names=("eth1",) * 3):
+        """Give each machine a link to another network, and move the client there."""
+        switch = self.lan.add_switch("far")
+        for speaker, name in zip(self.speakers.values(), names, strict=True):
+            speaker.host.add_link(name, switch, *far_addresses(speaker.host))
+        self.client.add_link("eth1", switch, *far_addresses(self.client))
+        self.client.unplug()
 
     def router(self, name="r", nodes="abc", **changes):
         spec = {"addresses": [VIP], "vrid": 51} | changes

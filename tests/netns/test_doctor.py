@@ -59,10 +59,11 @@ def test_a_vrid_clash(site):
 
 
 @pytest.mark.parametrize("vip", [VIP, VIP6])
-def test_a_foreign_host_that_answers(site, vip):
-    site.c.host.add_address(vip)
+def test_a_foreign_host_that_answers_after_the_claim(site, vip):
     site.write(site.router(nodes="a", addresses=[vip]))
     site.start("a")
+    site.wait_for_holders("a", vip)
+    site.c.host.add_address(vip)
     cause = diagnosis(site.a, "ForeignHolder")["cause"]
     assert cause == f"{mac(site.c.host)} answers for {vip} on eth0 too"
 

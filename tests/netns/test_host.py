@@ -3,61 +3,21 @@
 import json
 import random
 import re
-import select
 import threading
-import time
-from contextlib import closing
 from itertools import count
 
 import pytest
 
 from tests.netns.capture import Capture
-from tests.netns.site import VIP, VIP6, ip, link_local, run
+from tests.netns.driver import HOLD, screened
+from tests.netns.site import VIP, VIP6, ip, run
 from tests.unit.protocol.builders import config
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_speaker.effects.interface import Order
-from vrrp_speaker.engine.host import Host
 from vrrp_speaker.engine.interfaces import Done, Failed, Prepared
 from vrrp_speaker.kernel.filter_tables import FilterTables
-from vrrp_speaker.messages import EngineSettings
 
 NEIGHBOR_ADVERT = 136
-HOLD = Order(serial=1, is_held=True, is_active=True, announces=True)
-
-
-class Driver:
-    def __init__(self, folder):
-        self.has_stepped_down, self.outcomes = False, []
-        settings = EngineSettings(-1, 0x70000042, 0, 0, str(folder))
-        self.host = Host(settings, lambda _: self.has_stepped_down)
-        self.close = self.host.close
-
-    def step(self, now=None):
-        now = time.monotonic() if now is None else now
-        has_events = bool(select.select(self.host.event_sources, [], [], 0)[0])
-        self.outcomes += self.host.work(now, has_events=has_events)
-        self.host.tidy(now)
-        return has_events or self.host.due < float("inf")
-
-    def settle(self):
-        """Work until nothing is left, and return the kind and router of each outcome meanwhile."""
-        wait_for(lambda: not self.step(), "the work to end", period=0)
-        outcomes, self.outcomes = self.outcomes, []
-        return [(type(each), each.router) for each in outcomes]
-
-    def hold(self, *configs):
-        for each in configs:
-            self.host.prepare(each.name, each)
-        self.settle()
-        for each in configs:
-            self.host.order(each.name, HOLD)
-
-
-@pytest.fixture
-def driver(site, tmp_path):
-    link_local(site.a.host)
-    with site.a.host.entered(), closing(Driver(tmp_path)) as made:
-        yield made
 
 
 @pytest.mark.parametrize("recovers", [True, False], ids=["works late", "never says so"])
@@ -115,11 +75,6 @@ def test_a_link_event_touches_only_the_routers_that_depend_on_it(site, driver):
     # A new subnet may be where an address without a named interface belongs.
     ip(host, "address add 198.18.7.1/24 dev lo")
     assert driver.settle() == [(Prepared, "r")]
-
-
-def screened(name, vip, *ports, vrid=1):
-    lines = [f"{vip} 6 {port}" for port in ports]
-    return config(name=name, vrid=vrid, addresses=[f"{vip}/32"], accept=False, allowed_ports=lines)
 
 
 def test_a_service_that_comes_or_goes_changes_only_elements(site, driver):

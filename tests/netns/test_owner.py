@@ -55,7 +55,8 @@ def test_an_unlisted_owner_is_heard_under_strict_rp_filter(site):
     owned = site.b.host.address
     sysctl(site.a.host, "ipv4/conf/all/rp_filter", 1)
     spec = {"addresses": [owned], "transport": "Multicast", "virtualMAC": True}
-    site.write(site.router(nodes="a", **spec), on="a")
+    # An owner that is neither listed nor heard is a stranger, and would be left alone.
+    site.write(site.router(nodes="a", conflictDetection=False, **spec), on="a")
     owner = {"node": "b", "address": owned, "priority": 255}
     site.write(site.router(members=[owner], **spec), on="b")
     site.start("a")

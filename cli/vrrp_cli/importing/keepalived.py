@@ -1,13 +1,15 @@
 """One node's keepalived.conf as VirtualRouters and Secrets, with keepalived's defaults."""
 
 import re
+from collections import Counter
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vrrp_api import keys
 from vrrp_api.claims import Claims
-from vrrp_api.groups import conflict
+from vrrp_api.groups import Groups
 from vrrp_api.names import API_VERSION
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import RouterSpec
@@ -49,22 +51,26 @@ class _Converter:
         self._global = Statement("", ["global_defs"], settings)
         groups = root.all("vrrp_sync_group")
         self._groups = {n: g for g in groups for item in g.items("group") for n in item.words}
-        self._done: dict[str, RouterSpec] = {}
-        self._claims = Claims()
+        self._names: Counter[str] = Counter()
+        self._claims, self._agreed = Claims(), Groups()
+        self._tracked_by = cache(self._scripts.tracked)
 
     def documents(self, instance: Statement) -> list[Document]:
-        name = _name(instance.value)
-        while name in self._done:
-            name += "-2"
+        name = stem = _name(instance.value)
+        while self._names[name]:
+            self._names[stem] += 1
+            name = f"{stem}-{self._names[stem]}"
+        self._names[name] = 1
         spec, entries = self._spec(instance, name)
         try:
             spec = self._in_group(instance, spec)
-            self._done[name] = parsed = parse(RouterSpec, spec, "spec")
+            parsed = parse(RouterSpec, spec, "spec")
             self._claims.check(parsed)
             keys.from_secret({"stringData": entries}).check_for(parsed.authentication)
         except Refused as refused:
             raise Refused(*(instance.problem(str(each)) for each in refused.problems)) from None
         self._claims.add(name, parsed)
+        self._agreed.add(name, parsed)
         router = {"apiVersion": API_VERSION, "kind": "VirtualRouter", "metadata": {"name": name}}
         where = {"namespace": self._host.namespace} if self._host.namespace else {}
         secret = {
@@ -170,7 +176,7 @@ class _Converter:
         priority, checks = int(instance.number("priority", 100)), []
         tracked, group = self._scripts.tracked(instance), self._groups.get(instance.value)
         weighs = not group or group.last("sync_group_tracking_weight", "global_tracking")
-        for check, weight, source in tracked + (self._scripts.tracked(group) if group else []):
+        for check, weight, source in tracked + (self._tracked_by(group) if group else []):
             if weight and not weighs:
                 self._notes.append(source.problem("a weight counts for nothing in a sync group"))
                 checks += [check] * ("link" in check)
@@ -184,16 +190,12 @@ class _Converter:
         if not (group := self._groups.get(instance.value)):
             return spec
         grouped = spec | {"group": _name(group.value)}
-        others = {n: other for n, other in self._done.items() if other.group == grouped["group"]}
-        if not others and (hooks := spec.get("hooks", []) + self._scripts.hooks(group, 0)):
+        is_first = grouped["group"] not in self._agreed
+        if is_first and (hooks := spec.get("hooks", []) + self._scripts.hooks(group, 0)):
             grouped["hooks"] = hooks
         parse(RouterSpec, spec, "spec")
         try:
-            parsed = parse(RouterSpec, grouped, "spec")
-            for problem in filter(
-                None, (conflict(parsed, other, n) for n, other in others.items())
-            ):
-                raise Refused(problem)
+            self._agreed.check(parse(RouterSpec, grouped, "spec"))
         except Refused as refused:
             self._notes.append(instance.problem(f"is left out of its sync group: {refused}"))
             return spec

@@ -10,9 +10,11 @@ from vrrp_api.documents import read_text
 from vrrp_api.problems import Problem, Refused, quoted
 
 MOST_LINES, MOST_DEPTH, _LONGEST_LINE = 100_000, 16, 10_000
+_MOST_CHARACTERS = 4 << 20
 _DEFINITION = re.compile(r"\$([A-Za-z_]\w*)=(.*)", re.DOTALL)
 _USE = re.compile(r"\$\{(\w+)\}|\$(\w+)(?=\s|$)")
-_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*"|[^#!])*""")
+# Once a quote is not closed no later one is, and to try each would take quadratic time.
+_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|[^#!"])*+[^#!]*""")
 _INCLUDE = re.compile(r"include[rmwba]?\s+(.+)")
 _REPEAT = re.compile(r"~(SEQx?|LST)\(\s*(\w+)\s*,([^)]*)\)\s*(.*)")
 
@@ -24,7 +26,7 @@ class Line(NamedTuple):
 
 class Reader:
     def __init__(self, config_id: str, notes: list[Problem]) -> None:
-        self._notes, self._count = notes, 0
+        self._notes, self._count, self._size = notes, 0, 0
         self._variables = {"_INSTANCE": config_id}
 
     def read(self, path: Path, depth: int = 0) -> Iterator[Line]:
@@ -33,18 +35,20 @@ class Reader:
             text = read_text(path)
         except Refused as refused:
             raise Refused(Problem(str(path), str(refused))) from None
+        self._spend(str(path), characters=len(text))
         numbered = enumerate(re.split(r"\r\n?|\n", text), 1)
         for number, raw in numbered:
             line = _without_comment(raw)
-            while line.endswith("\\") and re.match(r"(@\S+\s+)?\$\w+=", line):
+            is_definition = line.endswith("\\") and re.match(r"(@\S+\s+)?\$\w+=", line)
+            while is_definition and line.endswith("\\") and len(line) <= _LONGEST_LINE:
                 line = f"{line[:-1]}\n{_without_comment(next(numbered, (0, ''))[1])}"
             yield from self._expand(Line(f"{path}:{number}", line), path.parent, depth)
 
     def _expand(self, line: Line, folder: Path, depth: int) -> Iterator[Line]:
         place, text = line.place, line.text.strip()
-        self._count += 1
-        if depth > MOST_DEPTH or self._count > MOST_LINES or len(text) > _LONGEST_LINE:
-            limits = f"{MOST_DEPTH} levels, {MOST_LINES} lines or {_LONGEST_LINE} characters a line"
+        self._spend(place, lines=1, characters=len(text))
+        if depth > MOST_DEPTH or len(text) > _LONGEST_LINE:
+            limits = f"{MOST_DEPTH} levels or {_LONGEST_LINE} characters a line"
             raise Refused(Problem(place, f"includes or variables go past {limits}"))
         self._variables["_PWD"] = str(folder.absolute())
         if condition := re.match(r"@(\^?)(\S*)\s*(.*)", text, re.DOTALL):
@@ -64,13 +68,21 @@ class Reader:
         elif text:
             yield Line(place, text.replace("${_HASH}", "#").replace("${_BANG}", "!"))
 
+    def _spend(self, place: str, *, lines: int = 0, characters: int = 0) -> None:
+        self._count, self._size = self._count + lines, self._size + characters
+        if self._count > MOST_LINES or self._size > _MOST_CHARACTERS:
+            limits = f"{MOST_LINES} lines or {_MOST_CHARACTERS >> 20} MiB"
+            raise Refused(Problem(place, f"includes or variables go past {limits}"))
+
     def _replace(self, text: str, end: int) -> str:
         """One that is not defined stays as it is."""
         start = _USE.sub(lambda use: self._variables.get(use[1] or use[2], use[0]), text[:end])
         return start + text[end:]
 
     def _include(self, place: str, pattern: str, depth: int) -> Iterator[Line]:
-        found = [Path(name) for each in _alternatives(pattern) for name in sorted(glob.glob(each))]  # noqa: PTH207
+        patterns = _alternatives(pattern)
+        self._spend(place, lines=len(patterns), characters=sum(map(len, patterns)))
+        found = [Path(name) for each in patterns for name in sorted(glob.glob(each))]  # noqa: PTH207
         if not found:
             self._notes.append(Problem(place, f"include: no file matches {quoted(pattern)}"))
         for path in filter(Path.is_file, found):

@@ -11,6 +11,8 @@ from vrrp_api.problems import Problem, Refused, parse, quoted
 
 Document = dict[str, Any]
 _NAMESPACE_NAME = "kubernetes.io/metadata.name"
+# Any advertisement can apply to any pool, and each that does may get a note.
+_MOST_PAIRS = 65536
 
 
 def convert(path: Path, notes: list[Problem]) -> list[Document]:
@@ -26,6 +28,9 @@ def convert(path: Path, notes: list[Problem]) -> list[Document]:
             )
     if not found["IPAddressPool"]:
         raise Refused(Problem(str(path), "has no IPAddressPool"))
+    if len(found["IPAddressPool"]) * len(found["L2Advertisement"]) > _MOST_PAIRS:
+        cause = f"has more than {_MOST_PAIRS} pairs of a pool and an advertisement; split it"
+        raise Refused(Problem(str(path), cause))
     pools = []
     for pool in found["IPAddressPool"]:
         try:
@@ -92,9 +97,11 @@ class _Pool:
         nodes = self._first(
             "nodeSelector", spec.get("nodeSelectors") or [], ours[0], "spec.nodeSelectors"
         )
-        return nodes | self._first(
-            "interface", spec.get("interfaces") or [], ours[0], "spec.interfaces"
-        )
+        links = spec.get("interfaces") or []
+        if links[1:]:
+            self._note(ours[0], "spec.interfaces", "each node uses only the first that it has")
+            return nodes | {"interfaces": links}
+        return nodes | self._first("interface", links, ours[0], "spec.interfaces")
 
     def _first(self, ours: str, choices: list[Any], source: Located, field: str) -> Document:
         if choices[1:]:

@@ -8,6 +8,8 @@ from vrrp_api.problems import Problem
 from vrrp_cli.importing.statements import Statement, split
 
 _STATES = {"master": "Active", "backup": "Backup", "fault": "Fault", "stop": "Stopped"}
+# A later weight overrides an earlier one, but need not repeat its `reverse`.
+_WEIGHTS = 16
 
 
 class Tracked(NamedTuple):
@@ -53,7 +55,7 @@ class Scripts:
                 "successThreshold": int(script.number("rise", 1)),
             }
             found += self._weighed(
-                check, item, [*(w.words for w in script.all("weight")), item.words[1:]]
+                check, item, [*(w.words for w in script.all("weight")[-_WEIGHTS:]), item.words[1:]]
             )
         return found
 

@@ -8,8 +8,9 @@ from decimal import Decimal
 from vrrp_api.problems import Problem, Refused, quoted
 from vrrp_cli.importing.lines import MOST_DEPTH, Line
 
-_WORD = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'[^']*'|[^\s{}]|(?<=\$)\{[^}]*\})+|[{}]""")
-_QUOTED = re.compile(r""""((?:\\.|[^"\\])*)"|'([^']*)'""")
+# An escaped quote opens nothing. To try each for its end would take quadratic time.
+_WORD = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'[^']*'|\\"|[^\s{}]|(?<=\$)\{[^{}]*\})+|[{}]""")
+_QUOTED = re.compile(r""""((?:\\.|[^"\\])*+)"|'([^']*)'|\\(")""")
 
 
 @dataclass(eq=False)
@@ -18,13 +19,16 @@ class Statement:
     words: list[str]
     children: list["Statement"] = field(default_factory=list)
     is_read: bool = False
+    _found: dict[tuple[str, ...], list["Statement"]] = field(default_factory=dict)
 
     def all(self, *keywords: str) -> list["Statement"]:
-        """With no keyword, the items of a list."""
-        found = [child for child in self.children if not keywords or child.words[0] in keywords]
-        for child in found:
-            child.is_read = True
-        return found
+        """With no keyword, the items of a list. Each instance may ask one long block anew."""
+        if keywords not in self._found:
+            found = [each for each in self.children if not keywords or each.words[0] in keywords]
+            for child in found:
+                child.is_read = True
+            self._found[keywords] = found
+        return self._found[keywords]
 
     def last(self, *keywords: str) -> "Statement | None":
         """A later one overrides an earlier one."""
@@ -71,7 +75,9 @@ def split(text: str) -> list[str]:
 
 
 def _unquoted(word: str) -> str:
-    return _QUOTED.sub(lambda m: m[2] if m[1] is None else re.sub(r"\\(.)", r"\1", m[1]), word)
+    return _QUOTED.sub(
+        lambda m: m[3] or m[2] if m[1] is None else re.sub(r"\\(.)", r"\1", m[1]), word
+    )
 
 
 def tree(lines: Iterable[Line]) -> Statement:

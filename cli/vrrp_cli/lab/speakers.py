@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,13 @@ class Speaker:
         draft.write_text(yaml.safe_dump_all(documents))
         draft.replace(self.file)
 
-    def start(self, *flags: str, env: dict[str, str] | None = None) -> None:
+    def start(
+        self, *flags: str, env: dict[str, str] | None = None, through: Sequence[str] = ()
+    ) -> None:
+        """`through` is a command that runs the rest of its arguments."""
         (self.state_dir / "status.json").unlink(missing_ok=True)
-        command = [sys.executable, "-P", "-m", "vrrp_cli", "speaker", "--node", self.host.name]
+        command = [*through, sys.executable, "-P", "-m", "vrrp_cli", "speaker"]
+        command += ["--node", self.host.name]
         command += ["--file", str(self.file), "--state-dir", str(self.state_dir), *flags]
         with self.log.open("a") as log:
             self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT, env=env)

@@ -19,6 +19,7 @@ class Placement(NamedTuple):
     links: dict[Cidr, Link]
     owned: frozenset[Cidr]
     """The VIPs that are the node's own addresses. They are neither added nor removed."""
+    member_link: Link
     advert_link: Link
     source: IP
     facing: Facing
@@ -47,12 +48,13 @@ def place(
         if not link.up:
             raise Unfit(Reason.LINK_DOWN, f"{link.name} is down")
     owned = frozenset(cidr for cidr in cidrs if _is_owned(cidr.ip, links[cidr], config, view))
+    advert_link = links[cidrs[0]] if config.is_multicast else home
     if config.is_multicast:
-        home = links[cidrs[0]]
-        source = _multicast_source(source, home, config.family, view)
+        source = _multicast_source(source, advert_link, config.family, view)
     # A cloud brings the packets to whichever node it is told to, and an owner never gives way.
     is_exempt = config.has_cloud or config.priority == OWNER
-    return Placement(links, owned, home, source, *facing_of({} if is_exempt else choices))
+    facing, unfaced = facing_of({} if is_exempt else choices)
+    return Placement(links, owned, home, advert_link, source, facing, unfaced)
 
 
 def own_ipv4(link: Link, view: View) -> IP | None:

@@ -65,7 +65,7 @@ class Channel:
         """`source` is the address to advertise from, where that is not the member's."""
         self.config, self.source = config, source or ip.packed(config.source)
         # If we advertise from an address that the config lacks, the other members may do so too.
-        self._knows_senders = self.source == ip.packed(config.source)
+        self.knows_senders = self.source == ip.packed(config.source)
         peers = list(map(ip.packed, config.peers))
         farewells = self._former_peers | dict.fromkeys(self._peers, now + FAREWELL)
         self._former_peers = {
@@ -302,7 +302,7 @@ class Channel:
                 self._note(sender, Topic.ADDRESSES, " and ".join(words), now)
         if theirs.priority == ours.priority == OWNER:
             self._note(sender, Topic.OWNER, "also has priority 255", now, ignored=True)
-        if self._knows_senders and theirs.priority and sender not in self._peers:
+        if self.knows_senders and theirs.priority and sender not in self._peers:
             self._note(sender, Topic.STRANGER, "takes part, and is not a member", now)
 
     def _note(

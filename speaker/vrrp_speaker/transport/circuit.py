@@ -48,6 +48,7 @@ class Circuit(Generic[Owner]):
         self._transport, self._owner = transport, owner
         self.channel = Channel(config, endpoints.source)
         self.channel.keep_sequences_in(endpoints.sequences)
+        self.channel.knows_senders &= endpoints.is_members_link
         self.sender = AdvertSender(self.channel, endpoints, lambda: transport.on_trouble(owner))
         transport.switchboard.connect(self.sender, owner)
         self.last_heard: tuple[Advert, bytes, Origin] | None = None
@@ -75,6 +76,7 @@ class Circuit(Generic[Owner]):
         if (config, endpoints.source) != (channel.config, channel.source):
             channel.configure(config, now, endpoints.source)
         channel.keep_sequences_in(endpoints.sequences)
+        channel.knows_senders &= endpoints.is_members_link
         sender.endpoints = endpoints
         transport.switchboard.connect(sender, self._owner)
 

@@ -50,4 +50,6 @@ class Endpoints:
     """With monotonic replay protection, this keeps the sequences in the state folder."""
     show_own_mac: Callable[[], None] = lambda: None
     """This tells the link which MAC has `source`."""
+    is_members_link: bool = True
+    """Adverts go on the link with the member's address. On another, peers use other addresses."""
     lease: object = None

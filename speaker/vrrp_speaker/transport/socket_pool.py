@@ -78,6 +78,7 @@ class SocketPool:
             solicitations=solicitations,
             sequences=self._replay_store(config),
             show_own_mac=partial(self._frames.send, arp),
+            is_members_link=link is placement.member_link,
             lease=lease,
         )
 

@@ -164,3 +164,36 @@ def test_files_as_people_save_them_read_like_clean_ones(file, content):
 def test_a_key_of_digits_alone_stays_text(file):
     file.write_text(STANDALONE.replace(KEY, "01" * 32))
     assert manifest.read(file, for_speaker=True).keyrings["gateway-keys"].keys == {"1": "01" * 32}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f"{number}\n---\n" for number in range(500)),
+        yaml.safe_dump(router_document("r", {f"field{number}": 1 for number in range(500)})),
+    ],
+    ids=["in many documents", "in one"],
+)
+def test_only_the_first_hundred_problems_are_shown(refusal, text):
+    *problems, last = refusal(text).splitlines()
+    assert (len(problems), len(set(problems))) == (100, 100)
+    assert last.endswith("there are more problems; only the first 100 are shown")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"a: 1{':11' * 500}", "quote it"),
+        (f"a: 0x{'f' * 5000}", "quote it"),
+        (f"a: &a {'x' * 64_000}\nb: [{'*a, ' * 300}]", "has more than 200000 values"),
+    ],
+    ids=["a number in base 60", "a long one in hex", "a long text, repeated"],
+)
+def test_what_would_take_long_to_read_is_refused(refusal, text, message):
+    assert message in refusal(text)
+
+
+def test_one_way_to_name_links_is_enough(refusal):
+    spec = {"addresses": ["192.0.2.100"], "interface": "eth0", "interfaces": ["en*"]}
+    text = yaml.safe_dump(router_document("r", spec))
+    assert "spec.interfaces: cannot be combined with interface" in refusal(text)

@@ -257,7 +257,7 @@ def test_a_newcomer_leaves_a_takeover_to_those_that_may_not_know_it_yet():
     assert machine.state is State.ACTIVE
 
 
-@pytest.mark.parametrize(("own", "due"), [(150, 0.1 + SKEW), (3, 0.4 + 0.1 * 253 / 256)])
+@pytest.mark.parametrize(("own", "due"), [(150, 0.1 + SKEW), (3, 0.4 + 0.1 * 1.2)])
 def test_an_active_that_yields_is_relieved_without_preemption_by_one_that_does_not(own, due):
     machine = backup(preempt=False, yielding=3, priority=own)
     machine.receive(advert(2), A, 0.1)

@@ -1,0 +1,104 @@
+"""An address that another host has is not taken."""
+
+import signal
+
+import pytest
+
+from tests.netns.commands import ask, diagnosis
+from tests.netns.site import FAR_VIP, VIP, VIP6, ip, mac, sysctl
+from vrrp_cli.lab.waiting import wait_for
+
+OTHER = "192.0.2.101"
+
+
+@pytest.mark.parametrize(
+    ("vip", "spec"),
+    [(VIP, {}), (VIP6, {}), (VIP, {"transport": "Multicast", "virtualMAC": True})],
+    ids=["IPv4", "IPv6", "virtual MAC"],
+)
+def test_a_strangers_address_is_claimed_only_when_it_has_gone(site, vip, spec):
+    stranger = site.c.host
+    stranger.add_address(vip)
+    sent = [site.capture(speaker.host) for speaker in (site.a, site.b)]
+    site.write(site.router(nodes="ab", addresses=[vip], **spec))
+    site.start("ab")
+    for speaker in (site.a, site.b):
+        found = diagnosis(speaker, "ForeignHolder")
+        assert found["cause"] == f"{mac(stranger)} answers for {vip} on eth0"
+    site.probe(vip).wait_for_holder("c", streak=2000)
+    assert [each.frames(lambda f: f.source == vip or f.protocol == 112) for each in sent] == [
+        []
+    ] * 2
+
+    ip(stranger, f"address flush to {vip}")
+    site.prober.wait_for_holder("a", timeout=30)
+    site.wait_for_backups_of("a")
+    assert [ask(speaker, "doctor").exit_code for speaker in (site.a, site.b)] == [0, 0]
+
+
+def test_a_failover_does_not_ask(running):
+    running.client.add_address(VIP)
+    running.a.host.cut_off()
+    running.b.wait_until("r", state="Active", reason="ActiveSilent")
+    assert VIP in running.b.host.addresses()
+
+
+@pytest.mark.parametrize("virtual_mac", [False, True])
+def test_a_dead_members_leftover_holds_up_no_first_claim(site, virtual_mac):
+    site.add_second_links()
+    site.write(site.router(addresses=[FAR_VIP], virtualMAC=virtual_mac))
+    site.start("a", "--address-lifetime=0")
+    site.wait_for_holders("a", FAR_VIP)
+    site.a.signal_both(signal.SIGKILL)
+    site.start("b")
+    site.wait_for_holders("ab", FAR_VIP)
+
+
+def test_a_host_that_answers_for_every_address_is_no_stranger(site):
+    ip(site.client, "route add local 192.0.2.0/24 dev lo")
+    ip(site.client, "route add throw 192.0.2.1 table local")
+    site.write(site.router(nodes="a"))
+    answers = site.capture(site.client)
+    site.start("a")
+    site.a.wait_until("r", state="Active")
+    assert answers.frames(lambda frame: frame.source == VIP)
+
+
+def test_the_switch_turns_the_asking_off(site):
+    sysctl(site.client, "ipv6/conf/eth0/proxy_ndp", 1)
+    sysctl(site.client, "ipv6/conf/all/forwarding", 1)
+    ip(site.client, f"neighbour add proxy {VIP6} dev eth0")
+    site.write(site.router(nodes="a", addresses=[VIP6]))
+    site.start("a")
+    assert "conflictDetection: false" in diagnosis(site.a, "ForeignHolder")["cure"]
+    site.write(site.router(nodes="a", addresses=[VIP6], conflictDetection=False))
+    site.wait_for_holders("a", VIP6)
+    site.a.wait_until("r", state="Active", message="")
+
+
+def test_an_address_that_an_edit_adds_is_asked_for_too(running):
+    site, stranger = running, running.client
+    stranger.add_address(OTHER)
+    sent, mark = site.capture(site.a.host), site.prober.mark()
+    site.write(site.router(addresses=[VIP, OTHER, "192.0.2.102"]))
+    site.wait_for_holders("a", "192.0.2.102")
+    wait_for(lambda: mac(stranger) in site.a.report("r")["message"], "the stranger to be named")
+    assert (site.holders(OTHER), sent.frames(lambda frame: frame.source == OTHER)) == ("", [])
+    ip(stranger, f"address flush to {OTHER}")
+    site.wait_for_holders("a", OTHER)
+    sent.wait_for(lambda frame: frame.source == OTHER)
+    site.a.wait_until("r", message="")
+    assert site.prober.outcome(mark).lost == 0
+
+
+def test_a_group_waits_as_one(site):
+    site.client.add_address(OTHER)
+    routers = (site.router(group="g"), site.router("s", group="g", vrid=52, addresses=[OTHER]))
+    site.write(*routers)
+    site.start("a")
+    site.a.wait_until("s", state="Fault", reason="ForeignHolder")
+    site.a.wait_until("r", state="Fault", reason="GroupFault")
+    assert site.holders() == ""
+    ip(site.client, f"address flush to {OTHER}")
+    for vip in (VIP, OTHER):
+        site.wait_for_holders("a", vip)

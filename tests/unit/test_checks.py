@@ -1,0 +1,50 @@
+"""A check that cannot be started, on a clock that the test moves."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from vrrp_speaker.agent import checks
+from vrrp_speaker.agent.checks import STALL_PATIENCE, RunningCheck
+from vrrp_speaker.agent.plan import ProgramCheck
+from vrrp_speaker.agent.status import Watcher
+from vrrp_speaker.callouts.outcome import NotMade, Starved
+
+CHECK = ProgramCheck(program="p", period=1, timeout=1, failures=1, successes=1, weight=0)
+
+
+def health_after(monkeypatch, outcomes):
+    """Each try takes its outcome from the list, a second after the last."""
+    clock, left = SimpleNamespace(now=0), list(outcomes)
+
+    async def run(*_):
+        if outcome := left.pop(0):
+            raise outcome
+
+    async def sleep(seconds):
+        clock.now += seconds
+        if not left:
+            raise EOFError
+
+    monkeypatch.setattr(checks.probes, "run", run)
+    monkeypatch.setattr(checks.asyncio, "sleep", sleep)
+    monkeypatch.setattr(checks, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    check = RunningCheck(CHECK, None, SimpleNamespace(keep_running=lambda run: run), Watcher())
+    with pytest.raises(EOFError):
+        checks.asyncio.run(check.task())
+    return checks._health([(check, 0)])
+
+
+@pytest.mark.parametrize("error", [Starved("no room"), NotMade("no room"), OSError(24, "")])
+def test_its_last_result_stands_and_after_a_minute_the_member_ranks_last(monkeypatch, error):
+    tries = [None, *[error] * int(STALL_PATIENCE)]
+    health = health_after(monkeypatch, tries)
+    assert (health.has_failed, health.is_pending, health.stall) == (False, False, "")
+    assert "exec p cannot be started" in health.message
+    assert "ranks last" in health_after(monkeypatch, [*tries, error]).stall
+    assert health_after(monkeypatch, [*tries, error, None]) == checks.Health()
+
+
+def test_a_program_that_has_never_been_there_has_failed(monkeypatch):
+    assert health_after(monkeypatch, [NotMade("no such file")]).has_failed
+    assert health_after(monkeypatch, [Starved("no room")]).is_pending
