@@ -5,12 +5,14 @@ from contextlib import ExitStack
 from tests import released
 from tests.cluster import services
 from tests.cluster.harness import IMAGE, build_image
+from tests.cluster.harness.programs import run
 from tests.cluster.installation import NAMESPACE, VIP, until
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import secret_document
 
 RELEASED_IMAGE = "localhost/kube-vrrp:released"
-OTHER_VIP = "192.0.2.101"
+OTHER_VIP = "198.18.0.101"
+"""This one is routed, which the two releases treat differently."""
 SERVICES = ("web", "local")
 
 
@@ -56,6 +58,7 @@ def screened_ports(kube):
 
 def test_an_upgrade_from_the_last_release_and_a_rollback_lose_and_change_nothing(kube):
     kube.cluster.load_image(build_image(released.tree(), RELEASED_IMAGE))
+    run(kube.cluster.client, "ip", "route", "replace", OTHER_VIP, "dev", "eth0")
     kube.uninstall()
     kube.cluster.kubectl("delete", "crds", "--all")
     try:

@@ -10,6 +10,7 @@ PLANNED = (
     World.move,
     World.restart_operator,
     World.upgrade_a_speaker,
+    World.change_a_link,
 )
 ATTACKS = (World.forge, World.replay)
 FAULTS = (

@@ -6,6 +6,7 @@ from tests.simulation.agent import Agent
 from tests.simulation.control import Control
 from tests.simulation.network import Network
 from vrrp_api.states import State
+from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.protocol.channel import Channel
 
 NAMES = "abcde"
@@ -24,6 +25,9 @@ class World:
             name: Agent(net, self.control, name, address)
             for name, address in zip(NAMES, net.addresses, strict=True)
         }
+        # With some seeds the VIP is a routed one, which no node faces.
+        self._usual, self._facings = Facing(is_short=seed % 8 > 5), {}
+        net.facing = lambda address, _: self._facings.get(address, self._usual)
         for agent in self.agents.values():
             agent.start()
         self._settings = {
@@ -139,6 +143,15 @@ class World:
             speaker.kernel.is_locked = True
             self.net.later(self.dice.uniform(0.05, 4), speaker.kernel.unlock)
         return agent.name
+
+    def change_a_link(self):
+        """The node loses the VIP's subnet, turns out never to have had it, or gets it back."""
+        agent, short = self._running(), Facing(is_short=True)
+        facing = self.dice.choice((short, short._replace(has_lost=True), self._usual))
+        self._facings[agent.address] = facing
+        if speaker := self.net.speakers.get(agent.address):
+            speaker.kernel.prepare_again()
+        return agent.name, facing
 
     def crash(self):
         (agent := self._running()).kill()

@@ -66,7 +66,7 @@ class Machine:
         self._advert_at = self._timeout_at = inf
         self._timeout_reason = Reason.NO_ACTIVE_HEARD
         self._preempt_from: float | None = None
-        self._successor_from = self._doubts_until = -inf
+        self._successor_from = self._doubts_until = self._resumes_until = -inf
         self._deserted_at = inf
         self._stall_forgiven = False
         self._followed: tuple[tuple[int, int], int, bytes] | None = None
@@ -251,6 +251,9 @@ class Machine:
         is_unable = is_alike and advert.priority == UNABLE < self.priority
         if advert.priority == 0:
             self._claim_within(self._skew, now, Reason.ACTIVE_RESIGNED)
+        # Ranks have changed while adverts crossed, and the winner may have stepped down as well.
+        elif now < self._resumes_until and sender == self.hears and advert.rank < self.rank:
+            self._claim_within(0, now, Reason.PREEMPTING)
         elif is_unable and config.relieves_the_unable and not self.is_led:
             self.hears = sender
             self._claim_within(self._skew, now, Reason.ACTIVE_UNABLE)
@@ -290,6 +293,7 @@ class Machine:
 
     def _step_down(self, now: float) -> None:
         self._enter(_BACKUP, Reason.PREEMPTED)
+        self._resumes_until = now + LINGER
         self._handover.release_at(now + LINGER)
         # A loser speaks one last time. The winner may never have heard it, and must announce again.
         self._advert_at = now

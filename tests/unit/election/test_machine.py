@@ -310,3 +310,13 @@ def test_it_acts_alike_if_it_is_not_told_of_repeats_until_something_else_happens
         last = event if isinstance(event, tuple) else last
         patience = last and spared.patience_for(advert(last[1]), last[0])
         heard_at = max(spared.heard_at, 0) if patience else -inf
+
+
+@pytest.mark.parametrize(("delay", "resumes"), [(0.003, True), (2 * LINGER, False)])
+def test_a_loser_resumes_at_once_if_its_winner_has_fallen_below_it_meanwhile(delay, resumes):
+    machine = active()
+    machine.receive(advert(200), A, 10)
+    run(machine, 10 + delay)
+    machine.receive(advert(100), A, 10 + delay)
+    run(machine, 10 + 3 * LINGER)
+    assert (machine.state is State.ACTIVE, machine.is_holding) == (resumes, resumes)

@@ -98,7 +98,7 @@ def test_a_routed_address_keeps_its_members_and_is_looked_for_only_while_it_is_n
     cluster.run(10)
     assert (cluster.members(), standings(cluster)) == (members, {})
     assert [cluster.condition(kind)["status"] for kind in ("Ready", "Redundant")] == ["True"] * 2
-    cluster.run(scouts.NEW_FOR)
+    cluster.run(2 * scouts.NEW_FOR)
     cluster.had_speakers.clear()
     cluster.restart_operator()
     cluster.run(10)
