@@ -177,3 +177,14 @@ def test_a_link_is_found_by_its_altname_through_a_renaming(site):
     ip(site.a.host, "link set eth1 down")
     ip(site.a.host, "link set eth1 name wan up")
     wait_for(lambda: link_with(site.a.host, FAR_VIP) == "wan", "the VIP on wan")
+
+
+def test_an_upgrade_leaves_a_routed_vip_without_a_finding(site):
+    site.write(site.router(addresses=[ROUTED]))
+    site.b.start("--hold-off=1", env=released.environment(released.tree()))
+    site.b.wait_until("r", state="Active")
+    site.start("a")
+    site.wait_for_backups_of("b")
+    site.b.process.terminate()
+    site.a.wait_until("r", state="Active", message="")
+    assert ask(site.a, "doctor").exit_code == 0

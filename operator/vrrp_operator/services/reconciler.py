@@ -1,5 +1,6 @@
 """One pass over the Services: write their addresses, then the routers for them, then the pools."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -7,6 +8,7 @@ from math import inf
 
 from vrrp_api.addresses import canonical_host
 from vrrp_api.problems import Problem
+from vrrp_api.states import Reason
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.writes import Access
 from vrrp_operator.routers.observed import Router
@@ -23,6 +25,7 @@ from vrrp_operator.services.service_writer import ServiceWriter
 # A pass rewrites routers that many Services share, so a stream of new ones is gathered: seconds
 # of rest for each that the last pass served.
 _REST_FOR_EACH, _LONGEST_REST = 0.1, 2.0
+_CONFLICT = re.compile(r"[0-9a-f:]{17} answers for (\S+)")
 
 
 class ServiceReconciler:
@@ -50,7 +53,10 @@ class ServiceReconciler:
             return self._rests_until
         routers, services, pools = self._routers.items(), seen.services.items(), seen.pools.items()
         endpoints = self._endpoints(services)
-        versions = [(r.input.uid, r.generation, r.pool, _refusal(r)) for r in routers.values()]
+        versions = [
+            (r.input.uid, r.generation, r.pool, _refusal(r), _conflicts(r))
+            for r in routers.values()
+        ]
         grounds = (services, pools, seen.namespaces.items(), endpoints, nodes, versions)
         # Most passes come from a speaker's report, on which nothing here depends.
         if grounds != self._settled_on or self._due <= now:
@@ -83,7 +89,8 @@ class ServiceReconciler:
         allocations = allocator.allocate(self._services.claims(services))
 
         refusals = ((before[name], _refusal(router)) for name, router in ours.items())
-        unserved = {ip: p for e, p in refusals if p for ip in e.spec["addresses"]} | self._unserved
+        unserved = {ip: p for router in ours.values() for ip, p in _conflicts(router).items()}
+        unserved |= {ip: p for e, p in refusals if p for ip in e.spec["addresses"]} | self._unserved
         problems = {
             key: problem
             for key, each in allocations.items()
@@ -129,6 +136,15 @@ def _refusal(router: Router) -> Problem | None:
         if (each["type"], each["status"]) == ("Accepted", "False"):
             return Problem(f"VirtualRouter {router.input.name}", each["message"], each["reason"])
     return None
+
+
+def _conflicts(router: Router) -> dict[str, Problem]:
+    """The addresses for which another host answers. A Service is told only of its own."""
+    conditions = router.status.get("conditions", ()) if router.input.is_for_services else ()
+    told = "".join(each["message"] for each in conditions if each["type"] == "SoleHolder")
+    return {
+        found[1]: Problem("", found[0], Reason.FOREIGN_HOLDER) for found in _CONFLICT.finditer(told)
+    }
 
 
 def _reserved(

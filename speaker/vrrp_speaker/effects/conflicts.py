@@ -19,6 +19,7 @@ from vrrp_speaker.protocol import neighbours
 # A link may pass no frames at first, so a free address is asked for throughout the hold-off.
 _PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
 _LOOK = 0.02
+_MOST_NAMED = 8
 
 
 def _probed(holding: Holding) -> list[Cidr]:
@@ -30,9 +31,9 @@ def verdict(holding: Holding) -> tuple[bool, str]:
     """Whether the router may make a first claim, and who has one of its addresses, if anyone."""
     withheld = holding.withheld
     may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
-    first, *others = list(filter(None, withheld.values())) or [""]
-    more = f", and others answer for {len(others)} more" if others else ""
-    return not withheld or may_do_without, first + more
+    conflicts = list(filter(None, withheld.values()))
+    more = f", and so on for {len(conflicts)} in all" if conflicts[_MOST_NAMED:] else ""
+    return not withheld or may_do_without, ", ".join(conflicts[:_MOST_NAMED]) + more
 
 
 class ConflictProbe:

@@ -23,6 +23,8 @@ class Facing(NamedTuple):
     is_short: bool = False
     has_lost: bool = False
     """It has faced one of them before, so that address is known not to be routed."""
+    is_suspect: bool = False
+    """Something on the node hints that an address which it does not face is not routed."""
 
     @property
     def shortfall(self) -> int:

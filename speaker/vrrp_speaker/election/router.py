@@ -67,8 +67,11 @@ class Router:
         """It is known that some address is in a subnet which this node does not face."""
         if self.facing.has_lost or not self.facing.is_short:
             return self.facing.has_lost
-        heard = self.decider.heard_shortfall
-        return heard is not None and heard < self.decider.shortfall
+        decider = self.decider
+        # A speaker of the last release tells of no shortfall, and resigns when it is upgraded.
+        may_be_upgrade = decider.reason is Reason.ACTIVE_RESIGNED and not self.facing.is_suspect
+        heard = decider.heard_shortfall
+        return heard is not None and heard < decider.shortfall and not may_be_upgrade
 
     @property
     def is_serving(self) -> bool:

@@ -107,7 +107,7 @@ class LinkChooser:
         raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface {name!r}")
 
 
-def facing_of(choices: dict[Cidr, Choice]) -> tuple[Facing, str]:
+def facing_of(choices: dict[Cidr, Choice], view: View) -> tuple[Facing, str]:
     """The second part says what is not faced, if anything."""
     subnets = len({choice.subnet for choice in choices.values()} - {None})
     if not (short := [cidr for cidr, choice in choices.items() if choice.subnet is None]):
@@ -118,4 +118,9 @@ def facing_of(choices: dict[Cidr, Choice]) -> tuple[Facing, str]:
         cause = f"{link.name} has lost its address in the subnet of {worst.ip}"
     else:
         cause = f"no link faces the subnet of {worst.ip}, which would go on {link.name}"
-    return Facing(subnets, is_short=True, has_lost=has_lost), f"{cause}; the node ranks last"
+    is_suspect = worst.network.prefixlen < worst.max_prefixlen or any(
+        all(is_link_local(each.cidr) for each in view.own_on(other.number))
+        for other in view.links.values()
+        if other.mac
+    )
+    return Facing(subnets, True, has_lost, is_suspect), f"{cause}; the node ranks last"

@@ -53,7 +53,7 @@ def place(
         source = _multicast_source(source, advert_link, config.family, view)
     # A cloud brings the packets to whichever node it is told to, and an owner never gives way.
     is_exempt = config.has_cloud or config.priority == OWNER
-    facing, unfaced = facing_of({} if is_exempt else choices)
+    facing, unfaced = facing_of({} if is_exempt else choices, view)
     return Placement(links, owned, home, advert_link, source, facing, unfaced)
 
 

@@ -159,3 +159,22 @@ def test_a_vip_that_calico_has_taken_for_its_nodes_is_warned_of():
     cluster.run(1)
     accepted = cluster.condition("Accepted")
     assert (accepted["status"], accepted["reason"]) == ("True", "DetectedByCalico")
+
+
+def test_a_service_is_told_only_of_the_stranger_that_has_its_own_address():
+    cluster = cluster_of("abc", "abc")
+    cluster.put("addresspools", objects.pool(addresses=["192.0.2.64/26"]))
+    for number in range(4):
+        cluster.put("services", objects.service(f"s{number}"))
+    cluster.run(10)
+    shared = next(r for r in cluster.server.all("virtualrouters") if r["spec"]["addresses"][1:])
+    taken, holder = shared["spec"]["addresses"][1], shared["status"]["activeNode"]
+    finding = {"reason": "ForeignHolder", "message": f"02:00:00:00:00:07 answers for {taken} on e0"}
+    states = cluster.server.get("speakers", holder, NAMESPACE)["status"]["routers"]
+    routers = [
+        s | {"findings": [finding] * (s["name"] == shared["metadata"]["name"])} for s in states
+    ]
+    cluster.edit("speakers", holder, {"status": {"routers": routers}}, NAMESPACE)
+    cluster.run(5)
+    troubled = [each for number in range(4) if (each := cluster.service(f"s{number}"))[1]]
+    assert troubled == [([taken], "ForeignHolder")]
