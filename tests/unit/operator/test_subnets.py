@@ -175,6 +175,9 @@ def test_a_service_is_told_only_of_the_stranger_that_has_its_own_address():
         s | {"findings": [finding] * (s["name"] == shared["metadata"]["name"])} for s in states
     ]
     cluster.edit("speakers", holder, {"status": {"routers": routers}}, NAMESPACE)
-    cluster.run(5)
+    # The second pass is the leader's periodic one, which reads the status that the first wrote.
+    for _ in range(2):
+        cluster.operator.wake()
+        cluster.run(1)
     troubled = [each for number in range(4) if (each := cluster.service(f"s{number}"))[1]]
     assert troubled == [([taken], "ForeignHolder")]
