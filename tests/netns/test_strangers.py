@@ -1,6 +1,7 @@
 """An address that another host has is not taken."""
 
 import signal
+from ipaddress import ip_address
 
 import pytest
 
@@ -102,3 +103,15 @@ def test_a_group_waits_as_one(site):
     ip(site.client, f"address flush to {OTHER}")
     for vip in (VIP, OTHER):
         site.wait_for_holders("a", vip)
+
+
+def test_a_member_that_hears_an_active_never_asks(site):
+    """The answer would go to every host, and could undo the announcement of a successor."""
+    site.write(site.router(addresses=[VIP6], advertInterval="1s"))
+    site.start("a")
+    site.a.wait_until("r", state="Active")
+    sent = site.capture(site.b.host)
+    site.start("b")
+    site.wait_for_backups_of("a")
+    site.probe(VIP6).wait_for_holder("a", streak=1500)
+    assert sent.frames(lambda f: f.is_icmpv6(135) and ip_address(VIP6).packed in f) == []

@@ -98,6 +98,8 @@ async def run(options: Options) -> None:
         await tasks.close()
         recorder.journal.record({})
         state.save_status(None)
+        if status.plan.value.revision and not status.plan.value.routers:
+            state.forget_links()
     tasks.raise_failure()
     with suppress(TimeoutError):
         await asyncio.wait_for(source.close(status), _LAST_WORD_TIMEOUT)

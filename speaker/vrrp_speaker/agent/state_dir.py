@@ -60,6 +60,10 @@ class StateDir:
                 if file.name not in monotonic:
                     file.unlink()
 
+    def forget_links(self) -> None:
+        """Call this only while there is no engine."""
+        self._replace(self.links_file.name, None)
+
     def load_held(self) -> set[str]:
         """The routers whose cloud was last seen to send their packets here."""
         with suppress(OSError, ValueError, TypeError):

@@ -2,6 +2,9 @@
 
 An address is withheld until the LAN has been asked for it and no stranger has answered, or until an
 Active has been heard to have it. The asking goes in rounds, on a thread of its own.
+
+In IPv6 the holder answers to everyone, which amid a handover would draw the clients back to it. So
+a member first listens for an advert, and stops asking as soon as it has heard one.
 """
 
 from functools import partial
@@ -9,7 +12,7 @@ from math import inf
 
 from vrrp_speaker.effects.interface import Holding, Order
 from vrrp_speaker.kernel import duplicates
-from vrrp_speaker.kernel.duplicates import Question
+from vrrp_speaker.kernel.duplicates import Place, Question
 from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.records import IP, Cidr, is_link_local
 from vrrp_speaker.kernel.view import View
@@ -19,6 +22,7 @@ from vrrp_speaker.protocol import neighbours
 # A link may pass no frames at first, so a free address is asked for throughout the hold-off.
 _PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
 _LOOK = 0.02
+_INTERVALS_TO_LISTEN = 1.1
 _MOST_NAMED = 8
 
 
@@ -40,6 +44,9 @@ class ConflictProbe:
     def __init__(self, view: View, vips: Vips) -> None:
         self._view, self._vips = view, vips
         self._due: dict[Holding, float] = {}
+        self._listeners: set[Holding] = set()
+        """These have just begun to listen."""
+        self._withdrawn: set[Place] = set()
         self._round: Errand | None = None
         self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
         self._answers: dict[Question, str] = {}
@@ -66,11 +73,19 @@ class ConflictProbe:
         order = holding.order
         if order.is_vouched and not (order.is_held and earlier.is_held):
             holding.withheld = {}
+        if order.listening != earlier.listening:
+            _, questions = self._asked.get(holding, (0, {}))
+            self._withdrawn.update((q.link, q.address) for q in questions.values() if q)
         if order.listening != earlier.listening or order.is_held != earlier.is_held:
             self._ask_soon(holding)
+            if order.listening:
+                self._listeners.add(holding)
 
     def work(self, now: float) -> list[Holding]:
         """Return the routers for which there is a new verdict."""
+        while self._listeners:
+            holding = self._listeners.pop()
+            self._due[holding] = now + _INTERVALS_TO_LISTEN * holding.config.interval
         answered = []
         if self._round and not self._round.is_running:
             self._round.finish()
@@ -94,18 +109,18 @@ class ConflictProbe:
     def _start_round(self, now: float) -> None:
         if min(self._due.values(), default=inf) > now:
             return
-        # One round serves all who will soon need one, so that none has to wait for another's.
-        due = [holding for holding, time in self._due.items() if time <= now + _PAUSE_IF_FREE]
+        due = [holding for holding, time in self._due.items() if time <= now + _LOOK]
         for holding in due:
             del self._due[holding]
             if questions := {c.ip: self._question(holding, c) for c in self._subjects(holding)}:
                 self._asked[holding] = (holding.order.listening, questions)
         if self._asked:
             asked = {q for _, some in self._asked.values() for q in some.values() if q}
+            self._withdrawn = set()
             self._round = Errand(partial(self._ask, asked))
 
     def _ask(self, questions: set[Question]) -> None:
-        self._answers = duplicates.strangers(questions)
+        self._answers = duplicates.strangers(questions, self._withdrawn)
 
     def _question(self, holding: Holding, cidr: Cidr) -> Question | None:
         config, link = holding.config, holding.placement.links.get(cidr)

@@ -3,7 +3,7 @@
 import select
 import socket
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 from typing import NamedTuple
@@ -38,12 +38,15 @@ class Question(NamedTuple):
     """Nor is one that answers from this MAC."""
 
 
-def strangers(questions: Collection[Question]) -> dict[Question, str]:
+def strangers(
+    questions: Collection[Question], withdrawn: Container[Place] = ()
+) -> dict[Question, str]:
     """The MAC of a host that has the address, for each question where one has.
 
     A proxy answers for addresses that nobody has. So whoever answers is asked for some of those.
+    Another thread may add to `withdrawn` meanwhile, and those places are asked for no more.
     """
-    answers = _answering({(each.link, each.address) for each in questions})
+    answers = _answering({(each.link, each.address) for each in questions}, withdrawn)
     others = ((each, answers[each.link, each.address] - {each.virtual_mac}) for each in questions)
     suspects = {question: macs for question, macs in others if macs}
     controls = _answering(
@@ -65,7 +68,9 @@ def _decoys(address: str) -> list[str]:
     return [str(ip_address(bytes((*start, end)))) for end in ends if 0 < end < 255]
 
 
-def _answering(places: Collection[Place]) -> dict[Place, set[str]]:
+def _answering(
+    places: Collection[Place], withdrawn: Container[Place] = ()
+) -> dict[Place, set[str]]:
     """On a link that has gone or is down, nobody answers."""
     asked = {(link, ip_address(address).packed): (link, address) for link, address in places}
     sockets: dict[tuple[str, int], socket.socket] = {}
@@ -94,9 +99,10 @@ def _answering(places: Collection[Place]) -> dict[Place, set[str]]:
 
     with ExitStack() as cleanup:
         for _ in range(_TRIES if asked else 0):
-            for number, (link, address) in enumerate(asked, 1):
+            for number, ((link, address), place) in enumerate(asked.items(), 1):
                 with suppress(OSError):
-                    ask(link, address)
+                    if place not in withdrawn:
+                        ask(link, address)
                 if number % _BURST == 0:
                     listen(0.005)
             listen(_WAIT)

@@ -61,7 +61,7 @@ def test_it_finds_the_nodes_that_face_the_subnet_and_then_rests(facing):
     assert cluster.condition("Redundant")["status"] == str(len(facing) > 1)
     assert with_speakers(cluster) == sorted(members)
     passes = cluster.operator.passes
-    cluster.run(3600)
+    cluster.run(scouts.FIRST_PAUSE - 20)
     assert (cluster.members(), cluster.operator.passes) == (members, passes)
 
 
@@ -91,6 +91,28 @@ def test_a_member_that_loses_the_subnet_is_replaced_only_by_a_node_that_has_it()
     assert "NotFacing" in [event.reason for event in cluster.events("VirtualRouter", "r")]
 
 
+def test_a_node_that_has_been_mended_is_found_by_a_later_search():
+    cluster = cluster_of("abcdef", "ab")
+    apply(cluster)
+    spare = min(set("cdef") - set(cluster.members()))
+    cluster.subnets[spare].append(FAR)
+    cluster.run(scouts.FIRST_PAUSE)
+    assert (set(cluster.members()), standings(cluster)) == ({"a", "b", spare}, {})
+    cluster.had_speakers.clear()
+    cluster.run(10 * scouts.FIRST_PAUSE)
+    assert cluster.had_speakers == set()
+
+
+def test_an_old_router_that_is_given_another_subnet_asks_the_nodes_anew():
+    cluster = cluster_of("abcdef", "")
+    apply(cluster, vip="203.0.113.7", replicas=1)
+    cluster.run(2 * scouts.NEW_FOR)
+    spare = min(set("abcdef") - set(cluster.members()))
+    cluster.subnets[spare].append(FAR)
+    apply(cluster, replicas=1)
+    assert cluster.members() == [spare]
+
+
 def test_a_routed_address_keeps_its_members_and_is_looked_for_only_while_it_is_new():
     cluster = cluster_of(ascii_lowercase, "")
     cluster.put("virtualrouters", objects.router(vip=VIP))
@@ -106,7 +128,7 @@ def test_a_routed_address_keeps_its_members_and_is_looked_for_only_while_it_is_n
 
 
 def test_the_search_is_bounded_and_outlives_speakers_that_never_start(monkeypatch):
-    monkeypatch.setattr(scouts, "MOST_FOR_A_SUBNET", 10)
+    monkeypatch.setattr(scouts, "MOST_IN_A_SEARCH", 10)
     cluster = cluster_of(ascii_lowercase, "")
     answer = speakers.answer
 
