@@ -98,6 +98,8 @@ def _cause(model: type[BaseModel], detail: dict[str, Any]) -> str:
             return "is required"
         case "model_type" | "dict_type":
             return "must be a mapping"
+        case "string_type" if detail["loc"][-1] == "interface" and "members" not in detail["loc"]:
+            return "must be one name; a list goes in interfaces"
         case "extra_forbidden":
             likely = difflib.get_close_matches(str(detail["loc"][-1]), _known_names(model), n=1)
             return f"unknown field; did you mean {likely[0]}?" if likely else "unknown field"

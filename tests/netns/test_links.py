@@ -117,6 +117,7 @@ def test_a_routed_vip_is_no_fault_even_beside_a_released_speaker(site, version):
     for speaker in site.speakers.values():
         assert ask(speaker, "doctor").stdout == "Nothing is wrong.\n"
         assert speaker.report("r")["drops"] == {}
+    assert "taken to be routed" in ask(site.a, "status", "r", "-o", "json").stdout
     site.a.host.cut_off()
     site.prober.wait_for_holder("b")
     site.a.host.reconnect()

@@ -5,6 +5,7 @@ from ipaddress import ip_address
 
 import pytest
 
+from tests.netns.capture import Capture
 from tests.netns.commands import ask, diagnosis
 from tests.netns.site import FAR_VIP, VIP, VIP6, ip, mac, sysctl
 from vrrp_cli.lab.waiting import wait_for
@@ -68,6 +69,7 @@ def test_a_host_that_answers_for_every_address_is_no_stranger(site):
 def test_the_switch_turns_the_asking_off(site):
     sysctl(site.client, "ipv6/conf/eth0/proxy_ndp", 1)
     sysctl(site.client, "ipv6/conf/all/forwarding", 1)
+    sysctl(site.client, "ipv6/neigh/eth0/proxy_delay", 0)
     ip(site.client, f"neighbour add proxy {VIP6} dev eth0")
     site.write(site.router(nodes="a", addresses=[VIP6]))
     site.start("a")
@@ -115,3 +117,24 @@ def test_a_member_that_hears_an_active_never_asks(site):
     site.wait_for_backups_of("a")
     site.probe(VIP6).wait_for_holder("a", streak=1500)
     assert sent.frames(lambda f: f.is_icmpv6(135) and ip_address(VIP6).packed in f) == []
+
+
+def test_an_active_on_the_wrong_link_does_not_vouch_for_the_address(site):
+    site.add_second_links()
+    ip(site.a.host, "address flush eth1")
+    site.client.add_address(FAR_VIP, "eth1")
+    site.write(site.router(addresses=[FAR_VIP]))
+    site.start("a")
+    site.a.wait_until("r", state="Active")
+    sent = Capture(site.lan.switch, "to-b1")
+    site.start("b")
+    with sent:
+        assert mac(site.client, "eth1") in diagnosis(site.b, "ForeignHolder")["cause"]
+        site.a.host.cut_off()
+        site.b.wait_until("r", state="Active")
+        asked = len(sent.frames(lambda frame: frame.protocol == "arp"))
+        sent.wait_for(lambda frame: frame.protocol == "arp", asked + 3)
+        assert sent.frames(lambda frame: frame.source == FAR_VIP) == []
+    assert FAR_VIP not in site.b.host.addresses()
+    ip(site.client, f"address flush to {FAR_VIP}")
+    site.probe(FAR_VIP).wait_for_holder("b")

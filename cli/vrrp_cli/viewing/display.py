@@ -74,7 +74,7 @@ def details(view: View) -> RenderableType:
             *(member.get(field) for field in ("node", "address", "priority", "state", "reason")),
             _checks(view, member),
             _cloud(member),
-            member.get("message") or member.get("standing"),
+            member.get("message") or member.get("standing") or member.get("note"),
         ]
         for member in view["members"]
     ]

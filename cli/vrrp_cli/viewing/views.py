@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 View = dict[str, Any]
 _STALE_AFTER = 5.0
+_ROUTED = "no link faces the subnet of an address, which is taken to be routed"
 
 
 class NoView(Exception):
@@ -112,6 +113,7 @@ def _of_report(name: str, status: View) -> View:
             field: report[field]
             for field in ("state", "reason", "message", "interface", "disagreements")
         },
+        note=_ROUTED if report.get("shortfall") and not report["message"] else None,
         cloud=status["clouds"].get(name),
         findings=[{"reason": r, "message": m} for r, m in report.get("findings", {}).items()]
         + status["findings"].get(name, []),

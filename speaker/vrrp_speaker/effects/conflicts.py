@@ -9,6 +9,7 @@ a member first listens for an advert, and stops asking as soon as it has heard o
 
 from functools import partial
 from math import inf
+from weakref import WeakKeyDictionary
 
 from vrrp_speaker.effects.interface import Holding, Order
 from vrrp_speaker.kernel import duplicates
@@ -21,7 +22,7 @@ from vrrp_speaker.protocol import neighbours
 
 # A link may pass no frames at first, so a free address is asked for throughout the hold-off.
 _PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
-_LOOK = 0.02
+_LOOK = 0.01
 _INTERVALS_TO_LISTEN = 1.1
 _MOST_NAMED = 8
 
@@ -49,6 +50,8 @@ class ConflictProbe:
         self._withdrawn: set[Place] = set()
         self._round: Errand | None = None
         self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
+        self._fell_silent = WeakKeyDictionary[Holding, set[IP]]()
+        """A stranger has to miss two rounds in a row, since it may be slow or frames be lost."""
         self._answers: dict[Question, str] = {}
         self.due = inf
 
@@ -137,13 +140,17 @@ class ConflictProbe:
             subjects = {cidr.ip for cidr in self._subjects(holding)}
             if listening != holding.order.listening or not subjects:
                 continue
+            was_silent, silent = self._fell_silent.get(holding, ()), set()
             for ip in filter(subjects.__contains__, questions):
                 if (question := questions[ip]) and (mac := self._answers.get(question)):
                     holding.withheld[ip] = f"{mac} answers for {ip} on {question.link}"
+                elif holding.withheld.get(ip) and ip not in was_silent:
+                    silent.add(ip)
                 elif holding.withheld.pop(ip, None) is not None:
                     holding.needs_acquiring |= holding.order.is_held
+            self._fell_silent[holding] = silent
             if self._subjects(holding):
-                pause = _PAUSE_IF_TAKEN if holding.withheld else _PAUSE_IF_FREE
+                pause = _PAUSE_IF_TAKEN if holding.withheld and not silent else _PAUSE_IF_FREE
                 self._due.setdefault(holding, now + pause)
             answered.append(holding)
         return answered

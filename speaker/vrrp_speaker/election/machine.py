@@ -50,6 +50,11 @@ class Machine:
         self.may_preempt = True
         self.listenings = 0
         """How often it has begun to listen for an Active."""
+        self.is_vouched = False
+        """Since then it has heard an Active that faces the subnets as well as it does itself.
+
+        A worse one has asked for the addresses on another link, and knows nothing of strangers.
+        """
         self._is_barred = False
         self.state, self.reason = _STOPPED, Reason.CREATED
         self.hears: bytes | None = None
@@ -112,8 +117,9 @@ class Machine:
         self._speak_up(now)
 
     def bar(self, is_barred: bool, now: float) -> None:
-        """A barred member makes no first claim, but does take over from an Active that it hears."""
-        self._is_barred = is_barred
+        """Until it is vouched for, a barred member claims only from an Active that goes."""
+        if is_barred != self._is_barred:
+            self._is_barred, self._followed = is_barred, None
         if self.is_held_back and not is_barred:
             self._timeout_at = now + self._skew
 
@@ -127,6 +133,7 @@ class Machine:
         elif self.state in (_STOPPED, _FAULT):
             self._enter(_BACKUP, Reason.STARTED if self.state is _STOPPED else Reason.RECOVERED)
             self._active_interval, self.listenings = self.config.interval, self.listenings + 1
+            self.is_vouched = False
             # Hold-offs may end together, and then too a member that faces a subnet has to be first.
             not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
@@ -186,6 +193,7 @@ class Machine:
             self._announcements.start(now)
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
+        self.is_vouched |= advert.shortfall <= self.shortfall
         if self.state is _BACKUP:
             self._receive_as_backup(advert, sender, now)
         elif self.state is _ACTIVE:
@@ -242,7 +250,8 @@ class Machine:
         """Section 6.4.2."""
         config = self.config
         self._doubts_until, self._followed, self._deserted_at = -inf, None, inf
-        may_claim = self.may_preempt and not (config.is_joining or self.is_led)
+        is_barred = self._is_barred and not self.is_vouched
+        may_claim = self.may_preempt and not (config.is_joining or self.is_led or is_barred)
         self.heard_shortfall = advert.shortfall
         is_alike = advert.shortfall == self.shortfall
         is_yielding = advert.shortfall > self.shortfall or (

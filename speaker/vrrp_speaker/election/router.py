@@ -55,7 +55,8 @@ class Router:
     def listening(self) -> int:
         """While it has to probe for its addresses, this tells one such time from another."""
         decider = self.decider
-        return decider.listenings if decider.is_listening and self.machine.config.probes else 0
+        has_doubts = decider.state is State.BACKUP and not decider.is_vouched
+        return decider.listenings if has_doubts and self.machine.config.probes else 0
 
     @property
     def is_barred(self) -> bool:
@@ -209,7 +210,7 @@ class Router:
         if now >= self.facing_due:
             self.advise(self._advice, now)
         if (decider := self.decider).state is State.BACKUP:
-            self.is_vouched = not decider.is_listening
+            self.is_vouched = decider.is_vouched
             self.conflict = "" if self.is_vouched else self.conflict
         actions = []
         while self.machine.due <= now:

@@ -78,6 +78,8 @@ class Instance:
             return found
         if router.conflict and router.is_serving:
             found[Reason.FOREIGN_HOLDER] = f"{router.conflict}; what is taken is left out"
+        elif router.conflict and router.listening and not router.decider.is_listening:
+            found[Reason.FOREIGN_HOLDER] = router.conflict
         if router.is_outfaced:
             found[Reason.NOT_FACING] = self.prepared.unfaced
         if stall := router.health.stall:

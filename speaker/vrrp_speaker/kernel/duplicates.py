@@ -11,7 +11,7 @@ from typing import NamedTuple
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.protocol import neighbours
 
-_TRIES, _WAIT, _BURST = 3, 0.06, 50
+_TRIES, _WAIT, _BURST = 3, 0.05, 50
 # A flood of frames must not keep a question open for ever.
 _LONGEST_OVERTIME = 0.05
 _ARP, _IPV6 = 0x0806, 0x86DD

@@ -104,7 +104,8 @@ class LinkChooser:
     def _by_name(self, name: str) -> Link:
         if link := self._view.named(name):
             return link
-        raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface {name!r}")
+        hint = "; a pattern goes in `interfaces`" if is_pattern(name) else ""
+        raise Unfit(Reason.INTERFACE_MISSING, f"this node has no interface {name!r}{hint}")
 
 
 def facing_of(choices: dict[Cidr, Choice], view: View) -> tuple[Facing, str]:

@@ -57,6 +57,7 @@ def test_the_examples_are_valid(example):
         ({"advertIntervall": "1s"}, "unknown field; did you mean advertInterval?"),
         ({"advert_interval": "1s"}, "unknown field; did you mean advertInterval?"),
         ({"interface": "a\nb"}, r"spec.interface: 'a\nb' is not an interface name"),
+        ({"interface": ["eth0", "eth1"]}, "spec.interface: must be one name; a list goes in"),
         ({"replicas": 2}, "spec.members: cannot be combined with nodeSelector or replicas"),
         ({"members": [{"node": "a"}, {"node": "a"}]}, "spec.members[1].node: a is listed twice"),
         ({"authentication": {"mode": "Permissive"}}, "spec.authentication.mode: "),

@@ -127,7 +127,7 @@ def _sole_holder(views: list[MemberView], ready: Judgement) -> Judgement:
 def _foreign_holder(views: list[MemberView]) -> Judgement | None:
     """A member leaves the addresses to another host, or the Active has found one beside it."""
     for view in views:
-        if (reported := view.reported) and view.state in (State.ACTIVE, State.FAULT):
+        if (reported := view.reported) and view.state != "Unknown":
             said = {f.reason: f.message for f in reported.findings}
             if cause := (said | {reported.reason: reported.message}).get(Reason.FOREIGN_HOLDER):
                 return Judgement(False, "ForeignHolder", f"on node {view.member.node}, {cause}")
