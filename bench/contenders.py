@@ -72,7 +72,8 @@ def running(contender, milliseconds=100, count=1, before=None, **spec):
             options = {"env": released.environment(released.tree())} if is_released else {}
             for member in members:
                 member.start(**options)
-            wait_until_all_on(site, "a", spec.get("addresses") or vips(count))
+            addresses = [each.partition("/")[0] for each in spec.get("addresses") or vips(count)]
+            wait_until_all_on(site, "a", addresses)
             yield site, members
 
 
