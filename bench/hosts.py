@@ -110,7 +110,7 @@ def stranger(rounds):
                 member.process.wait()
             site.client.add_address(VIP)
             site.start()
-            site.a.wait_until("r", reason="ForeignHolder")
+            site.a.wait_until("r1", reason="ForeignHolder")
             time.sleep(2 * random.random())
             ip(site.client, f"address flush to {VIP}")
             return seconds_until(site.holders)

@@ -21,6 +21,7 @@ class Candidates:
     def __init__(self, nodes: Iterable[Node], preferred: Selector | None) -> None:
         self.nodes = {node.name: node for node in sorted(nodes, key=lambda node: node.name)}
         self.fit = {name for name, node in self.nodes.items() if node.is_fit}
+        self.up = {name for name, node in self.nodes.items() if node.is_up}
         self._preferred = preferred
         self._alike: dict[object, list[Node]] = defaultdict(list)
         for node in self.nodes.values():

@@ -52,8 +52,8 @@ def pick_facing(
 
     Such a member gives its place only to a node that is known to face it.
     """
-    facing, kept_names = candidates.among(sides.facing), {node.name for node in kept}
-    spare = sum(node.is_up and node.name not in kept_names for node in facing.nodes.values())
+    facing = candidates.among(sides.facing)
+    spare = len(facing.up) - sum(node.name in facing.up for node in kept)
     # Free places are filled first, and then those of the last members.
     to_replace = max(spare - max(replicas - len(kept), 0), len(kept) - replicas, 0)
     replaced = [node for node in reversed(kept) if node.name in sides.astray][:to_replace]
