@@ -20,8 +20,10 @@ def status_for(speaker, subnets=None):
 
 
 def _shortfall(node, spec, subnets):
-    networks = list(map(ip_network, subnets[node])) if subnets else [ip_network("0.0.0.0/0")]
-    return int(not any(ip_interface(spec["addresses"][0]).ip in each for each in networks))
+    if not subnets:
+        return 0
+    vip = ip_interface(spec["addresses"][0]).ip
+    return int(not any(vip in ip_network(each) for each in subnets[node]))
 
 
 def _state(node, assignment, subnets):
