@@ -22,6 +22,7 @@ from vrrp_operator import metrics
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.errors import Errors
 from vrrp_operator.cluster.leadership import Leadership
+from vrrp_operator.cluster.liveness import Liveness
 from vrrp_operator.cluster.watches import Watches
 from vrrp_operator.cluster.writes import Access
 from vrrp_operator.passes import Passes
@@ -41,7 +42,7 @@ class Options:
     lease_seconds: int
     is_default: bool
     grace: float
-    health_url: str | None
+    health: tuple[str, int] | None
     metrics: tuple[str, int] | None
 
 
@@ -68,10 +69,11 @@ def run(options: Options) -> None:
             ),
             lambda: leases.failure or passes.why_unready(),
         )
+    liveness = Liveness(*options.health, passes.why_stuck) if options.health else None
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
     jobs = {
-        "watches": lambda: watches.run(me, options.health_url, passes.why_stuck),
+        "watches": lambda: watches.run(me, liveness),
         "Lease": lambda: leadership.campaign(passes.is_fit_to_lead, wake.set, watches.start_over),
         "passes": lambda: passes.run(wake, stopping.is_set),
     }

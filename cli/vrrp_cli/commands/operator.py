@@ -41,15 +41,13 @@ def operator(
     from vrrp_operator import main
 
     log_to_stderr(log_format)
-    host = f"[{health_address}]" if ":" in health_address else health_address
-    health_url = f"http://{host}:{health_port}/healthz" if health_port else None
     options = main.Options(
         namespace=namespace_or_own(namespace),
         template=speaker_template,
         lease_seconds=lease_seconds,
         is_default=default_load_balancer,
         grace=replace_after,
-        health_url=health_url,
+        health=(health_address, health_port) if health_port else None,
         metrics=(metrics_address, metrics_port) if metrics_port else None,
     )
     try:

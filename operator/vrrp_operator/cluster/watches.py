@@ -1,4 +1,4 @@
-"""Runs kopf, which lists and watches every kind, posts the Events and serves the liveness probe.
+"""Runs kopf, which lists and watches every kind, and posts the Events.
 
 Only handlers of raw events are used. kopf's others keep their state on the objects, in annotations
 and finalizers, and those would show as drift in GitOps and hold up an uninstall.
@@ -6,7 +6,6 @@ and finalizers, and those would show as drift in GitOps and hold up an uninstall
 
 import asyncio
 import contextvars
-import errno
 import itertools
 import logging
 import threading
@@ -18,10 +17,11 @@ import kopf
 from vrrp_api.client import PAGE_SIZE, ApiError
 from vrrp_api.connection import Connection
 from vrrp_api.names import GROUP
-from vrrp_api.problems import Problem, Refused
+from vrrp_api.problems import Refused
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.errors import ErrorKind, Errors
 from vrrp_operator.cluster.events import Event, Subject
+from vrrp_operator.cluster.liveness import Liveness
 from vrrp_operator.cluster.session import Feed, Session
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,6 @@ _LOG_LEVELS = {
     "aiohttp": logging.CRITICAL,
 }
 _BACK_OFF = 1.0
-_CANNOT_LISTEN = (errno.EADDRINUSE, errno.EADDRNOTAVAIL, errno.EACCES)
 _LOOK_FOR_NEW_KINDS = 10.0
 
 
@@ -50,17 +49,17 @@ class Watches:
         self._in_kopf: contextvars.Context | None = None
         """The context of a handler, which is where kopf keeps its queue of Events."""
 
-    def run(self, identity: str, health_url: str | None, stuck: Callable[[], str | None]) -> None:
-        """Until `stop`. The liveness probe fails while `stuck` gives a cause. Raises `Refused`."""
+    def run(self, identity: str, liveness: Liveness | None) -> None:
+        """Until `stop`. Raises `Refused`."""
         # The session logs each failure once, where kopf would log it at every try.
         for name, level in _LOG_LEVELS.items():
             logging.getLogger(name).setLevel(level)
         while not self._stopping.is_set():
             try:
-                asyncio.run(self._run_kopf(identity, health_url, stuck))
+                asyncio.run(self._run_kopf(identity, liveness))
+            except Refused:
+                raise
             except Exception as error:
-                if isinstance(error, OSError) and error.errno in _CANNOT_LISTEN:
-                    raise Refused(Problem("--health-port", str(error.strerror))) from None
                 # kopf ends on whatever it does not expect in a stream, such as an error event.
                 self._errors.note("watch", ApiError(f"{type(error).__name__}: {error!s:.300}"))
                 self._stopping.wait(_BACK_OFF)
@@ -88,10 +87,10 @@ class Watches:
         except RuntimeError:
             log.warning("An Event was lost as the watches started over: %s", event.message)
 
-    async def _run_kopf(
-        self, identity: str, health_url: str | None, stuck: Callable[[], str | None]
-    ) -> None:
+    async def _run_kopf(self, identity: str, liveness: Liveness | None) -> None:
         asyncio.get_running_loop().set_exception_handler(_log_in_one_line)
+        # The probe is answered on kopf's loop, so that it fails too if that loop hangs.
+        chores = [asyncio.create_task(liveness.serve())] if liveness else []
         session = Session(self._connection, self._caches, self._errors, self._wake, self.start_over)
         registry, settings = kopf.OperatorRegistry(), _settings()
         for feed in session.feeds.values():
@@ -102,17 +101,11 @@ class Watches:
             server = self._connection.settings.host
             return kopf.AiohttpSession(server=server, aiohttp_session=session.open())
 
-        @kopf.on.probe(id="reconciler", registry=registry)
-        async def reconciler(**_: Any) -> str:
-            if cause := stuck():
-                raise kopf.PermanentError(cause)
-            return "runs"
-
         @kopf.on.cleanup(registry=registry)
         async def close(**_: Any) -> None:
             self._ends_this_run.set()
 
-        lookout = asyncio.create_task(self._look_for_missing_kinds(list(session.feeds.values())))
+        chores.append(asyncio.create_task(self._look_for_missing_kinds([*session.feeds.values()])))
         operator = asyncio.create_task(
             kopf.operator(
                 registry=registry,
@@ -121,13 +114,13 @@ class Watches:
                 clusterwide=True,
                 # Left to itself kopf looks up the user and the host, and a pod has neither.
                 identity=cast(Any, identity),
-                liveness_endpoint=health_url,
                 stop_flag=self._ends_this_run,
             )
         )
         operator.add_done_callback(lambda _: self._ends_this_run.set())
         await asyncio.to_thread(self._ends_this_run.wait)
-        lookout.cancel()
+        for chore in chores:
+            chore.cancel()
         try:
             await _seen_out(operator)
         finally:

@@ -1,6 +1,7 @@
 """The operator as a real process, with kopf's watches, against the in-memory API on loopback."""
 
 import os
+import resource
 import socket
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from vrrp_api.connection import Connection
 from vrrp_api.names import LEASE
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_operator.cluster.errors import Errors
+from vrrp_operator.cluster.liveness import Liveness
 from vrrp_operator.cluster.watches import Watches
 
 
@@ -243,15 +245,30 @@ def test_a_port_in_use_is_named_and_ends_it(site):
     assert "--health-port: " in replica.log.read_text()
 
 
+@pytest.mark.parametrize("port", [8080, 9115])
+def test_idle_connections_use_up_nothing_and_shut_nobody_out(site, port):
+    replica = site.start()
+    until(lambda: replica.readiness[0] == 200, "it to be ready")
+    resource.prlimit(replica.process.pid, resource.RLIMIT_NOFILE, (128, 128))
+    with ExitStack() as idle:
+        for _ in range(200):
+            idle.enter_context(socket.create_connection((replica.address, port), timeout=20))
+        assert (replica.is_live, replica.readiness[0]) == (True, 200)
+        site.serve("r", "192.0.2.100")
+
+
 def test_the_liveness_probe_fails_while_the_reconciler_is_stuck(site):
     address, causes = own_address(), ["it hangs"]
     watches = Watches(Connection(str(site.kubeconfig)), [], Errors(), lambda: None)
-    arguments = ("me", f"http://{address}:8080/healthz", lambda: causes[-1])
+    arguments = ("me", Liveness(address, 8080, lambda: causes[-1]))
     (thread := threading.Thread(target=watches.run, args=arguments)).start()
     try:
         assert until(lambda: get(address, 8080, "/healthz")[0], "an answer") == 500
         causes.append(None)
-        assert get(address, 8080, "/healthz")[0] == 200
+        assert get(address, 8080, "/healthz") == (200, '{"reconciler": "runs"}')
+        watches.start_over()
+        causes.append("it hangs again")
+        until(lambda: "again" in get(address, 8080, "/healthz")[1], "an answer after a new start")
     finally:
         watches.stop()
         thread.join()
