@@ -89,6 +89,43 @@ def test_a_link_that_loses_its_address_is_remembered_across_a_restart(site, tran
     assert ask(site.a, "doctor").exit_code == 0
 
 
+@pytest.mark.parametrize("lifetime", ["forever", "3600"])
+def test_the_route_that_an_ipv6_address_leaves_behind_does_not_count(site, lifetime):
+    site.add_second_links()
+    host, own = site.a.host, far_addresses(site.a.host)[1]
+    ip(host, f"address change {own} dev eth1 nodad valid_lft {lifetime} preferred_lft {lifetime}")
+    site.write(site.router(addresses=[f"{FAR_VIP6}/64"]))
+    site.start("a")
+    site.probe(FAR_VIP6).wait_for_holder("a")
+    site.start("b")
+    site.wait_for_backups_of("a")
+    ip(host, f"address del {own} dev eth1")
+    site.prober.wait_for_holder("b")
+    restart(site, site.a)
+    assert "proto kernel" in ip(host, "-6 route show 2001:db8:f::/64")
+    site.wait_for_backups_of("b")
+    assert diagnosis(site.a, "NotFacing")["cause"].startswith("eth1 has lost its address")
+    # DHCPv6 gives an address without a prefix, and leaves the route to router advertisements.
+    host.add_address(own.replace("/64", "/128"), "eth1")
+    site.prober.wait_for_holder("a")
+
+
+def test_a_link_that_never_had_an_address_faces_by_the_kernels_route(site):
+    site.add_second_links()
+    ip(site.a.host, "address flush eth1 scope global")
+    ip(site.a.host, "route add 2001:db8:f::/64 dev eth1 proto kernel")
+    site.write(site.router(addresses=[FAR_VIP6]))
+    site.start("b")
+    site.probe(FAR_VIP6).wait_for_holder("b")
+    for _ in range(2):
+        site.start("a")
+        site.prober.wait_for_holder("a")
+        assert ask(site.a, "doctor").exit_code == 0
+        site.a.process.terminate()
+        site.a.process.wait(20)
+        site.prober.wait_for_holder("b")
+
+
 def test_a_released_speaker_takes_over_from_one_that_has_lost_the_subnet(site):
     site.add_second_links()
     site.write(site.router(addresses=[FAR_VIP]))

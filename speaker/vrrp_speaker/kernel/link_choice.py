@@ -1,13 +1,14 @@
 """Which link each of a router's addresses goes on, and whether that link faces its subnet."""
 
 from collections.abc import Hashable, Sequence
+from ipaddress import ip_network
 from typing import NamedTuple
 
 from vrrp_api.names import is_pattern
 from vrrp_api.states import Reason
 from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.kernel.faced_links import FacedLinks
-from vrrp_speaker.kernel.records import IP, Cidr, Link, is_link_local
+from vrrp_speaker.kernel.records import IP, Cidr, Link, Route, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.settings import RouterConfig
@@ -18,6 +19,8 @@ class Choice(NamedTuple):
     subnet: Hashable | None
     """What stands for the subnet that the link faces, or None if it faces none."""
     has_lost: bool = False
+    is_doubtful: bool = False
+    """All that shows the subnet is a route which a deleted address may have left behind."""
 
 
 class LinkChooser:
@@ -60,8 +63,7 @@ class LinkChooser:
 
     def _anywhere(self, ip: IP, home: Link) -> Choice:
         if choice := self._facing(ip, home):
-            self._memory.note(ip, choice.link.name)
-            return choice
+            return self._remembered(ip, choice)
         # A flushed link has lost the routes that showed it, and is still the right one.
         if name := self._memory.of(ip):
             return Choice(self._by_name(name), None, has_lost=True)
@@ -69,13 +71,20 @@ class LinkChooser:
 
     def _on(self, link: Link, ip: IP) -> Choice:
         if (choice := self._facing(ip, link)) and choice.link is link:
-            self._memory.note(ip, link.name)
-            return choice
+            return self._remembered(ip, choice)
         if self._memory.of(ip) == link.name:
             return Choice(link, None, has_lost=True)
         own = (each.cidr for each in self._view.own_on(link.number))
         is_numbered = any(each.version == ip.version and not is_link_local(each) for each in own)
         return Choice(link, None if is_numbered else link.number)
+
+    def _remembered(self, ip: IP, choice: Choice) -> Choice:
+        """A doubtful route counts only on a link that is not known to have had more."""
+        if not choice.is_doubtful:
+            self._memory.note(ip, choice.link.name)
+        elif self._memory.of(ip) == choice.link.name:
+            return Choice(choice.link, None, has_lost=True)
+        return choice
 
     def _facing(self, ip: IP, preferred: Link) -> Choice | None:
         """Addresses come before routes, since a VIP that we hold hides its own route."""
@@ -90,8 +99,17 @@ class LinkChooser:
                 ),
             )
             return Choice(view.links[best.link], best.cidr.network)
-        number = view.link_routed_to(ip)
-        return Choice(view.links[number], (number, ip.version)) if number else None
+        if not (route := view.on_link_route(ip)):
+            return None
+        is_doubtful = self._may_be_leftover(route, ip)
+        return Choice(view.links[route.link], (route.link, ip.version), is_doubtful=is_doubtful)
+
+    def _may_be_leftover(self, route: Route, ip: IP) -> bool:
+        """In IPv6 an address's route outlives it, if it had a lifetime or a VIP has its prefix."""
+        if not route.is_automatic:
+            return False
+        prefix = ip_network((ip, route.prefix_length), strict=False)
+        return not any(each.cidr.ip in prefix for each in self._view.own_on(route.link))
 
     def _preference(self, link: Link, cidrs: Sequence[Cidr]) -> tuple[bool, bool, int, str]:
         """Among the links that match one pattern, the least comes first."""
@@ -114,7 +132,7 @@ def facing_of(choices: dict[Cidr, Choice], view: View) -> tuple[Facing, str]:
     if not (short := [cidr for cidr, choice in choices.items() if choice.subnet is None]):
         return Facing(subnets), ""
     worst = max(short, key=lambda cidr: choices[cidr].has_lost)
-    link, _, has_lost = choices[worst]
+    link, has_lost = choices[worst].link, choices[worst].has_lost
     if has_lost:
         cause = f"{link.name} has lost its address in the subnet of {worst.ip}"
     else:

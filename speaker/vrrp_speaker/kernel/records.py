@@ -23,6 +23,7 @@ FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 
 RTN_UNICAST, RTN_LOCAL = 1, 2
+_RTPROT_KERNEL = 2
 
 _IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
 _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_VIA = 4, 5, 6, 18
@@ -30,7 +31,7 @@ _NETCONF, _NETCONFA_IFINDEX = struct.Struct("4x"), 1
 _ARPHRD_ETHER, _MAC_SIZE = 1, 6
 _ADDRESS_SIZES = {socket.AF_INET: 4, socket.AF_INET6: 16}
 # These read struct ifinfmsg, struct ifaddrmsg and struct rtmsg.
-_LINK, _ADDRESS, _ROUTE = (struct.Struct(each) for each in ("=BxHiI4x", "=BBBBi", "=xB5xB4x"))
+_LINK, _ADDRESS, _ROUTE = (struct.Struct(each) for each in ("=BxHiI4x", "=BBBBi", "=xB3xBxB4x"))
 
 
 class Link(NamedTuple):
@@ -74,6 +75,8 @@ class Route(NamedTuple):
     """This is 0 if the route has no link, or several."""
     metric: int
     has_gateway: bool
+    is_automatic: bool
+    """The kernel has made it, for an address or after a router advertisement."""
 
 
 def is_link_local(address: IP) -> bool:
@@ -120,9 +123,10 @@ def parse_address(message: Message) -> tuple[Address, Details] | None:
 def parse_route(message: Message) -> Route | None:
     if not (fields := message.fields(_ROUTE)):
         return None
-    (prefix_length, kind), values = fields, message.attributes(_ROUTE)
+    (prefix_length, protocol, kind), values = fields, message.attributes(_ROUTE)
     link, metric = (_number(values, each) or 0 for each in (_RTA_OIF, _RTA_PRIORITY))
-    return Route(kind, prefix_length, link, metric, _RTA_GATEWAY in values or _RTA_VIA in values)
+    has_gateway = _RTA_GATEWAY in values or _RTA_VIA in values
+    return Route(kind, prefix_length, link, metric, has_gateway, protocol == _RTPROT_KERNEL)
 
 
 def parse_netconf(message: Message) -> int:

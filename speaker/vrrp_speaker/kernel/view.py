@@ -88,7 +88,7 @@ def _without_addresses_from(port: int) -> list[tuple[int, int, int, int]]:
 class View(Inventory):
     def __init__(self, netlink: Netlink, mark: int) -> None:
         super().__init__(mark)
-        self._routed: dict[IP, int | None] = {}
+        self._routed: dict[IP, Route | None] = {}
         self._doubted: set[IP] = set()
         self._netlink, self._events = netlink, Netlink(_GROUPS | _RTMGRP_IPV4_NETCONF)
         attach_filter(self._events.socket, _without_addresses_from(netlink.port))
@@ -119,12 +119,12 @@ class View(Inventory):
             self._doubted = set(self._routed)
         return changes
 
-    def link_routed_to(self, address: IP) -> int | None:
-        """The link of a route that has `address` on-link. A default route does not count."""
+    def on_link_route(self, address: IP) -> Route | None:
+        """The route that has `address` on-link. A default route does not count."""
         # The answer is kept until a subnet changes, since a node may have a thousand VIPs.
         known = self._routed.get(address)
         is_current = address in self._routed and address not in self._doubted
-        if not is_current or (known and known not in self.links):
+        if not is_current or (known and known.link not in self.links):
             self._look_up_route(address)
         return self._routed[address]
 
@@ -141,14 +141,14 @@ class View(Inventory):
                 return True
         return False
 
-    def _look_up_route(self, address: IP) -> int | None:
-        route, link = route_to(self._netlink, address), self._routed.pop(address, None)
+    def _look_up_route(self, address: IP) -> Route | None:
+        route, known = route_to(self._netlink, address), self._routed.pop(address, None)
         # While we hold an address, it hides the route that it had.
         if not (route and (route.kind == RTN_LOCAL or is_mark(route.metric))):
             is_on_link = route and route.kind == RTN_UNICAST and not route.has_gateway
-            link = route.link if route and is_on_link and route.prefix_length else None
+            known = route if route and is_on_link and route.prefix_length else None
         self._doubted.discard(address)
-        self._routed[address] = link if link in self.links else None
+        self._routed[address] = known if known and known.link in self.links else None
         return self._routed[address]
 
     def _read_all(self) -> None:
