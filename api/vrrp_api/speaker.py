@@ -185,6 +185,8 @@ class RouterState(_Tolerant):
     """Grows as the node faces fewer of the addresses' subnets, and is 0 if it faces them all."""
     unfaced: str | None = None
     """Which one it does not face. That is no fault if the address is a routed one."""
+    leaves_out: bool = False
+    """Whether it is Active without some address, because another host has that."""
 
 
 class SpeakerStatus(_Tolerant):

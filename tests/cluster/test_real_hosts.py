@@ -74,3 +74,9 @@ def test_a_taken_address_is_named_and_holds_up_no_other_service(kube):
         assert kube.holders() == kube.holders(pooled) == []
     until(lambda: kube.holders() and kube.holders(pooled), "both to be claimed")
     until(lambda: not kube.findings(), "all to be well")
+
+    with taken(kube, added := "192.0.2.101"):
+        kube.apply(addresses=[VIP, added])
+        assert added in kube.wait_for_condition("Ready", "ForeignHolder")["message"]
+        assert (len(kube.holders()), kube.holders(added)) == (1, [])
+    kube.wait_for_condition("Ready", "Serving")

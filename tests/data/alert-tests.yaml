@@ -27,6 +27,11 @@ tests:
       - {series: 'kube_vrrp_pool_addresses{pool="roomy", use="assigned"}', values: 8x20}
       - {series: 'kube_vrrp_pool_addresses{pool="roomy", use="available"}', values: 2x20}
       - {series: 'kube_vrrp_router_condition{router="usurped", condition="SoleHolder"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="usurped", condition="Ready"}', values: 0x20}
+      - {series: 'kube_vrrp_router_members{router="usurped", state="Active"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="astray", condition="SoleHolder"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="astray", condition="Ready"}', values: 0x20}
+      - {series: 'kube_vrrp_router_members{router="astray", state="Active"}', values: 1x20}
       - {series: 'kube_vrrp_router_condition{router="two", condition="SoleHolder"}', values: 0x20}
       - {series: 'kube_vrrp_router_condition{router="alone", condition="SoleHolder"}', values: 1x20}
       - {series: 'kube_vrrp_operator_leading{pod="x"}', values: 1x20}
@@ -43,6 +48,7 @@ tests:
         eval_time: 19m
         exp_samples:
           - {labels: '{alertname="KubeVrrpNoHolder", router="none"}', value: 1}
+          - {labels: '{alertname="KubeVrrpHolderNotServing", router="astray"}', value: 1}
           - {labels: '{alertname="KubeVrrpTwoHolders", router="two"}', value: 1}
           - {labels: '{alertname="KubeVrrpNoBackup", router="alone"}', value: 1}
           - {labels: '{alertname="KubeVrrpFlapping", router="busy"}', value: 1}

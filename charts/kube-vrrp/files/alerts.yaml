@@ -6,6 +6,11 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "Nobody holds the addresses of {{ $labels.router }}"}
+      - alert: KubeVrrpHolderNotServing
+        expr: max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 0 and max by (router) (kube_vrrp_router_members{state="Active"}) == 1 and max by (router) (kube_vrrp_router_condition{condition="SoleHolder"}) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.router }} has a holder but is not Ready, so clients may not reach its addresses"}
       - alert: KubeVrrpTwoHolders
         expr: max by (router) (kube_vrrp_router_members{state="Active"}) > 1
         for: 1m

@@ -1426,6 +1426,11 @@ spec:
                       type: string
                       description: Which one it does not face. That is no fault if
                         the address is a routed one.
+                    leavesOut:
+                      default: false
+                      description: Whether it is Active without some address, because
+                        another host has that.
+                      type: boolean
                   required:
                   - name
                   - state

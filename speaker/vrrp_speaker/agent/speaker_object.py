@@ -97,6 +97,7 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
             sync=status.syncs.value.get(name),
             shortfall=report.shortfall,
             unfaced=report.unfaced or None,
+            leaves_out=report.state is State.ACTIVE and Reason.FOREIGN_HOLDER in report.findings,
         )
     routers = [states[name] for name in sorted(states)]
     return SpeakerStatus(

@@ -172,6 +172,19 @@ def test_a_stranger_is_named_in_the_conditions_and_an_event():
     assert [(e.reason, e.message) for e in cluster.events("VirtualRouter", "r")].count(told) == 1
 
 
+@pytest.mark.parametrize(("leaves_out", "reason"), [(True, "ForeignHolder"), (False, "Serving")])
+def test_an_active_that_leaves_an_address_to_a_stranger_is_not_ready(leaves_out, reason):
+    cluster = cluster_of("abc", "abc")
+    apply(cluster, members=[{"node": "a"}])
+    (state,) = cluster.server.get("speakers", "a", NAMESPACE)["status"]["routers"]
+    finding = {"reason": "ForeignHolder", "message": "02:00:00:00:00:07 answers"}
+    routers = [state | {"findings": [finding], "leavesOut": leaves_out}]
+    cluster.edit("speakers", "a", {"status": {"routers": routers}}, NAMESPACE)
+    cluster.run(1)
+    assert cluster.condition("Ready")["reason"] == reason
+    assert cluster.condition("SoleHolder")["reason"] == "ForeignHolder"
+
+
 def test_a_vip_that_calico_has_taken_for_its_nodes_is_warned_of():
     cluster = cluster_of("abc", "abc")
     apply(cluster)

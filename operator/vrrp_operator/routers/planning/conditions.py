@@ -98,6 +98,8 @@ def _ready(
         if view.standing == Reason.NOT_FACING:
             cause = f"node {view.member.node} is Active, but {view.status(None).message}"
             return Judgement(False, Reason.NOT_FACING, cause)
+        if view.reported and view.reported.leaves_out and (conflict := _foreign_holder([view])):
+            return conflict
     if holder:
         who = f"node {holder.node}" if holder.node else f"the outside router {holder.address}"
         return Judgement(True, "Serving", f"{who} holds the addresses")
