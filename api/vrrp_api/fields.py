@@ -87,7 +87,7 @@ Name = Annotated[str, AfterValidator(check_name), schema(pattern=_NAME, maxLengt
 Interface = Annotated[
     str,
     *text_matching(
-        r"^[!-.0-9;-~]+$", 127, "is not an interface name: at most 127 characters, no space, : or /"
+        r"^[!-.0-~]+$", 127, "is not an interface name: at most 127 ASCII characters, no space or /"
     ),
 ]
 """A link's own name has at most 15 characters, but an alternative one can be longer."""

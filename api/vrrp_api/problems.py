@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 M = TypeVar("M", bound=BaseModel)
 MOST_PROBLEMS = 100
+_ALMOST_THE_SAME, _SIMILAR = 0.8, 0.6
 
 
 class Problem(NamedTuple):
@@ -73,7 +74,7 @@ def parse(model: type[M], data: object, field: str) -> M:
             if isinstance(cause, Inconsistent):
                 problems.append(Problem(f"{path}.{cause.field}".rstrip("."), str(cause)))
             else:
-                problems.append(Problem(path, str(cause or _cause(model, dict(detail)))))
+                problems.append(Problem(path, str(cause or _cause(model, field, dict(detail)))))
         raise Refused(*problems) from None
 
 
@@ -92,7 +93,7 @@ def _path(field: str, location: Sequence[str | int]) -> str:
     return field + "".join(plain)
 
 
-def _cause(model: type[BaseModel], detail: dict[str, Any]) -> str:
+def _cause(model: type[BaseModel], field: str, detail: dict[str, Any]) -> str:
     match detail["type"]:
         case "missing":
             return "is required"
@@ -101,18 +102,32 @@ def _cause(model: type[BaseModel], detail: dict[str, Any]) -> str:
         case "string_type" if detail["loc"][-1] == "interface" and "members" not in detail["loc"]:
             return "must be one name; a list goes in interfaces"
         case "extra_forbidden":
-            likely = difflib.get_close_matches(str(detail["loc"][-1]), _known_names(model), n=1)
-            return f"unknown field; did you mean {likely[0]}?" if likely else "unknown field"
+            likely = _likely_field(model, field, detail["loc"])
+            return f"unknown field; did you mean {likely}?" if likely else "unknown field"
     return str(detail["msg"]).replace("Input should", "must").replace(" after validation", "")
 
 
+def _likely_field(model: type[BaseModel], field: str, location: Sequence[str | int]) -> str | None:
+    """A field beside the unknown one is given by its name, and one elsewhere by its path."""
+    *parents, given = location
+    here, paths = tuple(each for each in parents if isinstance(each, str)), _field_paths(model)
+    beside = {path[-1]: path[-1] for path in paths if path[:-1] == here}
+    # Of several fields with one name, the outermost and first is the likeliest.
+    anywhere = {path[-1]: _path(field, path) for path in sorted(paths, key=len)[::-1]}
+    names = anywhere | beside
+    for some, cutoff in ((beside, _ALMOST_THE_SAME), (names, _SIMILAR)):
+        if likely := difflib.get_close_matches(str(given), some, n=1, cutoff=cutoff):
+            return names[likely[0]]
+    return None
+
+
 @cache
-def _known_names(model: type[BaseModel]) -> list[str]:
-    return list(dict.fromkeys(_field_names(model)))
+def _field_paths(model: type[BaseModel]) -> list[tuple[str, ...]]:
+    fields = model.model_fields.values()
+    return [(str(f.alias), *rest) for f in fields for rest in ((), *_paths_within(f.annotation))]
 
 
-def _field_names(annotation: Any) -> list[str]:
+def _paths_within(annotation: Any) -> list[tuple[str, ...]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = annotation.model_fields.values()
-        return [name for f in fields for name in (str(f.alias), *_field_names(f.annotation))]
-    return [name for argument in get_args(annotation) for name in _field_names(argument)]
+        return _field_paths(annotation)
+    return [path for argument in get_args(annotation) for path in _paths_within(argument)]

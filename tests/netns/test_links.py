@@ -217,6 +217,17 @@ def test_a_link_is_found_by_its_altname_through_a_renaming(site):
     wait_for(lambda: link_with(site.a.host, FAR_VIP) == "wan", "the VIP on wan")
 
 
+@pytest.mark.parametrize("name", ["eth1:vip", "wan:far"], ids=["label", "altname"])
+def test_a_name_may_have_a_colon(site, name):
+    checks = [{"link": {"name": name}, "period": "100ms"}]
+    site.write(site.router(addresses=[FAR_VIP], interface=name, checks=checks))
+    site.start("a")
+    site.a.wait_until("r", state="Fault")
+    site.add_second_links()
+    ip(site.a.host, "link property add dev eth1 altname wan:far")
+    wait_for(lambda: link_with(site.a.host, FAR_VIP) == "eth1", "the VIP on eth1")
+
+
 def test_an_upgrade_leaves_a_routed_vip_without_a_finding(site):
     site.write(site.router(addresses=[ROUTED]))
     site.b.start("--hold-off=1", env=released.environment(released.tree()))

@@ -108,14 +108,14 @@ spec:
                 description: The port for the transport UDP; 9112 by default.
               interface:
                 maxLength: 127
-                pattern: ^[!-.0-9;-~]+$
+                pattern: ^[!-.0-~]+$
                 type: string
                 description: Where the addresses go. By default each goes on the interface
                   that faces its subnet, or else on the one with the member's address.
               interfaces:
                 items:
                   maxLength: 127
-                  pattern: ^[!-.0-9;-~]+$
+                  pattern: ^[!-.0-~]+$
                   type: string
                 maxItems: 16
                 minItems: 1
@@ -270,7 +270,7 @@ spec:
                         has them as its own and never removes them.
                     interface:
                       maxLength: 127
-                      pattern: ^[!-.0-9;-~]+$
+                      pattern: ^[!-.0-~]+$
                       type: string
                       description: Overrides the router's interface on this node.
                     syncAddress:
@@ -598,7 +598,7 @@ spec:
                         name:
                           description: It must be up, with a carrier.
                           maxLength: 127
-                          pattern: ^[!-.0-9;-~]+$
+                          pattern: ^[!-.0-~]+$
                           type: string
                       required:
                       - name
@@ -1656,13 +1656,13 @@ spec:
                     description: As in a VirtualRouter.
                   interface:
                     maxLength: 127
-                    pattern: ^[!-.0-9;-~]+$
+                    pattern: ^[!-.0-~]+$
                     type: string
                     description: As in a VirtualRouter.
                   interfaces:
                     items:
                       maxLength: 127
-                      pattern: ^[!-.0-9;-~]+$
+                      pattern: ^[!-.0-~]+$
                       type: string
                     maxItems: 16
                     minItems: 1

@@ -43,8 +43,10 @@ async def run(check: CheckConfig, program_dir: Path | None) -> None:
 
 
 def _link(name: str) -> None:
-    # This call takes no lock, but knows a link only by a name that is short.
-    short = name if len(name) <= _LONGEST_NAME else name_of_link(name)
+    # This call takes no lock, but knows a link only by a short name, which it cuts at a colon.
+    short = name if len(name) <= _LONGEST_NAME else ""
+    if not short or ":" in name:
+        short = name_of_link(name) or short
     with socket.socket(type=socket.SOCK_DGRAM) as any_socket:
         answer = fcntl.ioctl(any_socket, _SIOCGIFFLAGS, struct.pack("16s24x", short.encode()))
     if struct.unpack_from("H", answer, 16)[0] & _UP_AND_RUNNING != _UP_AND_RUNNING:

@@ -38,6 +38,11 @@ class Changes:
     """The links of which an IPv4 sysctl has changed. The kernel tells only of some."""
 
 
+def without_label(name: str) -> str:
+    """An address with the label eth0:1 is on the link eth0."""
+    return name.partition(":")[0]
+
+
 def _shows_a_subnet(cidr: Cidr) -> bool:
     is_on_every_link = cidr.version == 6 and cidr.is_link_local
     return cidr.network.prefixlen < cidr.max_prefixlen and not is_on_every_link
@@ -73,9 +78,11 @@ class Inventory:
             changes.reconfigured.add(parse_netconf(message))
 
     def named(self, name: str) -> Link | None:
-        """As `ip` finds it, which also takes "if" and a link's number."""
+        """As `ip address` finds it, which also takes a label, or "if" and a link's number."""
+        if link := self.by_name.get(name) or self.by_name.get(without_label(name)):
+            return link
         is_numbered = name.startswith("if") and name[2:].isdecimal()
-        return self.by_name.get(name) or (self.links.get(int(name[2:])) if is_numbered else None)
+        return self.links.get(int(name[2:])) if is_numbered else None
 
     def matching(self, pattern: str) -> list[Link]:
         """From now on, an event touches the pattern if it touches a link that matches it."""

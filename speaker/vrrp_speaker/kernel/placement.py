@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vrrp_api.states import Reason
 from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.kernel.faced_links import FacedLinks
-from vrrp_speaker.kernel.inventory import SUBNETS, Subject
+from vrrp_speaker.kernel.inventory import SUBNETS, Subject, without_label
 from vrrp_speaker.kernel.link_choice import LinkChooser, facing_of
 from vrrp_speaker.kernel.records import IP, Address, Cidr, Link, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
@@ -34,7 +34,7 @@ def place(
     source, chooser = ip_address(config.source), LinkChooser(view, memory)
     cidrs = [ip_interface(address) for address in config.addresses]
     names = [config.interface] if config.interface else [SUBNETS, *(config.interfaces or ())]
-    subjects.update((source, *names, *(cidr.ip for cidr in cidrs)))
+    subjects.update((source, *names, *map(without_label, names), *(cidr.ip for cidr in cidrs)))
     subjects.update(filter(None, (memory.of(cidr.ip) for cidr in cidrs)))
     named = chooser.named(config, cidrs)
     home = _home(source, named, view)
