@@ -26,3 +26,8 @@ class RouterConfig(ElectionConfig):
     """Some members have not taken up the last edit yet."""
     is_for_services: bool = False
     """Its addresses are of different Services, so one that is taken must not hold up the rest."""
+
+    @property
+    def probes(self) -> bool:
+        """There is no link on which to ask for a translated address."""
+        return super().probes and not self.is_translated

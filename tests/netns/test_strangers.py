@@ -1,5 +1,6 @@
 """An address that another host has is not taken."""
 
+import json
 import signal
 from ipaddress import ip_address
 
@@ -7,7 +8,7 @@ import pytest
 
 from tests.netns.capture import Capture
 from tests.netns.commands import ask, diagnosis
-from tests.netns.site import FAR_VIP, VIP, VIP6, ip, mac, sysctl
+from tests.netns.site import FAR_VIP, FAR_VIP6, VIP, VIP6, ip, mac, sysctl
 from vrrp_cli.lab.waiting import wait_for
 
 OTHER = "192.0.2.101"
@@ -92,6 +93,85 @@ def test_an_address_that_an_edit_adds_is_asked_for_too(running):
     sent.wait_for(lambda frame: frame.source == OTHER)
     site.a.wait_until("r", message="")
     assert site.prober.outcome(mark).lost == 0
+
+
+def wait_for_rounds(sent, address, count=2):
+    """Until the host has asked for the address in so many more rounds, of three tries each."""
+
+    def is_probe(frame):
+        return frame.source in ("0.0.0.0", "::") and ip_address(address).packed in frame
+
+    sent.wait_for(is_probe, len(sent.frames(is_probe)) + 3 * count)
+
+
+@pytest.mark.parametrize(
+    ("taken", "spec"),
+    [(OTHER, {}), (VIP6, {}), (OTHER, {"version": 2}), (OTHER, {"group": "g", "virtualMAC": True})],
+    ids=["IPv4", "IPv6", "version 2", "a group with a virtual MAC"],
+)
+def test_what_the_active_leaves_out_is_not_taken_by_its_successors(site, taken, spec):
+    siblings = [site.router("s", vrid=52, addresses=["192.0.2.102"], **spec)] * ("group" in spec)
+    site.write(site.router(**spec), *siblings)
+    site.start("bc")
+    site.probe().wait_for_holder("b")
+    site.wait_for_backups_of("b")
+    stranger, mark = site.lan.add_host("stranger", "192.0.2.30/24"), site.prober.mark()
+    stranger.add_address(taken)
+    sent = {name: site.capture(speaker.host) for name, speaker in site.speakers.items()}
+    site.write(site.router(addresses=[VIP, taken], **spec), *siblings)
+    wait_for_rounds(sent["c"], taken)
+    assert site.c.report("r")["message"] == ""
+
+    site.start("a")
+    site.prober.wait_for_holder("a")
+    site.a.process.terminate()
+    site.prober.wait_for_holder("b")
+    assert site.prober.outcome(mark).lost == 0
+    site.b.signal_both(signal.SIGKILL)
+    site.prober.wait_for_holder("c")
+    assert mac(stranger) in diagnosis(site.c, "ForeignHolder")["cause"]
+    assert [each.frames(lambda f: f.source == taken) for each in sent.values()] == [[]] * 3
+    stranger.cut_off()
+    site.wait_for_holders("c", taken)
+
+
+def test_an_active_whose_mac_cannot_be_learnt_does_not_pass_for_a_stranger(site):
+    site.add_second_links()
+    for speaker in site.speakers.values():
+        sysctl(speaker.host, "ipv4/conf/all/arp_ignore", 1)
+    site.write(site.router(addresses=[FAR_VIP, FAR_VIP6]))
+    site.start("ab")
+    site.wait_for_backups_of("a")
+    site.client.add_address(taken := "198.51.100.101", "eth1")
+    with Capture(site.lan.switch, "to-b1") as sent:
+        site.write(site.router(addresses=[FAR_VIP, FAR_VIP6, taken]))
+        # The member's address is asked for in the second half of a round.
+        wait_for_rounds(sent, site.a.host.address, 1)
+    site.a.host.cut_off()
+    site.b.wait_until("r", state="Active")
+    assert {FAR_VIP, FAR_VIP6} <= site.b.host.addresses()
+
+
+def test_a_multicast_election_of_services_leaves_a_taken_address_out_through_a_move(site):
+    site.client.add_address(OTHER)
+    site.write(site.router(nodes="ab", addresses=[VIP, OTHER], transport="Multicast"))
+    site.start("ab")
+    # Only the operator marks an election as one of Services, so the mark goes in the stored plan.
+    for speaker in (site.a, site.b):
+        speaker.wait_until("r", reason="ForeignHolder")
+        speaker.process.terminate()
+        speaker.process.wait(20)
+        plan = json.loads((file := speaker.state_dir / "plan.json").read_text())
+        plan["later"]["r"]["is_for_services"] = True
+        file.write_text(json.dumps(plan))
+        speaker.file.write_text("")
+    sent = [site.capture(speaker.host) for speaker in (site.a, site.b)]
+    site.probe()
+    for name in "ba":
+        site.start(name)
+        site.prober.wait_for_holder(name)
+    assert mac(site.client) in diagnosis(site.a, "ForeignHolder")["cause"]
+    assert [each.frames(lambda frame: frame.source == OTHER) for each in sent] == [[], []]
 
 
 def test_a_group_waits_as_one(site):

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import yaml
@@ -105,3 +106,9 @@ def test_a_damaged_plan_is_ignored(tmp_path, routers, caplog):
     (tmp_path / "plan.json").write_text(f'{{"format": 1, "source": "s", "routers": {routers}}}')
     assert StateDir(tmp_path, "s").load_plan() == []
     assert "damaged" in caplog.text
+
+
+def test_an_address_that_a_cloud_translates_is_not_asked_for_even_on_request(file):
+    plan = FileSource(file, "a", None)._read(starting=True)
+    probes = {each.name: replace(each, conflict_detection=True).probes for each in plan}
+    assert (probes["route"], probes["elastic"]) == (True, False)

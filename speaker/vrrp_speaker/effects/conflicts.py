@@ -5,6 +5,9 @@ Active has been heard to have it. The asking goes in rounds, on a thread of its 
 
 In IPv6 the holder answers to everyone, which amid a handover would draw the clients back to it. So
 a member first listens for an advert, and stops asking as soon as it has heard one.
+
+An Active that leaves an address out is doubted: its Backups ask once for each address, and go on
+asking for those that a stranger has. So they leave the same ones out, and a failover need not wait.
 """
 
 from functools import partial
@@ -19,6 +22,7 @@ from vrrp_speaker.kernel.records import IP, Cidr, is_link_local
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
 from vrrp_speaker.protocol import neighbours
+from vrrp_speaker.protocol.ip import text
 
 # A link may pass no frames at first, so a free address is asked for throughout the hold-off.
 _PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
@@ -33,12 +37,13 @@ def _probed(holding: Holding) -> list[Cidr]:
 
 
 def verdict(holding: Holding) -> tuple[bool, str]:
-    """Whether the router may make a first claim, and who has one of its addresses, if anyone."""
+    """Whether the router may claim, and who has one of its addresses, if anyone."""
     withheld = holding.withheld
     may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
     conflicts = list(filter(None, withheld.values()))
     more = f", and so on for {len(conflicts)} in all" if conflicts[_MOST_NAMED:] else ""
-    return not withheld or may_do_without, ", ".join(conflicts[:_MOST_NAMED]) + more
+    is_clear = not holding.unasked if holding.order.doubted else not withheld or may_do_without
+    return is_clear, ", ".join(conflicts[:_MOST_NAMED]) + more
 
 
 class ConflictProbe:
@@ -67,22 +72,29 @@ class ConflictProbe:
 
         ips = [cidr.ip for cidr in _probed(holding)] if holding.config.probes else []
         holding.withheld = {ip: before.get(ip, "") for ip in ips if ip in before or is_new(ip)}
+        holding.unasked &= set(ips)
         if holding.withheld.keys() != before.keys():
+            self._note_doubts(holding)
             holding.needs_acquiring |= order.is_held
             self._ask_soon(holding)
         return any(before[ip] for ip in before.keys() - holding.withheld.keys())
 
-    def note_order(self, holding: Holding, earlier: Order) -> None:
-        order = holding.order
+    def note_order(self, holding: Holding, earlier: Order) -> bool:
+        """Return whether the order has ended a conflict."""
+        order, had_conflict = holding.order, any(holding.withheld.values())
         if order.is_vouched and not (order.is_held and earlier.is_held):
             holding.withheld = {}
         if order.listening != earlier.listening:
+            holding.unasked = {cidr.ip for cidr in _probed(holding) if order.listening}
             _, questions = self._asked.get(holding, (0, {}))
             self._withdrawn.update((q.link, q.address) for q in questions.values() if q)
-        if order.listening != earlier.listening or order.is_held != earlier.is_held:
+        self._note_doubts(holding)
+        has_changed = order.is_held != earlier.is_held or (earlier.doubted and not order.doubted)
+        if has_changed or order.listening != earlier.listening:
             self._ask_soon(holding)
             if order.listening:
                 self._listeners.add(holding)
+        return had_conflict and not holding.withheld
 
     def work(self, now: float) -> list[Holding]:
         """Return the routers for which there is a new verdict."""
@@ -98,13 +110,22 @@ class ConflictProbe:
         self.due = now + _LOOK if self._round else min(self._due.values(), default=inf)
         return answered
 
+    def _note_doubts(self, holding: Holding) -> None:
+        """Beside a doubted Active, only what a stranger is known to have is withheld."""
+        if holding.order.doubted:
+            holding.unasked.update(ip for ip, who in holding.withheld.items() if not who)
+            holding.withheld = {ip: who for ip, who in holding.withheld.items() if who}
+
     def _ask_soon(self, holding: Holding) -> None:
         if self._subjects(holding):
             self._due[holding] = self.due = 0
 
     def _subjects(self, holding: Holding) -> list[Cidr]:
         if holding.order.listening and holding.config.probes:
-            return _probed(holding)
+            if not holding.order.doubted:
+                return _probed(holding)
+            unsettled = holding.unasked | holding.withheld.keys()
+            return [cidr for cidr in _probed(holding) if cidr.ip in unsettled]
         if holding.order.is_held and holding.withheld:
             return [cidr for cidr in holding.carriers if cidr.ip in holding.withheld]
         return []
@@ -132,7 +153,9 @@ class ConflictProbe:
         if not link or not link.mac or is_everywhere:
             return None
         virtual_mac = neighbours.virtual_mac(cidr.version, config.vrid).hex(":")
-        return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac)
+        doubted = holding.order.doubted
+        active = text(doubted) if doubted and cidr.ip not in holding.withheld else ""
+        return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac, active)
 
     def _take_answers(self, now: float) -> list[Holding]:
         asked, self._asked, answered = self._asked, {}, []
@@ -141,6 +164,7 @@ class ConflictProbe:
             if listening != holding.order.listening or not subjects:
                 continue
             was_silent, silent = self._fell_silent.get(holding, ()), set()
+            holding.unasked -= questions.keys()
             for ip in filter(subjects.__contains__, questions):
                 if (question := questions[ip]) and (mac := self._answers.get(question)):
                     holding.withheld[ip] = f"{mac} answers for {ip} on {question.link}"

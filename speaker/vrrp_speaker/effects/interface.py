@@ -32,6 +32,8 @@ class Order(NamedTuple):
     """While this is not 0, the LAN is asked for the addresses. The answers have this number."""
     is_vouched: bool = True
     """An Active has been heard to have the addresses, so a takeover need not ask for them."""
+    doubted: bytes | None = None
+    """The address of the Active that is followed, if that one leaves out some address."""
 
     def after(self, earlier: "Order") -> "Order":
         """This order, with the frames that an earlier one has asked for in vain so far."""
@@ -55,6 +57,8 @@ class Holding:
     """The addresses for which it was last prepared."""
     withheld: dict[IP, str] = field(default_factory=dict)
     """These addresses are left out. Each has who answers for it, or nothing until that is known."""
+    unasked: set[IP] = field(default_factory=set)
+    """These are to be asked for beside a doubted Active. A failover meanwhile takes them."""
     needs_acquiring: bool = False
     """The router has just come to hold its addresses, or they have moved or been lost."""
     is_forgotten: bool = False

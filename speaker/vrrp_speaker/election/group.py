@@ -53,7 +53,8 @@ class Group:
         is_tie = self.machine.state is State.ACTIVE and advert.rank == self.machine.rank
         # Addresses break a tie, and their order may differ between the networks.
         if not is_tie or router is self.routers[0]:
-            self.machine.receive(advert, sender, now)
+            is_partial = any(each.machine.has_heard_partial for each in self.routers)
+            self.machine.receive(advert._replace(is_partial=is_partial), sender, now)
 
     def is_routine(self, router: Router, advert: Advert, sender: bytes, now: float) -> bool:
         if now < self._counts_from.get(router, inf):
@@ -65,7 +66,7 @@ class Group:
         """Decide, and have the routers follow. They have to be ticked afterwards."""
         machine, routers = self.machine, self.routers
         shared = eligibility.of_group([router.own_eligibility for router in routers]).facing(
-            self._facing(now), can_tell=all(r.machine.config.carries_shortfall for r in routers)
+            self._facing(now), can_tell=all(r.machine.config.has_addition for r in routers)
         )
         config, source = self._shared_config(), routers[0].machine.source
         if (config, source) != (machine.config, machine.source):

@@ -49,12 +49,15 @@ class Machine:
         """That of the last advert which it has heard as a Backup, since its own has changed."""
         self.may_preempt = True
         self.listenings = 0
-        """How often it has begun to listen for an Active."""
+        """How often it has begun to listen for an Active that vouches for the addresses."""
         self.is_vouched = False
         """Since then it has heard an Active that faces the subnets as well as it does itself.
 
         A worse one has asked for the addresses on another link, and knows nothing of strangers.
+        One that leaves some address out does not say which, and so vouches for none.
         """
+        self.has_heard_partial = False
+        """The last advert came from such a one."""
         self._is_barred = False
         self.state, self.reason = _STOPPED, Reason.CREATED
         self.hears: bytes | None = None
@@ -133,7 +136,7 @@ class Machine:
         elif self.state in (_STOPPED, _FAULT):
             self._enter(_BACKUP, Reason.STARTED if self.state is _STOPPED else Reason.RECOVERED)
             self._active_interval, self.listenings = self.config.interval, self.listenings + 1
-            self.is_vouched = False
+            self.is_vouched = self.has_heard_partial = False
             # Hold-offs may end together, and then too a member that faces a subnet has to be first.
             not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
@@ -193,7 +196,11 @@ class Machine:
             self._announcements.start(now)
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
-        self.is_vouched |= advert.shortfall <= self.shortfall
+        if advert.shortfall <= self.shortfall:
+            self.listenings += self.is_vouched and advert.is_partial
+            self.is_vouched, self.has_heard_partial = not advert.is_partial, advert.is_partial
+        else:
+            self.has_heard_partial = False
         if self.state is _BACKUP:
             self._receive_as_backup(advert, sender, now)
         elif self.state is _ACTIVE:

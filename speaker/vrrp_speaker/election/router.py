@@ -39,6 +39,8 @@ class Router:
         """Which other host has one of the addresses, if one is known to."""
         self.is_vouched = False
         """An Active has been heard to have the addresses, since it last began to listen."""
+        self.doubted: bytes | None = None
+        """The Active that it follows, if that one leaves out some address."""
         self._cleared_in = 0
         """The listening during which the addresses were last found to be free."""
 
@@ -143,7 +145,7 @@ class Router:
         if not self.group:
             wanted = (self.facing, self.facing_counts_from)
             facing = self._damper.follow(*wanted, now, is_active=machine.state is State.ACTIVE)
-            own = self.own_eligibility.facing(facing, can_tell=machine.config.carries_shortfall)
+            own = self.own_eligibility.facing(facing, can_tell=machine.config.has_addition)
             self._take_up(own, now)
             if self.is_wanted and not self.is_faulty:
                 if own.culprit:
@@ -207,11 +209,15 @@ class Router:
             self.group.machine.heard_again(time)
 
     def tick(self, now: float) -> list[Action]:
-        if now >= self.facing_due:
-            self.advise(self._advice, now)
+        earlier, self.doubted = self.doubted, None
         if (decider := self.decider).state is State.BACKUP:
             self.is_vouched = decider.is_vouched
-            self.conflict = "" if self.is_vouched else self.conflict
+            if self.is_vouched:
+                self.conflict = ""
+            elif decider.has_heard_partial:
+                self.doubted = self.machine.hears
+        if now >= self.facing_due or (self.doubted and not earlier):
+            self.advise(self._advice, now)
         actions = []
         while self.machine.due <= now:
             actions += self.machine.tick(now)

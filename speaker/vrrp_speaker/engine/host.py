@@ -106,7 +106,8 @@ class Host:
             self._look_delay = _FIRST_LOOK if is_new else self._look_delay
             earlier, self._to_carry_out[holding] = holding.order, None
             holding.order = order.after(earlier)
-            self._probe.note_order(holding, earlier)
+            if self._probe.note_order(holding, earlier):
+                self._tell_verdict(holding)
 
     def forget(self, key: Hashable) -> None:
         router = self._routers.pop(key)

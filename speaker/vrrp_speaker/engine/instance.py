@@ -79,7 +79,8 @@ class Instance:
         if router.conflict and router.is_serving:
             found[Reason.FOREIGN_HOLDER] = f"{router.conflict}; what is taken is left out"
         elif router.conflict and router.listening and not router.decider.is_listening:
-            found[Reason.FOREIGN_HOLDER] = router.conflict
+            # An Active that leaves an address out tells of that itself.
+            found |= {} if router.doubted else {Reason.FOREIGN_HOLDER: router.conflict}
         if router.is_outfaced:
             found[Reason.NOT_FACING] = self.prepared.unfaced
         if stall := router.health.stall:
@@ -127,6 +128,9 @@ class Instance:
         router, channel, sender = self.router, self.circuit.channel, packet[0]
         advert, is_suspect = self.circuit.open(packet, origin, now, wall)
         if advert:
+            # An election of Services may leave an address out even where its adverts cannot say so.
+            if self.config.is_for_services and not channel.config.has_addition:
+                advert = advert._replace(is_partial=True)
             router.receive(advert, sender, now)
             if router.is_serving and advert.priority and advert.rank < router.machine.rank:
                 channel.note_rival(sender, now)
@@ -146,7 +150,7 @@ class Instance:
         """Have the transport send what was decided, and take over whatever is routine."""
         if not (circuit := self.circuit):
             return
-        circuit.tell_of_shortfall(self.router.machine.shortfall)
+        circuit.set_addition(self.router.machine.shortfall, bool(self.router.conflict))
         self._advertise(circuit, self._actions, now, is_in_crowd)
         if circuit.last_heard and not self._has_claimed:
             advert, sender, _ = circuit.last_heard
@@ -168,9 +172,9 @@ class Instance:
         schedule = self._router_adverts
         schedule.follow(prepared.config.router_adverts if sends_router_adverts else None, now)
         router_advert, announces = schedule.take(now), _ANNOUNCE in actions
-        probing = (self.router.listening, self.router.is_vouched)
+        probing = (self.router.listening, self.router.is_vouched, self.router.doubted)
         is_as_before = is_held == last.is_held and is_active == last.is_active
-        is_as_before &= probing == (last.listening, last.is_vouched)
+        is_as_before &= probing == (last.listening, last.is_vouched, last.doubted)
         if is_as_before and not (announces or router_advert):
             return None
         if is_held and not last.is_held:

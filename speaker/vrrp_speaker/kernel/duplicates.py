@@ -36,6 +36,8 @@ class Question(NamedTuple):
     """A host that answers for one of these addresses too is no stranger."""
     virtual_mac: str = ""
     """Nor is one that answers from this MAC."""
+    active: str = ""
+    """With this member's address, a stranger counts only if that member is seen not to answer."""
 
 
 def strangers(
@@ -49,16 +51,24 @@ def strangers(
     answers = _answering({(each.link, each.address) for each in questions}, withdrawn)
     others = ((each, answers[each.link, each.address] - {each.virtual_mac}) for each in questions)
     suspects = {question: macs for question, macs in others if macs}
-    controls = _answering(
-        {(q.link, address) for q in suspects for address in (*q.members, *_decoys(q.address))}
-    )
+    controls = _answering({(q.link, address) for q in suspects for address in _controls(q)})
     found = {}
     for question, macs in suspects.items():
+        if question.active:
+            # On a link where the Active's MAC cannot be learnt, it would pass for a stranger.
+            active = controls[question.link, question.active]
+            answered = answers[question.link, question.address]
+            if not active or answered & {*active, question.virtual_mac}:
+                continue
         members = (controls[question.link, each] for each in question.members)
         decoys = (controls[question.link, each] for each in _decoys(question.address))
         if unknown := macs.difference(*members, set.intersection(*decoys)):
             found[question] = min(unknown)
     return found
+
+
+def _controls(question: Question) -> list[str]:
+    return [*question.members, *filter(None, [question.active]), *_decoys(question.address)]
 
 
 def _decoys(address: str) -> list[str]:

@@ -13,7 +13,7 @@ _HEADER = struct.Struct("!BBBBHH")
 HEADER_SIZE = _HEADER.size
 _INTERVAL_BITS = 0x0FFF
 _PASSWORD_SIZE = 8
-WORST_SHORTFALL = 14
+WORST_SHORTFALL, _PARTIAL = 6, 8
 
 
 class Advert(NamedTuple):
@@ -22,10 +22,12 @@ class Advert(NamedTuple):
     centiseconds: int
     addresses: tuple[bytes, ...]
     shortfall: int = 0
-    """How far the sender falls short of facing the addresses' subnets. This is our own addition.
+    """How far the sender falls short of facing the addresses' subnets."""
+    is_partial: bool = False
+    """The sender leaves out some address that another host has.
 
-    It travels where the RFCs have a receiver ignore what it finds: in the four reserved bits of
-    version 3, and in the first unused octet of authentication data of version 2.
+    These two are our own addition. It travels where the RFCs have a receiver ignore what it finds:
+    in the reserved bits of version 3, and in an unused octet of authentication data of version 2.
     """
 
     @property
@@ -36,10 +38,11 @@ class Advert(NamedTuple):
 
 def encode(advert: Advert, version: int = 3, auth_type: int = 0, password: bytes = b"") -> bytes:
     """The message, with its checksum left zero. Only version 2 has the last two fields."""
-    interval, tail = advert.shortfall << 12 | advert.centiseconds, b""
+    addition = advert.shortfall | _PARTIAL * advert.is_partial
+    interval, tail = addition << 12 | advert.centiseconds, b""
     if version == 2:
         interval = auth_type << 8 | advert.centiseconds // 100
-        tail = (password or bytes([advert.shortfall])).ljust(_PASSWORD_SIZE, b"\0")
+        tail = (password or bytes([addition])).ljust(_PASSWORD_SIZE, b"\0")
     first, count = version << 4 | _TYPE_ADVERT, len(advert.addresses)
     header = _HEADER.pack(first, advert.vrid, advert.priority, count, interval, 0)
     return header + b"".join(advert.addresses) + tail
@@ -72,10 +75,12 @@ def decode(message: bytes, address_size: int) -> Advert:
     return Advert(vrid, priority, centiseconds, addresses)
 
 
-def shortfall_in(message: bytes) -> int:
-    """Another product's message may have anything here."""
+def with_addition(advert: Advert, message: bytes) -> Advert:
+    """Read our addition too. Another product's message may have anything in its place."""
     value = message[-_PASSWORD_SIZE] if message[0] >> 4 == 2 else message[4] >> 4
-    return value if value <= WORST_SHORTFALL else 0
+    if not value or (shortfall := value & ~_PARTIAL) > WORST_SHORTFALL:
+        return advert
+    return advert._replace(shortfall=shortfall, is_partial=bool(value & _PARTIAL))
 
 
 def legacy_fields(message: bytes) -> tuple[int, bytes]:

@@ -54,7 +54,7 @@ class Channel:
         self._peers: list[bytes] = []
         self._former_peers: dict[bytes, float] = {}
         self._store: Sequences | None = None
-        self._is_remarkable, self._shortfall = False, 0
+        self._is_remarkable, self._addition = False, (0, False)
         self._template: Template | None = None
         self._believed: tuple[bytes, bytes, bytes] | None = None
         """The message, trailer and sender of the last advert, if it was in no way remarkable."""
@@ -114,10 +114,10 @@ class Channel:
                 sender, Topic.DEAF, "is Active too: we hear it, but it does not hear us", now
             )
 
-    def tell_of_shortfall(self, shortfall: int) -> None:
-        """Put this in the adverts from now on."""
-        if shortfall != self._shortfall:
-            self._shortfall, self._template = shortfall, None
+    def set_addition(self, shortfall: int, is_partial: bool) -> None:
+        """Put these in the adverts from now on."""
+        if (shortfall, is_partial) != self._addition:
+            self._addition, self._template = (shortfall, is_partial), None
 
     def is_member(self, address: bytes) -> bool:
         return address in self._peers
@@ -172,8 +172,10 @@ class Channel:
         config, source, traffic = self.config, self.source, self.traffic
         leaving = {peer: end for peer, end in self._former_peers.items() if now < end}
         destinations = [self._group] if self._group else [*self._peers, *leaving]
-        shortfall = self._shortfall if config.carries_shortfall else 0
-        advert = self._advert._replace(priority=priority, shortfall=shortfall)
+        shortfall, is_partial = self._addition if config.has_addition else (0, False)
+        advert = self._advert._replace(
+            priority=priority, shortfall=shortfall, is_partial=is_partial
+        )
         message = codec.encode(advert, config.version, *self.legacy.fields)
         complete = self._checksums.complete
         messages = [complete(message, b"", source, to) for to in destinations]
@@ -238,9 +240,7 @@ class Channel:
         self._believed = (message, trailer, sender) if is_routine else None
         self._repeats = None
         self.traffic.received += 1
-        if config.carries_shortfall and (shortfall := codec.shortfall_in(message)):
-            return advert._replace(shortfall=shortfall)
-        return advert
+        return codec.with_addition(advert, message) if config.has_addition else advert
 
     def _check_envelope(self, sender: bytes, now: float, via: Envelope) -> None:
         config = self.config

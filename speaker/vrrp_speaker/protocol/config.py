@@ -46,6 +46,6 @@ class WireConfig:
         return self.transport == "Multicast"
 
     @property
-    def carries_shortfall(self) -> bool:
+    def has_addition(self) -> bool:
         """Only where all who hear an advert are known to be speakers may it have our addition."""
         return not (self.is_multicast or self.has_outsiders)

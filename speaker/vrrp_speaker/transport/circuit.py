@@ -93,10 +93,10 @@ class Circuit(Generic[Owner]):
             self.last_heard = (advert, source, origin)
         return advert, not advert and self.channel.is_member(source)
 
-    def tell_of_shortfall(self, shortfall: int) -> None:
-        self.channel.tell_of_shortfall(shortfall)
+    def set_addition(self, shortfall: int, is_partial: bool) -> None:
+        self.channel.set_addition(shortfall, is_partial)
         for previous in self._previous:
-            previous.sender.channel.tell_of_shortfall(shortfall)
+            previous.sender.channel.set_addition(shortfall, is_partial)
 
     def speak(self, news: int | None, routine: int | None, through: int, now: float) -> None:
         """Advertise the priority `news` now, and `routine` at each interval. None is silence."""

@@ -62,7 +62,7 @@ def test_reproduces_and_accepts_keepalived(case):
         assert sender.seal(priority, 0, signed_at) == [(destination, sent)]
         assert packet_size(theirs) == len(whole)
         advert = receiver.open(payload, source, 0, packet["time"], via)
-        assert advert == (1, priority, theirs.interval * 100, addresses, 0)
+        assert advert == (1, priority, theirs.interval * 100, addresses, 0, False)
         if theirs.authentication != "None":
             stranger = replace(ours, keys={"1": "00" * 32}, password="78")
             assert Channel(stranger).open(payload, source, 0, packet["time"], via) is None
