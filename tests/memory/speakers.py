@@ -41,6 +41,7 @@ def _state(node, assignment, subnets):
     best = min(members, key=rank)
     state = {"name": assignment["name"], "revision": rollout["revision"], "reason": "Told"}
     state |= {"shortfall": shortfall(node), "unfaced": "it does not face it"} if subnets else {}
+    state["source"] = next(member["address"] for member in members if member["node"] == node)
     is_best = best["node"] == node
     return state | (
         {"state": "Active"} if is_best else {"state": "Backup", "hears": best["address"]}

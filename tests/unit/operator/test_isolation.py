@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.memory import objects
+from tests.memory import objects, speakers
 from tests.memory.objects import NAMESPACE, TEMPLATE, node, router, service
 from vrrp_api.client import ApiError
 from vrrp_api.names import POOL_ANNOTATION, ROTATE_ANNOTATION, SERVICES_LABEL
@@ -307,3 +307,25 @@ def test_after_a_restore_it_goes_on_from_the_backup(cluster):
     assert serves_a_new_router(cluster)
     assignments = cluster.server.get("speakers", "a", NAMESPACE)["spec"]["routers"]
     assert [each["name"] for each in assignments] == ["new", "r"]
+
+
+@pytest.mark.parametrize("is_alive", [True, False])
+def test_the_holder_on_a_deleted_node_resigns_only_once_the_others_have_their_new_ranks(
+    cluster, is_alive
+):
+    """Until then two of them may have one priority, and both would claim."""
+    cluster.at_rest()
+    holder, *others = cluster.members()
+    cluster.server.watchers.remove(cluster.tell_speaker)
+    cluster.server.remove("nodes", holder)
+    cluster.run(1)
+    assert cluster.server.get("speakers", holder, NAMESPACE)["spec"].get("routers")
+
+    def is_over():
+        for name in (*others, holder) if is_alive else others:
+            speakers.answer(cluster.server, name)
+        return not cluster.server.get("speakers", holder, NAMESPACE)
+
+    cluster.until(is_over, "end of the holder's Speaker")
+    cluster.server.watchers.append(cluster.tell_speaker)
+    assert cluster.members() == others

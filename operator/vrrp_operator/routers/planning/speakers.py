@@ -63,10 +63,13 @@ def speaker_specs(
         )
         nodes = nodes_of(resolved.spec, rollout)
         dispute = _dispute(router.name, resolved.spec, nodes, reports)
+        # A speaker outlives its Node for a while, and departs in the usual steps if it answers.
+        leavers = [each.node for each in rollout.departing if each.node in reports]
+        answering = [node for node in leavers if reports[node].liveness is not Liveness.SILENT]
         for node in nodes:
-            if node in health:
+            if node in health or node in answering:
                 assignments.setdefault(node, []).append(assignment)
-                doubts.setdefault(node, [health[node]]).extend(dispute)
+                doubts.setdefault(node, [health.get(node)]).extend(dispute)
     return {
         node: SpeakerSpec(routers=assigned, roll_call=_digest(doubts[node]))
         for node, assigned in assignments.items()
