@@ -79,4 +79,5 @@ def test_a_taken_address_is_named_and_holds_up_no_other_service(kube):
         kube.apply(addresses=[VIP, added])
         assert added in kube.wait_for_condition("Ready", "ForeignHolder")["message"]
         assert (len(kube.holders()), kube.holders(added)) == (1, [])
+        assert [each["fault"] for each in kube.findings()] == ["ForeignHolder"]
     kube.wait_for_condition("Ready", "Serving")

@@ -51,7 +51,7 @@ _CURES = {
     "MemberAddressMissing": "correct the member's address, or put it back on the node",
     "AddressInUse": "take the address from its other user, or choose another",
     "CheckFailed": "mend what the check tests, or the check",
-    "NoAnswer": "see whether the node is up, and whether its speaker's pod reaches the API server",
+    "NoAnswer": "see whether the node is up, and its speaker is awake and reaches the API server",
     "NoBackup": "add a member, or mend the others",
     "Flapping": "find out why its link, its checks or its speaker keep failing",
     "NotObserved": "see whether the operator runs, and read its log",
@@ -113,7 +113,8 @@ def examine(view: View) -> list[Finding]:
     is_barred = any(member.get("reason") == Reason.FOREIGN_HOLDER for member in view["members"])
     faults = {each.fault for each in found}
     of_router = _of_router(view, is_explained=is_barred or bool(faults - {"ForeignHolder"}))
-    found += [finding(name, None, *each) for each in of_router]
+    repeated = faults & {Reason.FOREIGN_HOLDER}
+    found += [finding(name, None, *each) for each in of_router if each[0] not in repeated]
     symptoms = {symptom for each in found for symptom in _SYMPTOMS.get(each.fault, ())}
     return [each for each in dict.fromkeys(found) if each.fault not in symptoms]
 
