@@ -4,7 +4,7 @@ A speaker tells of its node's. If a router lacks members that face its subnet, o
 a speaker without routers, for just as long as that takes. No member changes for it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from heapq import nsmallest
@@ -90,15 +90,21 @@ class Scouts:
                     search.pause *= 2
                     search.again_at, search.asked = now + search.pause, set()
                 repeats += [search.again_at] * is_lacking
-                self._go_on(search, decision, decision.candidates, first, now)
+                members = decision.resolved.spec.node_members
+                self._go_on(search, members, decision.candidates, first, now)
         self.due = min((*self._out.values(), *repeats), default=inf)
         return list(self._out)
 
     def _go_on(
-        self, search: _Search, decision: Decision, candidates: Candidates, vip: str, now: float
+        self,
+        search: _Search,
+        members: Collection[str],
+        candidates: Candidates,
+        vip: str,
+        now: float,
     ) -> None:
         room = min(AT_A_TIME - len(self._out), MOST_IN_A_SEARCH - len(search.asked))
-        if room <= 0 or not decision.resolved:
+        if room <= 0:
             return
         size, value = bits_of(vip)
 
@@ -109,7 +115,7 @@ class Scouts:
             bits = ((other ^ value).bit_length() for its_size, other in own if its_size == size)
             return name in self.subnets, min(bits, default=size), name
 
-        busy = (self._with_speakers, self._out, decision.resolved.spec.node_members)
+        busy = (self._with_speakers, self._out, members)
         for name in nsmallest(room, candidates.fit.difference(search.asked, *busy), key=order):
             self._out[name] = now + PATIENCE
             search.asked.add(name)

@@ -76,11 +76,13 @@ class Instance:
         router, found = self.router, dict[str, str]()
         if router.is_faulty or not self.prepared:
             return found
+        # An Active on the wrong link knows of no stranger, while a doubted one names it itself.
+        has_heard_an_active = not router.decider.is_listening
+        follows_the_wrong_link = router.listening and has_heard_an_active and not router.doubted
         if router.conflict and router.is_serving:
             found[Reason.FOREIGN_HOLDER] = f"{router.conflict}; what is taken is left out"
-        elif router.conflict and router.listening and not router.decider.is_listening:
-            # An Active that leaves an address out tells of that itself.
-            found |= {} if router.doubted else {Reason.FOREIGN_HOLDER: router.conflict}
+        elif router.conflict and follows_the_wrong_link:
+            found[Reason.FOREIGN_HOLDER] = router.conflict
         if router.is_outfaced:
             found[Reason.NOT_FACING] = self.prepared.unfaced
         if stall := router.health.stall:
