@@ -30,8 +30,10 @@ class Network:
         self.blocked = set()
         self.clock_error = dict.fromkeys(self.addresses, 0)
         self.arp_cache = None
-        self.stranger = ""
-        """Who else answers for the VIP, if anyone does."""
+        self.taken = set()
+        """The addresses for which a host that is no member answers."""
+        self.seized = set()
+        """Those of them that a member has ever held meanwhile."""
         self.facing = lambda _address, _config: Facing()
         self.unserved = False
         """Whether the client has ever pointed at a node without the address."""

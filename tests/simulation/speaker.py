@@ -1,15 +1,17 @@
 """A node's real engine and its agent's real store, with a kernel and sockets in memory."""
 
 from collections import deque
+from functools import partial
 from math import inf
 from types import SimpleNamespace
 
+from tests.simulation.asking import Asking
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.engine_feed import EngineFeed
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.syncs import Syncs
-from vrrp_speaker.engine.interfaces import Done, Prepared, Probed
+from vrrp_speaker.engine.interfaces import Done, Prepared
 from vrrp_speaker.engine.loop import Engine
 from vrrp_speaker.messages import Request, decode_order, decode_report, encode_order, encode_report
 from vrrp_speaker.protocol.channel import Envelope
@@ -50,8 +52,9 @@ class Kernel:
         """The name of each router that it has been asked to prepare."""
         self.is_locked = False
         self._requests, self._orders, self._serials = deque(), {}, {}
-        self._configs, self._listenings = {}, {}
+        self._configs = {}
         self.waiting, self.subnets = [], []
+        self.asking = Asking(net, self._soon, lambda probed: self.waiting.append(probed))
 
     def prepare(self, router, config):
         self.prepared.append(config.name)
@@ -60,6 +63,7 @@ class Kernel:
             if router not in self._forgotten:
                 self.lent.add(endpoints := Endpoints(self._address, self._socket, (self._socket,)))
                 self._configs[router], facing = config, self._net.facing(self._address, config)
+                self.asking.prepare(router, config)
                 unfaced = "not facing" * facing.is_short
                 prepared = Prepared(router, config, endpoints, "eth0")
                 self.waiting.append(prepared._replace(facing=facing, unfaced=unfaced))
@@ -77,6 +81,7 @@ class Kernel:
     def carry_out(self, orders):
         for router, order in orders.items():
             self._orders[router] = order.after(self._orders.get(router, order))
+            self._requests.append(partial(self.asking.order, router, order))
         self._soon(self._carry_out)
 
     def outcomes(self, _limit):
@@ -89,6 +94,7 @@ class Kernel:
     def forget(self, router):
         assert router not in self.held
         self._forgotten.add(router)
+        self.asking.forget(router)
 
     def give_back(self, endpoints):
         self.lent.remove(endpoints)
@@ -110,16 +116,6 @@ class Kernel:
         if self.waiting:
             self._on_outcome()
 
-    def _probe(self, router, listening):
-        def answer():
-            if listening and listening == self._listenings[router]:
-                stranger = self._net.stranger
-                probed = Probed(router, listening, not stranger, stranger)
-                self._soon(lambda: self.waiting.append(probed))
-                self._net.later(1.5 if stranger else 0.4, self._probe, router, listening)
-
-        self._net.later(0.2, answer)
-
     def _carry_out(self):
         net, orders, self._orders = self._net, self._orders, {}
         for router, order in orders.items():
@@ -128,9 +124,6 @@ class Kernel:
             elif router in self.held:
                 self.held.remove(router)
                 net.unserved |= net.arp_cache == self._address
-            if order.listening != self._listenings.get(router, 0):
-                self._listenings[router] = order.listening
-                self._probe(router, order.listening)
             if order.announces:
                 net.arp_cache = self._address
             if order.serial != self._serials.get(router, 0):

@@ -10,14 +10,12 @@ An Active that leaves an address out is doubted: its Backups ask once for each a
 asking for those that a stranger has. So they leave the same ones out, and a failover need not wait.
 """
 
-from functools import partial
+from collections.abc import Callable
 from math import inf
 from weakref import WeakKeyDictionary
 
 from vrrp_speaker.effects.interface import Holding, Order
-from vrrp_speaker.kernel import duplicates
-from vrrp_speaker.kernel.duplicates import Place, Question
-from vrrp_speaker.kernel.errands import Errand
+from vrrp_speaker.kernel.duplicates import Question, Round
 from vrrp_speaker.kernel.records import IP, Cidr, is_link_local
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
@@ -36,32 +34,30 @@ def _probed(holding: Holding) -> list[Cidr]:
     return [cidr for cidr in holding.carriers if not is_link_local(cidr)] or [*holding.carriers]
 
 
-def verdict(holding: Holding) -> tuple[bool, str]:
-    """Whether the router may claim, and who has one of its addresses, if anyone."""
+def verdict(holding: Holding) -> tuple[bool, str, bool]:
+    """Whether the router may claim, who has one of its addresses, and whether any is withheld."""
     withheld = holding.withheld
     may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
     conflicts = list(filter(None, withheld.values()))
     more = f", and so on for {len(conflicts)} in all" if conflicts[_MOST_NAMED:] else ""
-    is_clear = not holding.unasked if holding.order.doubted else not withheld or may_do_without
-    return is_clear, ", ".join(conflicts[:_MOST_NAMED]) + more
+    is_clear = not holding.unasked and bool(holding.order.doubted or not withheld or may_do_without)
+    return is_clear, ", ".join(conflicts[:_MOST_NAMED]) + more, bool(withheld)
 
 
 class ConflictProbe:
-    def __init__(self, view: View, vips: Vips) -> None:
-        self._view, self._vips = view, vips
+    def __init__(self, view: View, vips: Vips, ask: Callable[[set[Question]], Round]) -> None:
+        self._view, self._vips, self._ask = view, vips, ask
         self._due: dict[Holding, float] = {}
         self._listeners: set[Holding] = set()
         """These have just begun to listen."""
-        self._withdrawn: set[Place] = set()
-        self._round: Errand | None = None
+        self._round: Round | None = None
         self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
         self._fell_silent = WeakKeyDictionary[Holding, set[IP]]()
         """A stranger has to miss two rounds in a row, since it may be slow or frames be lost."""
-        self._answers: dict[Question, str] = {}
         self.due = inf
 
     def note_prepared(self, holding: Holding) -> bool:
-        """Return whether the edit has ended a conflict."""
+        """Return whether there is a new verdict."""
         order, before, known = holding.order, holding.withheld, holding.known
         holding.known = {cidr.ip for cidr in holding.carriers}
         is_following = known is not None and order.is_vouched and not order.is_held
@@ -77,24 +73,26 @@ class ConflictProbe:
             self._note_doubts(holding)
             holding.needs_acquiring |= order.is_held
             self._ask_soon(holding)
-        return any(before[ip] for ip in before.keys() - holding.withheld.keys())
+        return bool(before.keys() - holding.withheld.keys())
 
     def note_order(self, holding: Holding, earlier: Order) -> bool:
-        """Return whether the order has ended a conflict."""
-        order, had_conflict = holding.order, any(holding.withheld.values())
+        """Return whether there is a new verdict."""
+        order, had_withheld = holding.order, bool(holding.withheld)
         if order.is_vouched and not (order.is_held and earlier.is_held):
             holding.withheld = {}
         if order.listening != earlier.listening:
             holding.unasked = {cidr.ip for cidr in _probed(holding) if order.listening}
-            _, questions = self._asked.get(holding, (0, {}))
-            self._withdrawn.update((q.link, q.address) for q in questions.values() if q)
+            if self._round and holding in self._asked:
+                _, questions = self._asked[holding]
+                self._round.withdrawn.update((q.link, q.address) for q in questions.values() if q)
         self._note_doubts(holding)
         has_changed = order.is_held != earlier.is_held or (earlier.doubted and not order.doubted)
         if has_changed or order.listening != earlier.listening:
             self._ask_soon(holding)
             if order.listening:
                 self._listeners.add(holding)
-        return had_conflict and not holding.withheld
+        # A claim may come before the first answers, and its adverts must not vouch for the rest.
+        return order.is_held and not earlier.is_held if holding.withheld else had_withheld
 
     def work(self, now: float) -> list[Holding]:
         """Return the routers for which there is a new verdict."""
@@ -104,15 +102,19 @@ class ConflictProbe:
         answered = []
         if self._round and not self._round.is_running:
             self._round.finish()
-            self._round, answered = None, self._take_answers(now)
+            answered = self._take_answers(self._round.answers, now)
+            self._round = None
         if not self._round:
             self._start_round(now)
         self.due = now + _LOOK if self._round else min(self._due.values(), default=inf)
         return answered
 
     def _note_doubts(self, holding: Holding) -> None:
-        """Beside a doubted Active, only what a stranger is known to have is withheld."""
-        if holding.order.doubted:
+        """Beside a doubted Active, only what a stranger is known to have is withheld.
+
+        A former Active still holds for a moment, and must not add the rest in that time.
+        """
+        if holding.order.doubted and not holding.order.is_held:
             holding.unasked.update(ip for ip, who in holding.withheld.items() if not who)
             holding.withheld = {ip: who for ip, who in holding.withheld.items() if who}
 
@@ -140,11 +142,7 @@ class ConflictProbe:
                 self._asked[holding] = (holding.order.listening, questions)
         if self._asked:
             asked = {q for _, some in self._asked.values() for q in some.values() if q}
-            self._withdrawn = set()
-            self._round = Errand(partial(self._ask, asked))
-
-    def _ask(self, questions: set[Question]) -> None:
-        self._answers = duplicates.strangers(questions, self._withdrawn)
+            self._round = self._ask(asked)
 
     def _question(self, holding: Holding, cidr: Cidr) -> Question | None:
         config, link = holding.config, holding.placement.links.get(cidr)
@@ -157,7 +155,7 @@ class ConflictProbe:
         active = text(doubted) if doubted and cidr.ip not in holding.withheld else ""
         return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac, active)
 
-    def _take_answers(self, now: float) -> list[Holding]:
+    def _take_answers(self, answers: dict[Question, str], now: float) -> list[Holding]:
         asked, self._asked, answered = self._asked, {}, []
         for holding, (listening, questions) in asked.items():
             subjects = {cidr.ip for cidr in self._subjects(holding)}
@@ -166,7 +164,7 @@ class ConflictProbe:
             was_silent, silent = self._fell_silent.get(holding, ()), set()
             holding.unasked -= questions.keys()
             for ip in filter(subjects.__contains__, questions):
-                if (question := questions[ip]) and (mac := self._answers.get(question)):
+                if (question := questions[ip]) and (mac := answers.get(question)):
                     holding.withheld[ip] = f"{mac} answers for {ip} on {question.link}"
                 elif holding.withheld.get(ip) and ip not in was_silent:
                     silent.add(ip)

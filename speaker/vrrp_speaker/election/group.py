@@ -53,8 +53,10 @@ class Group:
         is_tie = self.machine.state is State.ACTIVE and advert.rank == self.machine.rank
         # Addresses break a tie, and their order may differ between the networks.
         if not is_tie or router is self.routers[0]:
-            is_partial = any(each.machine.has_heard_partial for each in self.routers)
-            self.machine.receive(advert._replace(is_partial=is_partial), sender, now)
+            # Lifting the bar needs a look at every router, so that is left to the tick.
+            if router.is_barred:
+                self.machine.bar(True, now)
+            self.machine.receive(advert, sender, now)
 
     def is_routine(self, router: Router, advert: Advert, sender: bytes, now: float) -> bool:
         if now < self._counts_from.get(router, inf):

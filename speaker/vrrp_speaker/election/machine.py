@@ -48,16 +48,6 @@ class Machine:
         self.heard_shortfall: int | None = None
         """That of the last advert which it has heard as a Backup, since its own has changed."""
         self.may_preempt = True
-        self.listenings = 0
-        """How often it has begun to listen for an Active that vouches for the addresses."""
-        self.is_vouched = False
-        """Since then it has heard an Active that faces the subnets as well as it does itself.
-
-        A worse one has asked for the addresses on another link, and knows nothing of strangers.
-        One that leaves some address out does not say which, and so vouches for none.
-        """
-        self.has_heard_partial = False
-        """The last advert came from such a one."""
         self._is_barred = False
         self.state, self.reason = _STOPPED, Reason.CREATED
         self.hears: bytes | None = None
@@ -120,7 +110,7 @@ class Machine:
         self._speak_up(now)
 
     def bar(self, is_barred: bool, now: float) -> None:
-        """Until it is vouched for, a barred member claims only from an Active that goes."""
+        """A barred member claims only from an Active that goes."""
         if is_barred != self._is_barred:
             self._is_barred, self._followed = is_barred, None
         if self.is_held_back and not is_barred:
@@ -135,8 +125,7 @@ class Machine:
             self._become_active(now, Reason.OWNER)
         elif self.state in (_STOPPED, _FAULT):
             self._enter(_BACKUP, Reason.STARTED if self.state is _STOPPED else Reason.RECOVERED)
-            self._active_interval, self.listenings = self.config.interval, self.listenings + 1
-            self.is_vouched = self.has_heard_partial = False
+            self._active_interval = self.config.interval
             # Hold-offs may end together, and then too a member that faces a subnet has to be first.
             not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
@@ -196,11 +185,6 @@ class Machine:
             self._announcements.start(now)
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
-        if advert.shortfall <= self.shortfall:
-            self.listenings += self.is_vouched and advert.is_partial
-            self.is_vouched, self.has_heard_partial = not advert.is_partial, advert.is_partial
-        else:
-            self.has_heard_partial = False
         if self.state is _BACKUP:
             self._receive_as_backup(advert, sender, now)
         elif self.state is _ACTIVE:
@@ -257,8 +241,7 @@ class Machine:
         """Section 6.4.2."""
         config = self.config
         self._doubts_until, self._followed, self._deserted_at = -inf, None, inf
-        is_barred = self._is_barred and not self.is_vouched
-        may_claim = self.may_preempt and not (config.is_joining or self.is_led or is_barred)
+        may_claim = self.may_preempt and not (config.is_joining or self.is_led or self._is_barred)
         self.heard_shortfall = advert.shortfall
         is_alike = advert.shortfall == self.shortfall
         is_yielding = advert.shortfall > self.shortfall or (

@@ -6,6 +6,7 @@ from typing import Protocol
 from vrrp_api.states import Reason, State
 from vrrp_speaker.election import eligibility
 from vrrp_speaker.election.advice import Health, RouterAdvice
+from vrrp_speaker.election.clearance import Clearance
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.eligibility import Eligibility
 from vrrp_speaker.election.facing import AFTER_AN_EDIT, AFTER_AN_EVENT, Damper, Facing
@@ -36,13 +37,12 @@ class Router:
         self.facing, self.facing_counts_from = Facing(), -inf
         self._damper = Damper()
         self.conflict = ""
-        """Which other host has one of the addresses, if one is known to."""
+        """Which other host has one of the addresses. Only the probe's verdicts change this."""
         self.is_vouched = False
-        """An Active has been heard to have the addresses, since it last began to listen."""
+        """When it was last a Backup, an Active had been heard to have the addresses."""
         self.doubted: bytes | None = None
         """The Active that it follows, if that one leaves out some address."""
-        self._cleared_in = 0
-        """The listening during which the addresses were last found to be free."""
+        self._clearance = Clearance()
 
     @property
     def decider(self) -> Machine:
@@ -56,14 +56,14 @@ class Router:
     @property
     def listening(self) -> int:
         """While it has to probe for its addresses, this tells one such time from another."""
-        decider = self.decider
-        has_doubts = decider.state is State.BACKUP and not decider.is_vouched
-        return decider.listenings if has_doubts and self.machine.config.probes else 0
+        listening = self._clearance.listening
+        is_asking = listening and self.decider.state is State.BACKUP and self.machine.config.probes
+        return listening if is_asking else 0
 
     @property
     def is_barred(self) -> bool:
         """Another host may have the addresses, so silence is no reason to claim them."""
-        return self.listening not in (0, self._cleared_in)
+        return not self._clearance.is_given and bool(self.listening)
 
     @property
     def is_outfaced(self) -> bool:
@@ -171,7 +171,8 @@ class Router:
             self.advise(self._advice, now)
 
     def note_probe(self, listening: int, conflict: str, now: float, *, is_clear: bool) -> None:
-        self.conflict, self._cleared_in = conflict, listening if is_clear else 0
+        self.conflict = conflict
+        self._clearance.note_probe(listening, is_clear=is_clear)
         self.advise(self._advice, now)
 
     def fail(self, reason: Reason, now: float) -> None:
@@ -185,6 +186,9 @@ class Router:
             self.machine.follow(decided.state, decided.reason, now)
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
+        self._clearance.hear(advert, self.machine.shortfall)
+        if not self.group:
+            self.machine.bar(self.is_barred, now)
         self.machine.receive(advert, sender, now)
         if self.group:
             self.group.receive(self, advert, sender, now)
@@ -209,14 +213,12 @@ class Router:
             self.group.machine.heard_again(time)
 
     def tick(self, now: float) -> list[Action]:
-        earlier, self.doubted = self.doubted, None
-        if (decider := self.decider).state is State.BACKUP:
-            self.is_vouched = decider.is_vouched
-            if self.is_vouched:
-                self.conflict = ""
-            elif decider.has_heard_partial:
-                self.doubted = self.machine.hears
-        if now >= self.facing_due or (self.doubted and not earlier):
+        if self.decider.state is State.BACKUP:
+            self.is_vouched = self._clearance.is_vouched
+        else:
+            self._clearance.forget()
+        self.doubted = self.machine.hears if self._clearance.is_doubted else None
+        if now >= self.facing_due:
             self.advise(self._advice, now)
         actions = []
         while self.machine.due <= now:

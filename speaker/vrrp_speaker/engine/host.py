@@ -20,6 +20,7 @@ from vrrp_speaker.effects.sequence import Effects
 from vrrp_speaker.effects.sources import OwnSource
 from vrrp_speaker.effects.virtual_mac import VirtualMac
 from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared, Probed
+from vrrp_speaker.kernel.duplicates import Round
 from vrrp_speaker.kernel.faced_links import FacedLinks
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
@@ -63,7 +64,7 @@ class Host:
         self.sockets = SocketPool(frames, self.vips.holds, Path(settings.replay_dir))
         links_file = Path(settings.links_file) if settings.links_file else None
         self._faced_links = FacedLinks(links_file, self.view.by_name)
-        self._probe = ConflictProbe(self.view, self.vips)
+        self._probe = ConflictProbe(self.view, self.vips, Round)
         self.subnets = self._latest_subnets = self._list_subnets()
         """Any thread may read this."""
         self._reaper = LinkReaper(netlink, mark)

@@ -42,6 +42,7 @@ class Instance:
         self._actions: list[Action] = []
         self._order, self._done_serial, self._carrier = Order(is_vouched=False), 0, 0
         self._has_claimed, self._gives_up_at = False, inf
+        self._is_partial = False
         self._router_adverts = Schedule(dice)
 
     @property
@@ -120,6 +121,7 @@ class Instance:
     def take_probed(self, probed: Probed, now: float) -> None:
         if not probed.conflict or probed.conflict != self.router.conflict:
             self.router.machine.announce_again(now)
+        self._is_partial = probed.is_partial
         self.router.note_probe(probed.listening, probed.conflict, now, is_clear=probed.is_clear)
 
     def take_done(self, done: Done) -> None:
@@ -152,7 +154,7 @@ class Instance:
         """Have the transport send what was decided, and take over whatever is routine."""
         if not (circuit := self.circuit):
             return
-        circuit.set_addition(self.router.machine.shortfall, bool(self.router.conflict))
+        circuit.set_addition(self.router.machine.shortfall, self._is_partial)
         self._advertise(circuit, self._actions, now, is_in_crowd)
         if circuit.last_heard and not self._has_claimed:
             advert, sender, _ = circuit.last_heard

@@ -69,7 +69,7 @@ class Done(NamedTuple):
 
 
 class Probed(NamedTuple):
-    """The LAN has been asked for the router's addresses."""
+    """The LAN has been asked for the router's addresses, or what is withheld has changed."""
 
     router: Hashable
     listening: int
@@ -78,6 +78,8 @@ class Probed(NamedTuple):
     """The router may claim, though perhaps without some of its addresses."""
     conflict: str = ""
     """Which other host has one of them, if one has."""
+    is_partial: bool = False
+    """Some address is left out, because it is taken or has yet to be asked for."""
 
 
 Outcome = Prepared | Failed | Done | Probed

@@ -1,4 +1,4 @@
-"""Asks the links whether another host has an address. It blocks."""
+"""Asks the links whether another host has an address."""
 
 import select
 import socket
@@ -9,6 +9,7 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 from vrrp_speaker.kernel.bpf import attach_filter
+from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.protocol import neighbours
 
 _TRIES, _WAIT, _BURST = 3, 0.05, 50
@@ -40,13 +41,22 @@ class Question(NamedTuple):
     """With this member's address, a stranger counts only if that member is seen not to answer."""
 
 
+class Round(Errand):
+    """Asks some questions, on a thread of its own."""
+
+    def __init__(self, questions: Collection[Question]) -> None:
+        self.withdrawn: set[Place] = set()
+        """Places that are added here meanwhile are asked for no more."""
+        self.answers: dict[Question, str] = {}
+        super().__init__(lambda: self.answers.update(strangers(questions, self.withdrawn)))
+
+
 def strangers(
     questions: Collection[Question], withdrawn: Container[Place] = ()
 ) -> dict[Question, str]:
-    """The MAC of a host that has the address, for each question where one has.
+    """The MAC of a host that has the address, for each question where one has. It blocks.
 
     A proxy answers for addresses that nobody has. So whoever answers is asked for some of those.
-    Another thread may add to `withdrawn` meanwhile, and those places are asked for no more.
     """
     answers = _answering({(each.link, each.address) for each in questions}, withdrawn)
     others = ((each, answers[each.link, each.address] - {each.virtual_mac}) for each in questions)

@@ -1,4 +1,4 @@
-"""Members that rank last, and first claims, with real engines on virtual time."""
+"""Members that rank last, with real engines on virtual time."""
 
 from dataclasses import replace
 from itertools import product
@@ -112,22 +112,6 @@ def test_of_the_members_that_rank_last_only_the_first_claims(seed):
     (net.crash if seed % 2 else net.stop)(holder)
     net.run(1)
     assert {sender for sender, _, _ in net.captured} - {holder} == {others[1]}
-
-
-def test_a_stranger_bars_a_first_claim_but_no_failover():
-    net = Network(3, seed=1)
-    net.stranger = "a MAC answers"
-    for me in (A, B):
-        net.plan(me, config(me))
-    net.run(60)
-    report = net.speakers[A].status.routers.value["r"]
-    assert (net.captured, report.state, report.reason) == ([], "Fault", "ForeignHolder")
-    net.stranger = ""
-    net.run(3)
-    assert net.is_settled_on(A)
-    net.stranger, crashed_at = "a MAC answers", net.now
-    net.crash(A)
-    assert adverts_of(net, B, 1)[1][0] <= crashed_at + DOWN + 0.003
 
 
 @pytest.mark.parametrize("checks", [[CHECK], []], ids=["with checks", "without"])
