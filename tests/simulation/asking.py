@@ -4,7 +4,7 @@ from ipaddress import ip_interface
 from math import inf
 from types import SimpleNamespace
 
-from vrrp_speaker.effects.conflicts import ConflictProbe, verdict
+from vrrp_speaker.effects.conflicts import ConflictProbe
 from vrrp_speaker.effects.interface import Holding
 from vrrp_speaker.engine.interfaces import Probed
 from vrrp_speaker.kernel.records import Link
@@ -65,7 +65,8 @@ class Asking:
     def _conclude(self, with_new_verdicts):
         net = self._net
         for holding in with_new_verdicts:
-            self._tell(Probed(self._routers[holding], holding.order.listening, *verdict(holding)))
+            verdict = self._probe.verdict(holding)
+            self._tell(Probed(self._routers[holding], holding.order.listening, *verdict))
         held = [holding for holding in self._holdings.values() if holding.order.is_held]
         self.addresses = {c.ip for h in held for c in h.carriers if c.ip not in h.withheld}
         net.seized |= net.taken.intersection(map(str, self.addresses))

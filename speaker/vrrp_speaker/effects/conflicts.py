@@ -12,7 +12,7 @@ asking for those that a stranger has. So they leave the same ones out, and a fai
 
 from collections.abc import Callable
 from math import inf
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 from vrrp_speaker.effects.interface import Holding, Order
 from vrrp_speaker.kernel.duplicates import Question, Round
@@ -34,16 +34,6 @@ def _probed(holding: Holding) -> list[Cidr]:
     return [cidr for cidr in holding.carriers if not is_link_local(cidr)] or [*holding.carriers]
 
 
-def verdict(holding: Holding) -> tuple[bool, str, bool]:
-    """Whether the router may claim, who has one of its addresses, and whether any is withheld."""
-    withheld = holding.withheld
-    may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
-    conflicts = list(filter(None, withheld.values()))
-    more = f", and so on for {len(conflicts)} in all" if conflicts[_MOST_NAMED:] else ""
-    is_clear = not holding.unasked and bool(holding.order.doubted or not withheld or may_do_without)
-    return is_clear, ", ".join(conflicts[:_MOST_NAMED]) + more, bool(withheld)
-
-
 class ConflictProbe:
     def __init__(self, view: View, vips: Vips, ask: Callable[[set[Question]], Round]) -> None:
         self._view, self._vips, self._ask = view, vips, ask
@@ -54,7 +44,20 @@ class ConflictProbe:
         self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
         self._fell_silent = WeakKeyDictionary[Holding, set[IP]]()
         """A stranger has to miss two rounds in a row, since it may be slow or frames be lost."""
+        self._partial = WeakSet[Holding]()
+        """The last verdict for these said that some address is withheld."""
         self.due = inf
+
+    def verdict(self, holding: Holding) -> tuple[bool, str, bool]:
+        """Whether the router may claim, who has an address of it, and whether any is withheld."""
+        withheld = holding.withheld
+        may_do_without = holding.config.is_for_services and len(withheld) < len(_probed(holding))
+        may_claim = bool(holding.order.doubted) or not withheld or may_do_without
+        conflicts = list(filter(None, withheld.values()))
+        more = f", and so on for {len(conflicts)} in all" if conflicts[_MOST_NAMED:] else ""
+        named = ", ".join(conflicts[:_MOST_NAMED]) + more
+        (self._partial.add if withheld else self._partial.discard)(holding)
+        return may_claim and not holding.unasked, named, bool(withheld)
 
     def note_prepared(self, holding: Holding) -> bool:
         """Return whether there is a new verdict."""
@@ -73,11 +76,11 @@ class ConflictProbe:
             self._note_doubts(holding)
             holding.needs_acquiring |= order.is_held
             self._ask_soon(holding)
-        return bool(before.keys() - holding.withheld.keys())
+        return holding in self._partial and bool(before.keys() - holding.withheld.keys())
 
     def note_order(self, holding: Holding, earlier: Order) -> bool:
         """Return whether there is a new verdict."""
-        order, had_withheld = holding.order, bool(holding.withheld)
+        order = holding.order
         if order.is_vouched and not (order.is_held and earlier.is_held):
             holding.withheld = {}
         if order.listening != earlier.listening:
@@ -91,8 +94,10 @@ class ConflictProbe:
             self._ask_soon(holding)
             if order.listening:
                 self._listeners.add(holding)
+        if holding in self._partial:
+            return not holding.withheld
         # A claim may come before the first answers, and its adverts must not vouch for the rest.
-        return order.is_held and not earlier.is_held if holding.withheld else had_withheld
+        return bool(holding.withheld) and order.is_held and not earlier.is_held
 
     def work(self, now: float) -> list[Holding]:
         """Return the routers for which there is a new verdict."""

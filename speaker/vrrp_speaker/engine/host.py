@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from vrrp_speaker.effects.addresses import AddressHolder
-from vrrp_speaker.effects.conflicts import ConflictProbe, verdict
+from vrrp_speaker.effects.conflicts import ConflictProbe
 from vrrp_speaker.effects.interface import Holding, NotYet, Order
 from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
@@ -173,7 +173,7 @@ class Host:
 
     def _tell_verdict(self, holding: Holding) -> None:
         key = self._by_holding[holding].key
-        self._outcomes.append(Probed(key, holding.order.listening, *verdict(holding)))
+        self._outcomes.append(Probed(key, holding.order.listening, *self._probe.verdict(holding)))
         if holding.needs_acquiring:
             self._to_carry_out[holding] = None
 
