@@ -28,6 +28,11 @@ class RouterConfig(ElectionConfig):
     """Its addresses are of different Services, so one that is taken must not hold up the rest."""
 
     @property
+    def sends_mld(self) -> bool:
+        """The kernel reports the groups of its IPv6 addresses from the virtual MAC."""
+        return self.virtual_mac and any(":" in address for address in self.addresses)
+
+    @property
     def probes(self) -> bool:
         """There is no link on which to ask for a translated address."""
         return super().probes and not self.is_translated

@@ -22,7 +22,8 @@ class Order(NamedTuple):
     """What the election wants of one router now. A later order replaces an earlier one."""
 
     serial: int = 0
-    """This grows whenever `is_held` changes, and the engine is told when that has been done."""
+    """This grows whenever the engine has to be told that the order is done, as when `is_held`
+    changes."""
     is_held: bool = False
     is_active: bool = False
     announces: bool = False

@@ -102,7 +102,8 @@ class Host:
 
     def order(self, key: Hashable, order: Order) -> None:
         if holding := self._routers[key].holding:
-            is_new = not holding.order.is_held or order.serial != holding.order.serial
+            is_claim = order.is_active and order.serial != holding.order.serial
+            is_new = is_claim or not holding.order.is_held
             holding.needs_acquiring = order.is_held and (holding.needs_acquiring or is_new)
             self._look_delay = _FIRST_LOOK if is_new else self._look_delay
             earlier, self._to_carry_out[holding] = holding.order, None

@@ -17,7 +17,7 @@ from vrrp_speaker.transport.interface import Origin, Packet
 # A router whose addresses have not come by then falls silent, so that another member takes over.
 CLAIM_PATIENCE = 1.0
 
-_BACKUP, _ACTIVE = State.BACKUP, State.ACTIVE
+_BACKUP, _ACTIVE, _LEAVING = State.BACKUP, State.ACTIVE, State.LEAVING
 _HOLD, _ANNOUNCE, _ADVERTISE, _RESIGN, _RELEASE = Action
 
 
@@ -43,6 +43,8 @@ class Instance:
         self._order, self._done_serial, self._carrier = Order(is_vouched=False), 0, 0
         self._has_claimed, self._gives_up_at = False, inf
         self._is_partial = False
+        self._is_muting = False
+        """It is leaving, and resigns once the kernel has stopped the MLD of its virtual MAC."""
         self._router_adverts = Schedule(dice)
 
     @property
@@ -183,7 +185,9 @@ class Instance:
             return None
         if is_held and not last.is_held:
             self._gives_up_at = now + CLAIM_PATIENCE
-        serial = last.serial + (is_held != last.is_held)
+        mutes = last.is_active and machine.state is _LEAVING and prepared.config.sends_mld
+        self._is_muting |= mutes
+        serial = last.serial + (is_held != last.is_held or mutes)
         self._order = Order(serial, is_held, is_active, announces, router_advert, *probing)
         return self._order
 
@@ -198,6 +202,11 @@ class Instance:
         news = 0 if _RESIGN in actions else machine.priority if _ADVERTISE in actions else None
         if self.is_settled or now >= self._gives_up_at:
             self._gives_up_at = inf
+        if self._is_muting and machine.state is _LEAVING:
+            self._is_muting = not self.is_settled
+            news = routine = None if self._is_muting else 0
+        else:
+            self._is_muting = False
         if machine.state is not _ACTIVE:
             self._has_claimed = False
         elif not self._may_claim(is_in_crowd):

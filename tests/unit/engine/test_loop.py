@@ -125,6 +125,20 @@ def test_a_member_that_preempts_is_silent_until_its_addresses_are_there():
     assert (net.is_settled_on(A), net.unserved) == (True, False)
 
 
+@pytest.mark.parametrize("locked_for", [0.05, 3])
+def test_a_leaver_resigns_only_when_its_virtual_mac_is_muted(locked_for):
+    net = running(virtual_mac=True, addresses=["192.0.2.100/32", "2001:db8::100/128"])
+    kernel, net.unserved = net.speakers[A].kernel, False
+    kernel.is_locked = True
+    net.stop(A)
+    assert adverts_of(net, A, locked_for) == {}
+    kernel.unlock()
+    # Either it resigns now, or its silence has had the same effect.
+    assert (net.captured[-1][2][2] == 0) != (B in net.holders)
+    net.run(0.15)
+    assert (net.is_settled_on(B), net.unserved) == (True, False)
+
+
 def test_a_silent_active_is_replaced_at_once_but_not_for_ever_by_one_without_addresses():
     net = running()
     net.speakers[B].kernel.is_locked = True
