@@ -33,9 +33,11 @@ MAX_ADDRESSES = 255
 MAX_ALLOWED_PORTS = 8192
 DEFAULT_REPLICAS = 3
 DEFAULT_UDP_PORT = 9112
+DEFAULT_DRAIN_TIMEOUT = "15m"
 
 AdvertInterval = Annotated[str, *duration("10ms", "255s", step="10ms")]
 PreemptDelay = Annotated[str, *duration("0s", "1h", step="1ms")]
+DrainTimeout = Annotated[str, *duration("0s", "24h", step="1ms")]
 
 _MEMBER_RULES: list[Rule["Member"]] = [
     Rule(
@@ -135,6 +137,9 @@ class RouterSpec(Model):
     """Whether a member takes the addresses from an Active of lower priority."""
     preempt_delay: PreemptDelay = "0s"
     """How long it waits before it does so. The failover from a dead Active is never delayed."""
+    drain_timeout: DrainTimeout | None = None
+    """After a planned move, how long the former holder goes on serving the TCP connections that
+    were open: 15m by default. With 0s a move cuts them."""
     node_selector: Selector | None = None
     """The nodes from which the operator picks members; all Linux nodes by default."""
     preferred_nodes: Selector | None = None

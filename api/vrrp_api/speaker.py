@@ -152,6 +152,13 @@ class SyncState(_Tolerant):
     """What is wrong, if anything."""
 
 
+class DrainState(_Tolerant):
+    connections: int | None = None
+    """How many are still open; absent until they have been counted."""
+    until: Time
+    """When it lets go at the latest, by the node's clock."""
+
+
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
@@ -187,6 +194,10 @@ class RouterState(_Tolerant):
     """Which one it does not face. That is no fault if the address is a routed one."""
     leaves_out: bool = False
     """Whether it is Active without some address, because another host has that."""
+    drain: DrainState | None = None
+    """Present while it serves the connections that were open when the addresses moved away."""
+    cannot_drain: str | None = None
+    """Why a planned move away from it cuts the open connections, if it does."""
 
 
 class SpeakerStatus(_Tolerant):

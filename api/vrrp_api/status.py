@@ -32,6 +32,13 @@ Conditions = Annotated[
 ]
 
 
+class DrainStatus(Model):
+    connections: int | None = None
+    """How many are still open; absent until they have been counted."""
+    until: Time
+    """When it lets go at the latest, by the node's clock."""
+
+
 class MemberStatus(Model):
     node: str | None = None
     """The node's name; none for an outside member."""
@@ -52,6 +59,10 @@ class MemberStatus(Model):
     standing: str | None = None
     """Joining, Departing, or why it is a last resort: NotFacing, ChecksStalled, Cordoned, NotReady,
     Flapping or MovedAway."""
+    drain: DrainStatus | None = None
+    """Present while it serves the connections that were open when the addresses moved away."""
+    cannot_drain: str | None = None
+    """Why a planned move away from it cuts the open connections, if it does."""
     hook_failures: int | None = None
     """How many hooks have failed since its speaker started."""
     last_hook_failure: str | None = None

@@ -156,6 +156,18 @@ spec:
                   rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
                     || duration(self) >= duration(''0s'') && duration(self) <= duration(''1h'')
                     && duration(self).getMilliseconds() % 1 == 0'
+              drainTimeout:
+                maxLength: 20
+                pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be from 0s to 24h, in steps of 1ms
+                  rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                    || duration(self) >= duration(''0s'') && duration(self) <= duration(''24h'')
+                    && duration(self).getMilliseconds() % 1 == 0'
+                description: 'After a planned move, how long the former holder goes
+                  on serving the TCP connections that were open: 15m by default. With
+                  0s a move cuts them.'
               nodeSelector:
                 properties:
                   matchLabels:
@@ -1054,6 +1066,26 @@ spec:
                       description: 'Joining, Departing, or why it is a last resort:
                         NotFacing, ChecksStalled, Cordoned, NotReady, Flapping or
                         MovedAway.'
+                    drain:
+                      properties:
+                        connections:
+                          type: integer
+                          description: How many are still open; absent until they
+                            have been counted.
+                        until:
+                          description: When it lets go at the latest, by the node's
+                            clock.
+                          format: date-time
+                          type: string
+                      required:
+                      - until
+                      type: object
+                      description: Present while it serves the connections that were
+                        open when the addresses moved away.
+                    cannotDrain:
+                      type: string
+                      description: Why a planned move away from it cuts the open connections,
+                        if it does.
                     hookFailures:
                       type: integer
                       description: How many hooks have failed since its speaker started.
@@ -1431,6 +1463,26 @@ spec:
                       description: Whether it is Active without some address, because
                         another host has that.
                       type: boolean
+                    drain:
+                      properties:
+                        connections:
+                          type: integer
+                          description: How many are still open; absent until they
+                            have been counted.
+                        until:
+                          description: When it lets go at the latest, by the node's
+                            clock.
+                          format: date-time
+                          type: string
+                      required:
+                      - until
+                      type: object
+                      description: Present while it serves the connections that were
+                        open when the addresses moved away.
+                    cannotDrain:
+                      type: string
+                      description: Why a planned move away from it cuts the open connections,
+                        if it does.
                   required:
                   - name
                   - state
