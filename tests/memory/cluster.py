@@ -48,6 +48,9 @@ class Cluster(Timeline):
         self.server, self._requests = Server(), count()
         self.subnets = None
         """Each node's, if the speakers are to tell of them."""
+        self.silent = set()
+        """The nodes whose speakers do not answer."""
+        self._extras = {}
         self.put, self.edit = self.server.put, self.server.edit
         self.server.watchers.append(self.tell_speaker)
         furnish(self.server)
@@ -112,4 +115,13 @@ class Cluster(Timeline):
 
     def tell_speaker(self, key, old, new):
         if key[0] == "speakers" and new and (not old or old["spec"] != new["spec"]):
-            self.later(0.01, speakers.answer, self.server, key[2], self.subnets)
+            self.later(0.01, self.answer, key[2])
+
+    def answer(self, node):
+        if node not in self.silent:
+            speakers.answer(self.server, node, self.subnets, self._extras.get(node))
+
+    def say(self, node, name="r", **extras):
+        """From now on its speaker adds these fields, and no others, to its report of the router."""
+        self._extras.setdefault(node, {})[name] = extras
+        self.answer(node)

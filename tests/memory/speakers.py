@@ -6,9 +6,20 @@ from ipaddress import ip_interface, ip_network
 from tests.memory.objects import NAMESPACE
 
 
-def answer(server, node, subnets=None):
+def answer(server, node, subnets=None, extras=None):
+    """`extras` has what it says besides, by the router's name. A drain outlives the assignment."""
     if speaker := server.get("speakers", node, NAMESPACE):
-        server.edit("speakers", node, {"status": status_for(speaker, subnets)}, NAMESPACE)
+        status = status_for(speaker, subnets)
+        states = {each["name"]: each for each in status["routers"]}
+        for name, more in (extras or {}).items():
+            if name in states or "drain" in more:
+                states[name] = states.get(name, _stopped(name)) | more
+        status["routers"] = list(states.values())
+        server.edit("speakers", node, {"status": status}, NAMESPACE)
+
+
+def _stopped(name):
+    return {"name": name, "state": "Stopped", "reason": "Removed"}
 
 
 def status_for(speaker, subnets=None):
@@ -31,12 +42,15 @@ def _state(node, assignment, subnets):
     avoided = [each["node"] for each in rollout.get("avoided", ())]
     serving = [each for each in rollout.get("departing", ()) if each.get("serves", True)]
     members = [m for m in assignment["spec"]["members"] + serving if "node" in m]
+    if all(member["node"] != node for member in members):
+        return _stopped(assignment["name"]) | {"revision": rollout["revision"]}
     joining = rollout.get("joining", ())
     shortfall = partial(_shortfall, spec=assignment["spec"], subnets=subnets)
 
     def rank(member):
         name = member["node"]
-        return name in joining, shortfall(name), name in avoided, -member["priority"]
+        place = avoided.index(name) if name in avoided else -1
+        return name in joining, shortfall(name), place, -member["priority"]
 
     best = min(members, key=rank)
     state = {"name": assignment["name"], "revision": rollout["revision"], "reason": "Told"}

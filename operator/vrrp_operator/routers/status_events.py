@@ -19,7 +19,11 @@ def changes(before: RouterStatus, after: RouterStatus) -> Iterator[Event]:
         yield Event("Normal", "KeyChanged", f"key {after.key.id} signs")
     standings = {member.node: member.standing for member in before.members or ()}
     failures = {member.node: member.hook_failures for member in before.members or ()}
+    draining = {m.node for m in before.members or () if m.drain and m.drain.connections}
     for member in after.members or ():
+        if (drain := member.drain) and drain.connections and member.node not in draining:
+            left = f"{drain.connections} left, until {drain.until} at the latest"
+            yield Event("Normal", "Draining", f"node {member.node} drains its connections: {left}")
         if member.hook_failures and member.hook_failures != failures.get(member.node):
             yield Event("Warning", "HookFailed", f"node {member.node}: {member.last_hook_failure}")
         if member.standing in _DEMOTIONS and member.standing != standings.get(member.node):

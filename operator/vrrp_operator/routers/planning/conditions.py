@@ -30,6 +30,8 @@ def judge(
 ) -> dict[str, Judgement]:
     """By the condition's type. `was_split` is whether the last status told of several Actives."""
     spec = decision.resolved.spec if decision.resolved else None
+    settled = _settled(views, rollout, key, held_up)
+    views = [view for view in views if not view.only_drains]
     # A new Active may be named before the old one's report has caught up, so it takes two answers
     # to tell of a split. But a split is not over just because the roll is being called again.
     actives = [
@@ -43,7 +45,7 @@ def judge(
         "Ready": ready,
         "Redundant": _redundant(views, holder),
         "PeersAgree": _peers_agree(views),
-        "Settled": _settled(views, rollout, key, held_up),
+        "Settled": settled,
     }
     if spec and spec.cloud:
         judgements["CloudReady"] = _cloud_ready(views)
@@ -149,8 +151,8 @@ def _settled(
     waiting = f"waiting for {', '.join(behind) or 'the next step'}"
     if rollout.joining:
         return Judgement(False, "Joining", f"{', '.join(rollout.joining)} may not claim; {waiting}")
-    if rollout.departing:
-        former = ", ".join(each.node for each in rollout.departing)
+    draining = [view.member.node for view in views if view.only_drains]
+    if former := ", ".join(each.node for each in rollout.departing if each.node not in draining):
         return Judgement(False, "Departing", f"{former} is not relieved yet; {waiting}")
     if key and key.rotating:
         return Judgement(False, "RotatingKey", waiting)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from vrrp_api.router import Member, RouterSpec
 from vrrp_api.speaker import CloudState, Rollout, RouterState
 from vrrp_api.states import Reason, State
-from vrrp_api.status import MemberStatus
+from vrrp_api.status import DrainStatus, MemberStatus
 from vrrp_operator.routers.planning.load import by_priority
-from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport
+from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, drainers, has_let_go
 
 
 class MemberView(NamedTuple):
@@ -16,6 +16,8 @@ class MemberView(NamedTuple):
     liveness: Liveness
     reported: RouterState | None
     standing: str | None = None
+    only_drains: bool = False
+    """It has been dismissed, and is out of the election."""
 
     @property
     def state(self) -> str:
@@ -40,8 +42,10 @@ class MemberView(NamedTuple):
         if reported and not message and self.standing == Reason.NOT_FACING:
             message = reported.unfaced
         message, failures = message or self.cloud.message, reported and reported.hook_failures
+        drain, cannot_drain = (reported.drain, reported.cannot_drain) if reported else (None, None)
         if self.state == "Unknown":
             reason, message = "NoAnswer", "its speaker does not answer"
+            drain, cannot_drain = None, None
         return MemberStatus(
             node=member.node,
             address=str(member.address),
@@ -51,6 +55,8 @@ class MemberView(NamedTuple):
             message=message,
             interface=reported.interface if reported else None,
             standing=self.standing,
+            drain=DrainStatus(connections=drain.connections, until=drain.until) if drain else None,
+            cannot_drain=cannot_drain or None,
             hook_failures=failures.count if failures else None,
             last_hook_failure=failures.last if failures else None,
         )
@@ -75,15 +81,19 @@ def member_views(
     standings |= _last_resorts({n: state for n, state in said.items() if state}, astray)
     standings |= dict.fromkeys(rollout.joining, "Joining")
     members = by_priority(spec)
-    for each in rollout.departing:
+    # A node that changed its address before it left is listed with both, the present one last.
+    for each in {each.node: each for each in rollout.departing}.values():
         # One that is told to stop is shown until it has.
         is_there = each.serves or name in reports.get(each.node, SpeakerReport()).routers
         if is_there and each.node not in spec.node_members:
             members.append(each.model_copy(update={"serves": True}).member)
             standings[each.node] = "Departing"
+    draining = drainers(name, spec, rollout, reports)
+    retired = {node for node, reported in draining.items() if has_let_go(reported)}
     paired = ((member, reports.get(member.node or "", SpeakerReport())) for member in members)
     return [
-        MemberView(m, w.liveness, w.routers.get(name), standings.get(m.node)) for m, w in paired
+        MemberView(m, w.liveness, w.routers.get(name), standings.get(m.node), m.node in retired)
+        for m, w in paired
     ]
 
 

@@ -1,7 +1,7 @@
 """Takes a router from what runs to what is planned, in steps that each leave one holder.
 
 A newcomer may not claim until the others know it. A former member serves until the present ones
-can, and is heard until it has stopped. Each step waits for the members' acknowledgements.
+can, and is heard until it has stopped and drained. Each step waits for their acknowledgements.
 """
 
 from collections.abc import Container, Mapping
@@ -14,7 +14,13 @@ from vrrp_api.speaker import Avoided, Departing, Rollout, RouterState
 from vrrp_api.states import Reason, State
 from vrrp_operator.routers.planning.inputs import Node, Resolved
 from vrrp_operator.routers.planning.load import ranked_nodes
-from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, nodes_of
+from vrrp_operator.routers.planning.speakers import (
+    Liveness,
+    SpeakerReport,
+    drainers,
+    has_let_go,
+    nodes_of,
+)
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,12 @@ class Progress:
 
         running = nodes_of(self.spec, self.rollout)
         dismissed = {each.node for each in self.rollout.departing}.difference(running)
+        # A drain can last for hours, and no step needs its end.
+        dismissed -= {
+            node
+            for node, reported in drainers(self.name, self.spec, self.rollout, self.reports).items()
+            if has_let_go(reported) and reported.revision == self.rollout.revision
+        }
         return [*filter(is_behind, running), *filter(self.may_run, sorted(dismissed))]
 
     def starting(self) -> list[str]:

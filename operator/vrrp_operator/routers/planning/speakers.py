@@ -43,6 +43,27 @@ def nodes_of(spec: RouterSpec, rollout: Rollout) -> list[str]:
     return [*spec.node_members, *(each.node for each in rollout.departing if each.serves)]
 
 
+def drainers(
+    name: str, spec: RouterSpec, rollout: Rollout, reports: Mapping[str, SpeakerReport]
+) -> dict[str, RouterState]:
+    """The dismissed members that still serve old connections, each with what it says.
+
+    One late answer must not cost them those, so they count until they are gone.
+    """
+    running = nodes_of(spec, rollout)
+    return {
+        each.node: reported
+        for each in rollout.departing
+        if each.node not in running and (report := reports.get(each.node)) and not report.is_gone
+        if (reported := report.routers.get(name)) and reported.drain
+    }
+
+
+def has_let_go(reported: RouterState) -> bool:
+    """A holder may also be draining, from an earlier move."""
+    return reported.state not in (State.ACTIVE, State.LEAVING)
+
+
 def speaker_specs(
     routers: list[tuple[Router, Resolved, Rollout]],
     reports: Mapping[str, SpeakerReport],
@@ -66,7 +87,8 @@ def speaker_specs(
         # A speaker outlives its Node for a while, and departs in the usual steps if it answers.
         leavers = [each.node for each in rollout.departing if each.node in reports]
         answering = [node for node in leavers if reports[node].liveness is not Liveness.SILENT]
-        for node in nodes:
+        # A drainer has to follow the members and the keys, so that the others go on hearing it.
+        for node in (*nodes, *drainers(router.name, resolved.spec, rollout, reports)):
             if node in health or node in answering:
                 assignments.setdefault(node, []).append(assignment)
                 doubts.setdefault(node, [health.get(node)]).extend(dispute)
