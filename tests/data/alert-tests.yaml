@@ -14,6 +14,16 @@ tests:
       - {series: 'kube_vrrp_router_condition{router="alone", condition="Redundant"}', values: 0x20}
       - {series: 'kube_vrrp_transitions_total{router="busy", state="Active"}', values: 0+1x20}
       - {series: 'kube_vrrp_transitions_total{router="calm", state="Active"}', values: 1x14 2x5}
+      # One speaker, as scraped for its own pod and for one that waits to replace it.
+      - {series: 'kube_vrrp_transitions_total{router="twice", state="Active", instance="a", pod="x"}', values: 0+0.4x20}
+      - {series: 'kube_vrrp_transitions_total{router="twice", state="Active", instance="a", pod="y"}', values: 0+0.4x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="twice", reason="Unsigned", instance="a", pod="x"}', values: 0+4x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="twice", reason="Unsigned", instance="a", pod="y"}', values: 0+4x20}
+      # The same from two speakers.
+      - {series: 'kube_vrrp_transitions_total{router="both", state="Active", instance="a"}', values: 0+0.4x20}
+      - {series: 'kube_vrrp_transitions_total{router="both", state="Active", instance="b"}', values: 0+0.4x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="both", reason="Unsigned", instance="a"}', values: 0+4x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{router="both", reason="Unsigned", instance="b"}', values: 0+4x20}
       - {series: 'kube_vrrp_dropped_adverts_total{router="forged", reason="BadSignature"}', values: 0+600x20}
       - {series: 'kube_vrrp_dropped_adverts_total{router="calm", reason="NotAMember"}', values: 0+600x20}
       - {series: 'kube_vrrp_router_state{router="adrift", state="Active", instance="a"}', values: 1x20}
@@ -52,6 +62,8 @@ tests:
           - {labels: '{alertname="KubeVrrpTwoHolders", router="two"}', value: 1}
           - {labels: '{alertname="KubeVrrpNoBackup", router="alone"}', value: 1}
           - {labels: '{alertname="KubeVrrpFlapping", router="busy"}', value: 1}
+          - {labels: '{alertname="KubeVrrpFlapping", router="both"}', value: 1}
+          - {labels: '{alertname="KubeVrrpAuthenticationFailures", router="both"}', value: 1}
           - {labels: '{alertname="KubeVrrpAuthenticationFailures", router="forged"}', value: 1}
           - {labels: '{alertname="KubeVrrpCloudDrift", router="adrift"}', value: 1}
           - {labels: '{alertname="KubeVrrpPoolNearlyFull", pool="full"}', value: 1}

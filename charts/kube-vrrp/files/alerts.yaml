@@ -1,3 +1,4 @@
+# While a speaker's pod is replaced, two pods lead to one speaker. So each sum first takes the `max` of an instance.
 groups:
   - name: kube-vrrp
     rules:
@@ -22,11 +23,11 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "No member of {{ $labels.router }} could take over"}
       - alert: KubeVrrpFlapping
-        expr: sum by (router) (increase(kube_vrrp_transitions_total{state="Active"}[10m])) > 5
+        expr: sum by (router) (max by (router, reason, instance) (increase(kube_vrrp_transitions_total{state="Active"}[10m]))) > 5
         labels: {severity: warning}
         annotations: {summary: "The addresses of {{ $labels.router }} keep moving"}
       - alert: KubeVrrpAuthenticationFailures
-        expr: sum by (router) (rate(kube_vrrp_dropped_adverts_total{reason=~"BadSignature|UnknownKey|OutsideWindow|Unsigned|Replayed|WrongPassword|WrongAuthentication"}[5m])) > 0.1
+        expr: sum by (router) (max by (router, reason, instance) (rate(kube_vrrp_dropped_adverts_total{reason=~"BadSignature|UnknownKey|OutsideWindow|Unsigned|Replayed|WrongPassword|WrongAuthentication"}[5m]))) > 0.1
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Adverts for {{ $labels.router }} fail authentication"}
