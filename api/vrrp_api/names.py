@@ -13,6 +13,7 @@ LEASE = "kube-vrrp"
 REMOVAL_IDENTITY = "uninstall"
 """The Lease's holder while `remove-speakers` keeps the operator from leading."""
 TROUBLES_ANNOTATION = f"{GROUP}/troubles"
+TEMPLATE_ANNOTATION = f"{GROUP}/template"
 OPERATOR_SELECTOR = "app.kubernetes.io/name=kube-vrrp,app.kubernetes.io/component=operator"
 SPEAKER_POD_SELECTOR = "app.kubernetes.io/name=kube-vrrp,app.kubernetes.io/component=speaker"
 

@@ -40,6 +40,8 @@ speaker:
   addressLifetime: 3
   # Seconds to listen, after start or link-up, before claiming a VIP that nobody seems to hold.
   holdOff: 2
+  # An upgrade or a rollback fails when no node has got its new speaker for this many seconds.
+  upgradePatience: 120
   # For the kubelet's probes, on each node's loopback.
   healthPort: 9112
   # For Prometheus, on each node's address; 0 for none, or 9115 with monitoring.podMonitor.

@@ -14,6 +14,7 @@ from vrrp_cli.commands import (
     speaker,
     status,
     validate,
+    wait_for_speakers,
 )
 
 app = typer.Typer(
@@ -33,5 +34,6 @@ app.command()(status.status)
 app.command()(doctor.doctor)
 app.command()(move.move)
 app.command()(rotate_key.rotate_key)
+app.command()(wait_for_speakers.wait_for_speakers)
 app.command()(remove_speakers.remove_speakers)
 app.add_typer(control_plane.app, name="control-plane", no_args_is_help=True)

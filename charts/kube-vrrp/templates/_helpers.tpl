@@ -15,7 +15,6 @@ nodeSelector: {{ toJson (merge (dict) .Values.operator.nodeSelector (dict "kuber
 tolerations: {{ toJson .Values.operator.tolerations }}
 priorityClassName: {{ quote .Values.operator.priorityClassName }}
 imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
-serviceAccountName: kube-vrrp-operator
 {{- end }}
 
 {{- define "kube-vrrp.operatorContainer" -}}

@@ -12,6 +12,7 @@ spec:
     metadata:
       labels: {{- include "kube-vrrp.labels" "operator" | nindent 8 }}
     spec:
+      serviceAccountName: kube-vrrp-operator
       {{- include "kube-vrrp.operatorPod" . | nindent 6 }}
       # On different nodes wherever there are two, so that one outlives any node.
       topologySpreadConstraints:

@@ -22,6 +22,7 @@ spec:
       labels: {{- include "kube-vrrp.labels" "removal" | nindent 8 }}
     spec:
       restartPolicy: Never
+      serviceAccountName: kube-vrrp-operator
       {{- include "kube-vrrp.operatorPod" . | nindent 6 }}
       containers:
         - name: removal

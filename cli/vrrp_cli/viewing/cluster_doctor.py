@@ -7,7 +7,6 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
 
 from vrrp_api import client
 from vrrp_api.client import ApiError, Object
@@ -23,10 +22,9 @@ from vrrp_api.names import (
 from vrrp_cli.viewing import doctor, views
 from vrrp_cli.viewing.doctor import Finding, finding
 from vrrp_cli.viewing.survey import Survey
+from vrrp_operator.pods import age, condition_of, fault_of, node_of
 
-_IMAGE_FAULTS = ("ErrImagePull", "ImagePullBackOff", "ErrImageNeverPull", "InvalidImageName")
-_CREATING = "ContainerCreating"
-_CREATING_FOR_AT_MOST, _LONGEST_WAIT_FOR_THE_LEASE = 120, 20
+_LONGEST_WAIT_FOR_THE_LEASE = 20
 
 
 def examine(survey: Survey, router: str | None) -> list[Finding]:
@@ -53,9 +51,9 @@ def _of_operator(survey: Survey) -> Iterator[Finding]:
     living = [pod for pod in pods or () if "deletionTimestamp" not in pod["metadata"]]
     for pod in living:
         name, node = pod["metadata"]["name"], pod["spec"].get("nodeName")
-        if fault := _pod_fault(pod, "OperatorFailing"):
+        if fault := fault_of(pod, "OperatorFailing"):
             yield finding(None, node, *fault, about=f"Pod {name}")
-        elif _condition(pod, "Ready").get("status") != "True":
+        elif condition_of(pod, "Ready").get("status") != "True":
             cause = "it is starting or stuck, or it cannot read the cluster or write the Lease"
             yield finding(None, node, "OperatorNotReady", cause, about=f"Pod {name}")
     if (lease := _lease(survey)) is None:
@@ -71,7 +69,7 @@ def _of_operator(survey: Survey) -> Iterator[Finding]:
     elif survey.deployments == []:
         yield finding(None, None, "NoOperator", "no namespace that you may read has its Deployment")
     elif pods is not None and not living:
-        failure = _condition((survey.deployments or [{}])[0], "ReplicaFailure").get("message")
+        failure = condition_of((survey.deployments or [{}])[0], "ReplicaFailure").get("message")
         yield finding(None, None, "NoOperator", failure or "its Deployment has no pod")
     else:
         who = f"pod {holder.partition('_')[0]} has stopped renewing" if holder else "no pod holds"
@@ -90,7 +88,7 @@ def _is_renewed(survey: Survey, lease: Object) -> bool:
     """Our clock may differ from the leader's, so a Lease that looks old is watched for a while."""
     spec = lease["spec"]
     term, renewed = spec.get("leaseDurationSeconds", 0), spec.get("renewTime")
-    if renewed and abs(_age(renewed)) < term:
+    if renewed and abs(age(renewed)) < term:
         return True
     end = time.monotonic() + min(term + 1, _LONGEST_WAIT_FOR_THE_LEASE)
     while time.monotonic() < end:
@@ -104,10 +102,10 @@ def _of_speakers(survey: Survey) -> Iterator[Finding]:
     if (pods := survey.here(client.PODS, labelSelector=SPEAKER_POD_SELECTOR)) is None:
         return
     for pod in pods:
-        if fault := _pod_fault(pod, "SpeakerFailing"):
-            yield doctor.of_pod(_node_of(pod), *fault)
+        if fault := fault_of(pod, "SpeakerFailing"):
+            yield doctor.of_pod(node_of(pod), *fault)
     busy = (each for each in survey.here(client.SPEAKERS) or () if each["spec"].get("routers"))
-    if lacking := sorted({each["metadata"]["name"] for each in busy} - set(map(_node_of, pods))):
+    if lacking := sorted({each["metadata"]["name"] for each in busy} - set(map(node_of, pods))):
         fault = _why_no_pods(survey)
         yield from (finding(None, node, *fault) for node in lacking)
 
@@ -131,39 +129,9 @@ def _why_no_pods(survey: Survey) -> tuple[str, str]:
     )
 
 
-def _pod_fault(pod: Object, failing: str) -> tuple[str, str] | None:
-    """Why it does not run, if it does not."""
-    if (scheduled := _condition(pod, "PodScheduled")).get("status") == "False":
-        return "Unschedulable", scheduled.get("message", "")
-    for container in pod.get("status", {}).get("containerStatuses", ()):
-        state = container["state"]
-        waiting = state.get("waiting", {})
-        reason = waiting.get("reason", _CREATING)
-        if reason in _IMAGE_FAULTS:
-            return "ImagePull", f"{container['image']}: {waiting.get('message', reason)}"
-        ended = state.get("terminated") or container.get("lastState", {}).get("terminated", {})
-        is_overdue = waiting and _age(pod["metadata"]["creationTimestamp"]) > _CREATING_FOR_AT_MOST
-        if "running" not in state and (ended.get("exitCode") or reason != _CREATING or is_overdue):
-            last_words = "".join(ended.get("message", "").strip().splitlines()[-1:])
-            killed = (
-                ended.get("reason") == "OOMKilled" and "it was killed for using too much memory"
-            )
-            return failing, killed or last_words or waiting.get("message") or reason
-    return None
-
-
-def _node_of(pod: Object) -> str | None:
-    """Until it is scheduled, a DaemonSet's pod names its node only in its affinity."""
-    with suppress(KeyError, IndexError):
-        required = pod["spec"]["affinity"]["nodeAffinity"]
-        terms = required["requiredDuringSchedulingIgnoredDuringExecution"]["nodeSelectorTerms"]
-        return str(terms[0]["matchFields"][0]["values"][0])
-    return pod["spec"].get("nodeName") or None
-
-
 def _of_pools(survey: Survey) -> Iterator[Finding]:
     for pool in survey.everywhere(client.POOLS) or ():
-        about, accepted = f"AddressPool {pool['metadata']['name']}", _condition(pool, "Accepted")
+        about, accepted = f"AddressPool {pool['metadata']['name']}", condition_of(pool, "Accepted")
         if accepted.get("observedGeneration") != pool["metadata"]["generation"]:
             yield finding(None, None, "NotObserved", doctor.NOT_OBSERVED, about)
         elif accepted["status"] != "True":
@@ -180,18 +148,9 @@ def _of_services(survey: Survey) -> Iterator[Finding]:
         about = "Service {namespace}/{name}".format_map(service["metadata"])
         if service["spec"].get("loadBalancerClass") not in classes:
             continue
-        if trouble := _condition(service, SERVICE_CONDITION):
+        if trouble := condition_of(service, SERVICE_CONDITION):
             yield finding(None, None, trouble["reason"], trouble["message"], about)
         elif not service.get("status", {}).get("loadBalancer", {}).get("ingress"):
             yield finding(
                 None, None, "NoAddress", "the operator has not given it an address", about
             )
-
-
-def _condition(body: Object, kind: str) -> Object:
-    conditions = body.get("status", {}).get("conditions") or ()
-    return next((each for each in conditions if each["type"] == kind), {})
-
-
-def _age(stamp: str) -> float:
-    return time.time() - datetime.fromisoformat(stamp).timestamp()

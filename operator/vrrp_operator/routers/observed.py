@@ -1,6 +1,5 @@
 """The objects behind VirtualRouters, each cut down to what the operator needs of it."""
 
-import json
 import re
 import sys
 from contextlib import suppress
@@ -25,6 +24,7 @@ from vrrp_api.problems import Refused
 from vrrp_api.speaker import SpeakerSpec, SpeakerStatus
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.events import Subject
+from vrrp_operator.routers import daemon_set
 from vrrp_operator.routers.planning import inputs
 from vrrp_operator.routers.planning.nodes import unusable_address
 from vrrp_operator.routers.planning.rotation import Keys, KeyState
@@ -78,6 +78,8 @@ class Secret:
 class Pod:
     node: str | None
     health: tuple[str, bool]
+    must_end_first: bool
+    """Whether a successor beside it would wait for ever, as its speaker cannot bequeath."""
 
 
 @dataclass(frozen=True)
@@ -199,11 +201,10 @@ def _secret(body: Object, _: Secret | None) -> Secret:
 
 
 def _pod(body: Object, _: Pod | None) -> Pod:
-    return Pod(body["spec"].get("nodeName"), (body["metadata"]["uid"], _is_ready(body)))
+    meta = body["metadata"]
+    must_end_first = not daemon_set.takes_over(body) and "deletionTimestamp" not in meta
+    return Pod(body["spec"].get("nodeName"), (meta["uid"], _is_ready(body)), must_end_first)
 
 
 def _template(body: Object, _: Template | None) -> Template:
-    meta, described = body["metadata"], json.loads(body["data"]["daemonset.json"])
-    owner = {"apiVersion": "v1", "kind": "ConfigMap", "name": meta["name"], "uid": meta["uid"]}
-    metadata = described["metadata"] | {"ownerReferences": [owner]}
-    return Template(described | {"metadata": metadata})
+    return Template(daemon_set.described_by(body))

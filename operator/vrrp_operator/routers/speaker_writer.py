@@ -8,7 +8,8 @@ from vrrp_api.names import API_VERSION, SPEAKER_NODE_LABEL
 from vrrp_api.problems import Problem
 from vrrp_api.speaker import SpeakerSpec
 from vrrp_operator.cluster.writes import Access, Write
-from vrrp_operator.routers.observed import Observed, Speaker, Template
+from vrrp_operator.routers.daemon_set import surging
+from vrrp_operator.routers.observed import Observed, Speaker
 from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, with_long_ports
 
 
@@ -77,13 +78,17 @@ class SpeakerWriter:
     def _apply_daemon_set(self) -> None:
         cache = self._observed.daemon_sets
 
-        def apply(name: str, template: Template) -> None:
-            path = f"{cache.path}/{name}"
-            stored = cache.write(lambda: self._api.apply(path, template.daemon_set))
-            self._daemon_set_applied = (template, stored)
+        def apply(name: str, daemon_set: Object) -> None:
+            stored = cache.write(lambda: self._api.apply(f"{cache.path}/{name}", daemon_set))
+            self._daemon_set_applied = (daemon_set, stored)
 
-        templates = self._observed.templates.items().items()
-        differing = ((n, t) for n, t in templates if self._daemon_set_applied != (t, cache.get(n)))
+        wanted = {name: each.daemon_set for name, each in self._observed.templates.items().items()}
+        # The chart cannot ask for this, since it does not know which speakers run.
+        if not any(pod.must_end_first for pod in self._observed.pods.items().values()):
+            wanted = {name: surging(each) for name, each in wanted.items()}
+        differing = (
+            (n, d) for n, d in wanted.items() if self._daemon_set_applied != (d, cache.get(n))
+        )
         self._daemon_sets.run({name: partial(apply, name, each) for name, each in differing})
 
     def _label_nodes(self) -> None:
