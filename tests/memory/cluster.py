@@ -118,8 +118,12 @@ class Cluster(Timeline):
             self.later(0.01, self.answer, key[2])
 
     def answer(self, node):
-        if node not in self.silent:
-            speakers.answer(self.server, node, self.subnets, self._extras.get(node))
+        if node in self.silent:
+            return
+        if node in self._extras:
+            speakers.answer_with(self._extras[node], self.server, node, self.subnets)
+        else:
+            speakers.answer(self.server, node, self.subnets)
 
     def say(self, node, name="r", **extras):
         """From now on its speaker adds these fields, and no others, to its report of the router."""

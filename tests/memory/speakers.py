@@ -6,12 +6,16 @@ from ipaddress import ip_interface, ip_network
 from tests.memory.objects import NAMESPACE
 
 
-def answer(server, node, subnets=None, extras=None):
+def answer(server, node, subnets=None):
+    answer_with({}, server, node, subnets)
+
+
+def answer_with(extras, server, node, subnets=None):
     """`extras` has what it says besides, by the router's name. A drain outlives the assignment."""
     if speaker := server.get("speakers", node, NAMESPACE):
         status = status_for(speaker, subnets)
         states = {each["name"]: each for each in status["routers"]}
-        for name, more in (extras or {}).items():
+        for name, more in extras.items():
             if name in states or "drain" in more:
                 states[name] = states.get(name, _stopped(name)) | more
         status["routers"] = list(states.values())
