@@ -5,11 +5,32 @@ from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
+from vrrp_api import router_rules
+from vrrp_api.authentication import Authentication
+from vrrp_api.checks import Check
 from vrrp_api.cloud import Cloud
-from vrrp_api.fields import Interface, Interfaces, Model, Port, Rule, cel, cel_for, enforce, schema
+from vrrp_api.fields import (
+    Interface,
+    Interfaces,
+    Model,
+    Port,
+    Rule,
+    cel,
+    cel_for,
+    enforce,
+    schema,
+    seconds,
+)
+from vrrp_api.hooks import Hook
 from vrrp_api.problems import quoted
-from vrrp_api.router import MAX_MEMBERS, AdvertInterval
-from vrrp_api.router_rules import ONE_WAY_TO_NAME_LINKS
+from vrrp_api.router import (
+    MAX_CHECKS,
+    MAX_HOOKS,
+    MAX_MEMBERS,
+    AdvertInterval,
+    DrainTimeout,
+    PreemptDelay,
+)
 from vrrp_api.selector import Selector
 from vrrp_api.status import Conditions
 
@@ -60,7 +81,28 @@ Addresses = Annotated[
 ]
 
 _TEMPLATE_RULES: list[Rule["Template"]] = [
-    ONE_WAY_TO_NAME_LINKS,
+    router_rules.ONE_WAY_TO_NAME_LINKS,
+    router_rules.PORT_NEEDS_UDP,
+    router_rules.NO_MULTICAST_IN_A_CLOUD,
+    router_rules.NO_VIRTUAL_MAC_IN_A_CLOUD,
+    Rule(
+        "advertInterval",
+        "must be from 10ms to 40.95s",
+        "!has(self.advertInterval) || duration(self.advertInterval) <= duration('40.95s')",
+        lambda template: seconds(template.advert_interval or "0s") <= seconds("40.95s"),
+    ),
+    Rule(
+        "authentication.type",
+        "must be HMAC: the others are for joining outside routers, and Services have none",
+        "!has(self.authentication) || self.authentication.type == 'HMAC'",
+        lambda template: not template.authentication or template.authentication.type == "HMAC",
+    ),
+    Rule(
+        "authentication.mode",
+        "must be Enforce: the others are for joining outside routers, and Services have none",
+        "!has(self.authentication) || self.authentication.mode == 'Enforce'",
+        lambda template: not template.authentication or template.authentication.mode == "Enforce",
+    ),
     Rule(
         "cloud",
         "cannot be an Elastic IP, whose packets arrive for the node and not for the Service",
@@ -70,11 +112,15 @@ _TEMPLATE_RULES: list[Rule["Template"]] = [
 ]
 
 
+# A new field must have no default. The API server would fill that in, and then an operator of the
+# release before would refuse the pool.
 class Template(Model):
     model_config = ConfigDict(json_schema_extra=cel_for(_TEMPLATE_RULES))
 
     node_selector: Selector | None = None
     """As in a VirtualRouter."""
+    preferred_nodes: Selector | None = None
+    """As in a VirtualRouter. A Local Service prefers them among the nodes with its pods."""
     replicas: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] | None = None
     """As in a VirtualRouter."""
     transport: Literal["Unicast", "Multicast", "UDP"] = "Unicast"
@@ -89,7 +135,21 @@ class Template(Model):
     """As in a VirtualRouter."""
     advert_interval: AdvertInterval | None = None
     """As in a VirtualRouter."""
+    preempt: bool | None = None
+    """As in a VirtualRouter: true by default, but false for a Local Service."""
+    preempt_delay: PreemptDelay | None = None
+    """As in a VirtualRouter."""
+    drain_timeout: DrainTimeout | None = None
+    """As in a VirtualRouter."""
+    authentication: Authentication | None = None
+    """As in a VirtualRouter, with the type HMAC and the mode Enforce."""
+    virtual_mac: Annotated[bool | None, Field(alias="virtualMAC")] = None
+    """As in a VirtualRouter."""
+    checks: Annotated[list[Check], Field(max_length=MAX_CHECKS - 1)] | None = None
+    """As in a VirtualRouter. A Local Service has its check of kube-proxy besides."""
     cloud: Cloud | None = None
+    """As in a VirtualRouter."""
+    hooks: Annotated[list[Hook], Field(max_length=MAX_HOOKS)] | None = None
     """As in a VirtualRouter."""
     accept_mode: bool = False
     """Must be true where kube-proxy uses IPVS, which takes a Service's packets as the node's."""

@@ -31,6 +31,8 @@ from vrrp_api.selector import Selector
 MAX_MEMBERS = 16
 MAX_ADDRESSES = 255
 MAX_ALLOWED_PORTS = 8192
+MAX_CHECKS = 16
+MAX_HOOKS = 16
 DEFAULT_REPLICAS = 3
 DEFAULT_UDP_PORT = 9112
 DEFAULT_DRAIN_TIMEOUT = "15m"
@@ -163,13 +165,13 @@ class RouterSpec(Model):
     allowed_ports: Annotated[list[AllowedPort], Field(max_length=MAX_ALLOWED_PORTS)] | None = None
     """With this, only these ports and ICMP can be reached at the addresses, also through NAT. The
     holder then answers pings and can connect from the addresses, whatever acceptMode says."""
-    checks: Annotated[list[Check], Field(max_length=16)] | None = None
+    checks: Annotated[list[Check], Field(max_length=MAX_CHECKS)] | None = None
     """A member stands for election only while all pass. One with a weight lowers its priority."""
     cloud: Cloud | None = None
     """The provider that the Active calls, to have the addresses sent to it."""
     group: Name | None = None
     """Routers with the same group are Active on the same node, and move together."""
-    hooks: Annotated[list[Hook], Field(max_length=16)] | None = None
+    hooks: Annotated[list[Hook], Field(max_length=MAX_HOOKS)] | None = None
     """What each member runs or calls, in this order, when its state changes."""
     conntrack_sync: ConntrackSync | None = None
     """Makes the Active send its tracked connections to the Backups."""

@@ -23,11 +23,30 @@ def _is_aws_or_hetzner(spec: "RouterSpec") -> bool:
     return spec.cloud is not None and spec.cloud.provider in ID_FORMS
 
 
+# The rules with names also hold for a pool's template.
 ONE_WAY_TO_NAME_LINKS = Rule[Any](
     "interfaces",
     "cannot be combined with interface",
     "!has(self.interface) || !has(self.interfaces)",
     lambda s: not (s.interface and s.interfaces),
+)
+PORT_NEEDS_UDP = Rule[Any](
+    "udpPort",
+    "needs the transport UDP",
+    "self.transport == 'UDP' || !has(self.udpPort)",
+    lambda s: s.transport == "UDP" or not s.udp_port,
+)
+NO_MULTICAST_IN_A_CLOUD = Rule[Any](
+    "transport",
+    "cannot be Multicast with AWS or Hetzner, whose networks do not carry it",
+    f"!({_IS_AWS_OR_HETZNER}) || self.transport != 'Multicast'",
+    lambda s: not _is_aws_or_hetzner(s) or s.transport != "Multicast",
+)
+NO_VIRTUAL_MAC_IN_A_CLOUD = Rule[Any](
+    "virtualMAC",
+    "cannot be used with AWS or Hetzner, whose networks drop frames from another MAC",
+    f"!({_IS_AWS_OR_HETZNER}) || !has(self.virtualMAC) || !self.virtualMAC",
+    lambda s: not _is_aws_or_hetzner(s) or not s.virtual_mac,
 )
 RULES: list[Rule["RouterSpec"]] = [
     ONE_WAY_TO_NAME_LINKS,
@@ -115,30 +134,15 @@ RULES: list[Rule["RouterSpec"]] = [
         "self.version == 3 || self.checksum != 'PseudoHeader'",
         lambda s: s.version == 3 or s.checksum != "PseudoHeader",
     ),
-    Rule(
-        "udpPort",
-        "needs the transport UDP",
-        "self.transport == 'UDP' || !has(self.udpPort)",
-        lambda s: s.transport == "UDP" or not s.udp_port,
-    ),
+    PORT_NEEDS_UDP,
     Rule(
         "routerAdvertisements",
         "need an IPv6 address in addresses",
         "!has(self.routerAdvertisements) || self.addresses.exists(a, a.contains(':'))",
         lambda s: s.router_advertisements is None or 6 in s.families,
     ),
-    Rule(
-        "transport",
-        "cannot be Multicast with AWS or Hetzner, whose networks do not carry it",
-        f"!({_IS_AWS_OR_HETZNER}) || self.transport != 'Multicast'",
-        lambda s: not _is_aws_or_hetzner(s) or s.transport != "Multicast",
-    ),
-    Rule(
-        "virtualMAC",
-        "cannot be used with AWS or Hetzner, whose networks drop frames from another MAC",
-        f"!({_IS_AWS_OR_HETZNER}) || !self.virtualMAC",
-        lambda s: not _is_aws_or_hetzner(s) or not s.virtual_mac,
-    ),
+    NO_MULTICAST_IN_A_CLOUD,
+    NO_VIRTUAL_MAC_IN_A_CLOUD,
     Rule(
         "addresses",
         "must be one IPv4 address for an Elastic IP, since a private address can have only one",

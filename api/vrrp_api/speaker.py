@@ -47,7 +47,7 @@ class Avoided(_Tolerant):
     node: str
     """The node's name."""
     reason: str
-    """Cordoned, NotReady, Flapping or MovedAway."""
+    """Cordoned, NotReady, Flapping, Excluded or MovedAway."""
 
 
 class Rollout(_Tolerant):

@@ -58,7 +58,7 @@ class MemberStatus(Model):
     """Where it puts the addresses."""
     standing: str | None = None
     """Joining, Departing, or why it is a last resort: NotFacing, ChecksStalled, Cordoned, NotReady,
-    Flapping or MovedAway."""
+    Flapping, Excluded (from load balancers, by its label) or MovedAway."""
     drain: DrainStatus | None = None
     """Present while it serves the connections that were open when the addresses moved away."""
     cannot_drain: str | None = None

@@ -45,7 +45,9 @@ class Rollouts:
                 with confined():
                     resting = self._resting(router, progress, flaps, now)
                     moved_to = group_moves.get(group) if group else router.moved_to
-                    rollout = next_rollout(progress, runs, plan, resting, moved_to)
+                    rollout = next_rollout(
+                        progress, runs, plan, resting, moved_to, router.input.is_for_services
+                    )
             except Refused as refused:
                 self.problems[name] = refused.problems[0]
                 if runs:

@@ -271,7 +271,7 @@ def test_a_template_that_cannot_be_read_leaves_the_daemon_set_as_it_is(cluster):
         (status_writer, "router_status"),
         (pools, "Pool"),
         (allocation, "_requested"),
-        (elections, "_following"),
+        (elections, "following"),
     ],
 )
 def test_a_bug_that_one_object_brings_out_stays_with_it(cluster, monkeypatch, module, function):

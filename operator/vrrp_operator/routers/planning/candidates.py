@@ -18,20 +18,34 @@ def member_families(spec: RouterSpec) -> frozenset[int]:
 
 
 class Candidates:
-    def __init__(self, nodes: Iterable[Node], preferred: Selector | None) -> None:
+    def __init__(
+        self, nodes: Iterable[Node], preferred: Selector | None, is_for_services: bool = False
+    ) -> None:
         self.nodes = {node.name: node for node in sorted(nodes, key=lambda node: node.name)}
         self.fit = {name for name, node in self.nodes.items() if node.is_fit}
         self.up = {name for name, node in self.nodes.items() if node.is_up}
-        self._preferred = preferred
+        self._preferred, self._is_for_services = preferred, is_for_services
+        self._heeds_exclusion = is_for_services and not all(
+            node.is_excluded for node in self.nodes.values()
+        )
+        self.welcome = {name for name in self.fit if not self.shuns(self.nodes[name])}
         self._alike: dict[object, list[Node]] = defaultdict(list)
         for node in self.nodes.values():
             traits = (node.is_up, node.cordoned, node.tainted, node.zone, self.prefers(node))
-            self._alike[traits].append(node)
+            self._alike[traits, self.shuns(node)].append(node)
         self._subsets: dict[tuple[frozenset[str], bool], Candidates] = {}
         self.has_fit_favourite = any(self.prefers(self.nodes[name]) for name in self.fit)
 
     def prefers(self, node: Node) -> bool:
-        return self._preferred is not None and self._preferred.matches(node.labels)
+        is_asked_for = self._preferred is not None and self._preferred.matches(node.labels)
+        return is_asked_for and not self.shuns(node)
+
+    def shuns(self, node: Node) -> bool:
+        """Where every candidate is excluded, as in a cluster of control planes, none ranks last."""
+        return self._heeds_exclusion and node.is_excluded
+
+    def narrowed_to(self, nodes: Iterable[Node]) -> "Candidates":
+        return Candidates(nodes, self._preferred, self._is_for_services)
 
     def among(self, names: frozenset[str]) -> "Candidates":
         return self._subset(names, is_in=True)
@@ -44,7 +58,7 @@ class Candidates:
         if (names, is_in) not in self._subsets:
             nodes = [node for name, node in self.nodes.items() if (name in names) == is_in]
             is_all = len(nodes) == len(self.nodes)
-            self._subsets[names, is_in] = self if is_all else Candidates(nodes, self._preferred)
+            self._subsets[names, is_in] = self if is_all else self.narrowed_to(nodes)
         return self._subsets[names, is_in]
 
     def sample(self, seed: int, replicas: int) -> list[Node]:
@@ -63,6 +77,7 @@ class Finder:
     def __init__(self, nodes: Mapping[str, Node], virtual: Container[str]) -> None:
         self._linux = [node for node in nodes.values() if node.is_linux]
         self._virtual = virtual
+        self._has_excluded = any(node.is_excluded for node in self._linux)
         self._by_label: dict[tuple[str, str], list[Node]] = {}
         self._found: dict[object, Candidates] = {}
 
@@ -78,9 +93,14 @@ class Finder:
             n for n in min(narrowed, key=len, default=self._linux) if selector.matches(n.labels)
         ]
 
-    def candidates(self, spec: RouterSpec) -> Candidates:
+    def candidates(self, spec: RouterSpec, is_for_services: bool) -> Candidates:
         families, selectors = member_families(spec), (spec.node_selector, spec.preferred_nodes)
-        key = (families, *(selector and selector.model_dump_json() for selector in selectors))
+        differs = is_for_services and self._has_excluded
+        key = (
+            families,
+            differs,
+            *(selector and selector.model_dump_json() for selector in selectors),
+        )
         if key not in self._found:
             addressed = (
                 node
@@ -89,5 +109,5 @@ class Finder:
                     family(ip) in families and ip not in self._virtual for ip in node.internal_ips
                 )
             )
-            self._found[key] = Candidates(addressed, spec.preferred_nodes)
+            self._found[key] = Candidates(addressed, spec.preferred_nodes, differs)
         return self._found[key]

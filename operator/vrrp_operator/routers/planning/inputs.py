@@ -14,6 +14,7 @@ from vrrp_api.router import RouterSpec, SecretNeed
 _MOST_PROBLEMS = 20
 # What a Speaker holds of a router beside its spec: its names, its rollout and the node's report.
 _OVERHEAD = 512
+EXCLUDED_LABEL = "node.kubernetes.io/exclude-from-external-load-balancers"
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Node:
     @property
     def is_linux(self) -> bool:
         return self.labels.get("kubernetes.io/os", "linux") == "linux"
+
+    @property
+    def is_excluded(self) -> bool:
+        """From Services, unless they lack others. As in Kubernetes, any value counts."""
+        return EXCLUDED_LABEL in self.labels
 
     @cached_property
     def zone(self) -> str | None:

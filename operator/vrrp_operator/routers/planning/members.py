@@ -9,7 +9,7 @@ from vrrp_api.problems import Problem, Refused
 from vrrp_api.router import DEFAULT_REPLICAS, Member, RouterSpec, priorities
 from vrrp_api.router_rules import OWNER
 from vrrp_operator.routers.planning import cloud_members
-from vrrp_operator.routers.planning.candidates import Candidates, Finder, member_families
+from vrrp_operator.routers.planning.candidates import Finder, member_families
 from vrrp_operator.routers.planning.inputs import Node, Router
 from vrrp_operator.routers.planning.load import Load
 from vrrp_operator.routers.planning.picking import pick, pick_facing
@@ -79,10 +79,10 @@ def choose(
     passed_over: Collection[str],
 ) -> list[Member]:
     """`order` has the nodes that it is to keep, best first. Raises `Refused`."""
-    candidates, selector = finder.candidates(spec), spec.node_selector
+    candidates, selector = finder.candidates(spec, router.is_for_services), spec.node_selector
     if passed_over:
         others = (node for name, node in candidates.nodes.items() if name not in passed_over)
-        candidates = Candidates(others, spec.preferred_nodes)
+        candidates = candidates.narrowed_to(others)
     kept = {
         name: node
         for name in order
@@ -102,7 +102,7 @@ def choose(
             cause = "matches no node that has this cloud's providerID and can get the addresses"
             raise Refused(Problem("spec.nodeSelector", cause, "NoMatchingNode"))
         kept = {name: node for name, node in kept.items() if name in usable}
-        candidates = Candidates(usable.values(), spec.preferred_nodes)
+        candidates = candidates.narrowed_to(usable.values())
         nearness = partial(cloud_members.nearness, spec)
     replicas = spec.replicas or DEFAULT_REPLICAS
     if candidates.without(sides.astray) is candidates:

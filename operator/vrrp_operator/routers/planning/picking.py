@@ -19,7 +19,8 @@ def pick(
     nearness: Callable[[Node], int] | None = None,
 ) -> list[Node]:
     """Best first. Newcomers rank last unless they are preferred, so no VIP moves without need."""
-    picked = _without_the_replaceable(trim(kept, replicas), replicas, candidates)
+    picked = _without_the_replaceable(trim(kept, replicas, candidates), replicas, candidates)
+    picked = _without_the_shunned(picked, replicas, candidates)
     lacks_favourite = candidates.has_fit_favourite and not any(
         node.is_fit and candidates.prefers(node) for node in picked
     )
@@ -33,16 +34,15 @@ def pick(
         spare = spare[seed % len(spare) :] + spare[: seed % len(spare)] if spare else []
         if lacks_favourite:
             favourites = [node for node in spare if node.is_fit and candidates.prefers(node)]
-            picked = trim(
-                [_take_best(favourites, [], candidates, load, nearness), *picked], replicas
-            )
+            favourite = _take_best(favourites, [], candidates, load, nearness)
+            picked = trim([favourite, *picked], replicas, candidates)
             spare = [node for node in spare if node is not picked[0]]
         while len(picked) < replicas and any(node.is_up or not picked for node in spare):
             picked.append(_take_best(spare, picked, candidates, load, nearness))
     if not settled:
         leader = picked[0].name
         picked[1:] = sorted(picked[1:], key=lambda n: (n.tainted, load.inherits[leader, n.name]))
-    return sorted(picked, key=lambda node: not candidates.prefers(node))
+    return sorted(picked, key=lambda node: (candidates.shuns(node), not candidates.prefers(node)))
 
 
 def pick_facing(
@@ -68,12 +68,15 @@ def pick_facing(
     return picked or pick(name, replicas, kept, candidates, load)
 
 
-def trim(nodes: list[Node], replicas: int) -> list[Node]:
-    """The unfit go first, then those whose zone has another, and the last before the first."""
+def trim(nodes: list[Node], replicas: int, candidates: Candidates) -> list[Node]:
+    """The unfit go first, then the shunned, then those whose zone has another, then the last."""
     nodes = list(nodes)
     while len(nodes) > replicas:
         zones = Counter(node.zone for node in nodes)
-        ranks = ((not n.is_fit, at and zones[n.zone] > 1, at) for at, n in enumerate(nodes))
+        ranks = (
+            (not n.is_fit, candidates.shuns(n), at and zones[n.zone] > 1, at)
+            for at, n in enumerate(nodes)
+        )
         del nodes[max(ranks)[-1]]
     return nodes
 
@@ -93,6 +96,14 @@ def _without_the_replaceable(
     return [node for node in nodes if node.name in staying]
 
 
+def _without_the_shunned(nodes: list[Node], replicas: int, candidates: Candidates) -> list[Node]:
+    """Free places are filled first, and then those of the last members."""
+    spare = len(candidates.welcome) - sum(node.name in candidates.welcome for node in nodes)
+    to_replace = max(spare - (replicas - len(nodes)), 0)
+    replaced = [node for node in reversed(nodes) if candidates.shuns(node)][:to_replace]
+    return [node for node in nodes if node not in replaced]
+
+
 def _take_best(
     spare: list[Node],
     picked: list[Node],
@@ -106,6 +117,7 @@ def _take_best(
         (
             not node.is_up,
             node.cordoned,
+            candidates.shuns(node),
             node.tainted,
             -nearness(node) if nearness else 0,
             zones.count(node.zone),

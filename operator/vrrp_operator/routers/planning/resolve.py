@@ -136,7 +136,9 @@ class _Planner:
             warning=self._warning(spec),
             passed_over=tuple(passed_over.items()),
             sides=self._sides(asked),
-            candidates=None if asked.members else self._finder.candidates(asked),
+            candidates=None
+            if asked.members
+            else self._finder.candidates(asked, router.is_for_services),
         )
 
     def _sides(self, spec: RouterSpec) -> Sides:
@@ -162,6 +164,7 @@ class _Planner:
         """Only where a move loses nothing, and the user has left the holder to us."""
         orders: Orders = {}
         alike: dict[Candidates, Orders] = {}
+        serving: dict[Candidates, set[str]] = {}
         firsts: dict[str, str] = {}
         for router in self._routers:
             if running := self._cluster.running.get(router.uid):
@@ -172,10 +175,17 @@ class _Planner:
                     if is_in and firsts.setdefault(str(spec.group), router.name) != router.name:
                         continue
                     if spec.preempt and not (spec.members or spec.cloud or spec.preferred_nodes):
-                        able = self._finder.candidates(spec).without(self._sides(spec).astray)
+                        astray = self._sides(spec).astray
+                        able, for_any = (
+                            self._finder.candidates(spec, is_for_services).without(astray)
+                            for is_for_services in (router.is_for_services, False)
+                        )
                         alike.setdefault(able, {})[router.name] = order
+                        # Both kinds of router count, or a label on one node would make others idle.
+                        serving[able] = serving.setdefault(for_any, set())
+                        serving[able].update(order)
         for candidates, some in alike.items():
-            orders |= share_out(some, candidates)
+            orders |= share_out(some, candidates, serving[candidates])
         self._group_orders = {group: orders[name] for group, name in firsts.items()}
         return orders
 

@@ -22,6 +22,9 @@ from vrrp_operator.routers.planning.speakers import (
     nodes_of,
 )
 
+# Nothing is wrong with these nodes, so they come before the others that are avoided.
+_GRADES: dict[str | None, int] = {"MovedAway": 0, "Excluded": 1}
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -106,6 +109,7 @@ def next_rollout(
     after: Resolved,
     flapping: Container[str],
     moved_to: str | None = None,
+    is_for_services: bool = False,
 ) -> Rollout:
     """`progress` has the planned spec, and the rollout that runs."""
     rollout = progress.rollout
@@ -115,7 +119,7 @@ def next_rollout(
         rollout = _begin(rollout, before.spec, after.spec)
     elif rollout.joining or rollout.departing or rollout.changing:
         rollout = _advance(progress)
-    avoided = _avoided(after.spec, rollout, progress.nodes, flapping, moved_to)
+    avoided = _avoided(progress, rollout, flapping, moved_to, is_for_services)
     return (
         rollout if avoided == rollout.avoided else rollout.model_copy(update={"avoided": avoided})
     )
@@ -184,13 +188,13 @@ def _dismissed(departing: Departing) -> Departing:
 
 
 def _avoided(
-    spec: RouterSpec,
+    progress: Progress,
     rollout: Rollout,
-    nodes: Mapping[str, Node],
     flapping: Container[str],
     moved_to: str | None,
+    is_for_services: bool,
 ) -> list[Avoided]:
-    reasons = {}
+    spec, nodes, reasons = progress.spec, progress.nodes, {}
     for name in nodes_of(spec, rollout):
         if not (node := nodes.get(name)):
             continue
@@ -202,6 +206,12 @@ def _avoided(
         reasons = {
             name: "MovedAway" for name in nodes_of(spec, rollout) if name != moved_to
         } | reasons
+    elif is_for_services:
+        others = [name for name in nodes_of(spec, rollout) if name in nodes and name not in reasons]
+        excluded = [name for name in others if nodes[name].is_excluded]
+        # Without preemption an avoided node relieves no other, so the only able ones must not be.
+        if excluded and any(progress.can_serve(name) for name in others if name not in excluded):
+            reasons |= dict.fromkeys(excluded, "Excluded")
     if not reasons:
         return []
     owners = [node for node, member in spec.node_members.items() if member.priority == OWNER]
@@ -210,6 +220,6 @@ def _avoided(
     order = [node for node in dict.fromkeys((*ranked_nodes(spec), *reasons)) if node not in earlier]
     return [
         Avoided(node=node, reason=reasons[node])
-        for node in sorted((*order, *earlier), key=lambda node: reasons.get(node) != "MovedAway")
+        for node in sorted((*order, *earlier), key=lambda node: _GRADES.get(reasons.get(node), 2))
         if node in reasons and node not in owners
     ]

@@ -2,6 +2,7 @@
 
 import heapq
 from collections import Counter, defaultdict
+from collections.abc import Container
 
 from vrrp_operator.routers.planning.candidates import Candidates
 
@@ -9,9 +10,8 @@ Orders = dict[str, list[str]]
 """Each router's nodes, best first."""
 
 
-def share_out(orders: Orders, candidates: Candidates) -> Orders:
+def share_out(orders: Orders, candidates: Candidates, serving: Container[str]) -> Orders:
     """For routers that have the same candidates. An order may come out longer than it may stay."""
-    serving = {node for order in orders.values() for node in order}
     led: dict[str, list[str]] = defaultdict(list)
     for router, order in orders.items():
         if order[0] in candidates.fit:
@@ -20,7 +20,9 @@ def share_out(orders: Orders, candidates: Candidates) -> Orders:
     if not busiest or busiest[0][0] > -2:
         return orders
     idle = (node for name, node in candidates.nodes.items() if name not in serving)
-    idlest = [(0, node.name) for node in idle if node.is_fit and not node.tainted]
+    idlest = [
+        (0, node.name) for node in idle if node.name in candidates.welcome and not node.tainted
+    ]
     orders = dict(orders)
     while idlest and -busiest[0][0] - idlest[0][0] >= 2:
         (less, giver), (count, taker) = busiest[0], idlest[0]

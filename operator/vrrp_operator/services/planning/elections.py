@@ -1,9 +1,8 @@
 """The VirtualRouters that serve the Services. The routers themselves remember who is in which."""
 
 import hashlib
-import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
@@ -12,11 +11,10 @@ from vrrp_api.addresses import family
 from vrrp_api.pool import Template
 from vrrp_api.ports import Packed, pack
 from vrrp_api.problems import Problem, Refused, confined
-from vrrp_api.router import DEFAULT_REPLICAS, MAX_ALLOWED_PORTS, MAX_MEMBERS, RouterSpec
-from vrrp_operator.routers.planning import cloud_members
-from vrrp_operator.routers.planning.candidates import member_families
+from vrrp_api.router import MAX_ALLOWED_PORTS
 from vrrp_operator.routers.planning.inputs import Node
 from vrrp_operator.services.planning.allocation import Service
+from vrrp_operator.services.planning.local import Endpoints, asks_kube_proxy, following
 from vrrp_operator.services.planning.pools import Pool
 
 MOST_ADDRESSES = 64
@@ -30,10 +28,6 @@ class Election(NamedTuple):
     spec: Mapping[str, Any]
     ports: Packed
     """Its allowedPorts, which `spec` lacks."""
-
-
-Endpoints = Mapping[str, bool]
-"""The nodes with a Service's pods, and whether one is ready there."""
 
 
 @dataclass
@@ -71,13 +65,13 @@ def plan_elections(
         first, old = unit.addresses[0], was_in.get(unit.addresses[0], "")
         having = (name for name, pool in pools.items() if pool.has(first))
         pool = (old and before[old].pool) or next(having, "")
+        service = unit.services[0]
         if pool in pools:
             template = pools[pool].template
         elif old:
-            template = {k: v for k, v in before[old].spec.items() if k in _TEMPLATE_FIELDS}
+            template = _template_of(old, before[old], service)
         else:
             continue
-        service = unit.services[0]
         if service.health_port or "cloud" in template:
             # In a cloud, one address that cannot be moved would hold up the others.
             name = f"lb-{_digest(first)}"
@@ -87,7 +81,7 @@ def plan_elections(
                     if service.health_port:
                         members = _member_nodes(before[old]) if old else []
                         pods = endpoints.get(service.key, {})
-                        spec = _following(election.spec, service, pods, members, nodes)
+                        spec = following(election.spec, service, pods, members, nodes)
                         election = election._replace(spec=spec)
                     elections[name] = election
             except Refused as refused:
@@ -102,6 +96,18 @@ def plan_elections(
     for name, (pool, template, units) in shared.items():
         elections[name] = _election(pool, template, units)
     return elections, problems
+
+
+def _template_of(name: str, election: Election, service: Service) -> dict[str, Any]:
+    """What a router still tells of its deleted pool's, without what a Local Service has added."""
+    template = {k: v for k, v in election.spec.items() if k in _TEMPLATE_FIELDS}
+    was_local = "-ipv" not in name and asks_kube_proxy(election.spec)
+    if was_local and (others := template.pop("checks")[1:]):
+        template["checks"] = others
+    if was_local != bool(service.health_port):
+        # It may be only the default of the other policy.
+        template.pop("preempt", None)
+    return template
 
 
 def _digest(text: str) -> str:
@@ -154,63 +160,3 @@ def _roomiest(
             if sizes[name] < MOST_ADDRESSES and ports <= MAX_ALLOWED_PORTS // 2:
                 return name
     return next(name for number in count(1) if (name := f"{stem}{number}") not in sizes)
-
-
-def _able_to_serve(
-    template: Template, addresses: list[str], members: list[str], nodes: Mapping[str, Node]
-) -> Iterable[str]:
-    """A node that cannot be a member must not take the place of one that can."""
-    selector = template.node_selector
-    spec = RouterSpec.model_construct(
-        addresses=addresses, transport=template.transport, cloud=template.cloud
-    )
-    families = member_families(spec)
-    matching = {
-        name: node
-        for name, node in nodes.items()
-        if node.is_linux and (selector is None or selector.matches(node.labels))
-        # A member goes on with the address that it had.
-        if name in members or any(family(ip) in families for ip in node.internal_ips)
-    }
-    return cloud_members.reachable(spec, matching, outside=())
-
-
-def _following(
-    spec: Mapping[str, Any],
-    service: Service,
-    endpoints: Endpoints,
-    members: list[str],
-    nodes: Mapping[str, Node],
-) -> dict[str, Any]:
-    """For `externalTrafficPolicy: Local`. The members are the nodes with pods, and a few more that
-    stand ready. Each asks its own kube-proxy, so a pod's end needs no operator."""
-    template = Template.model_validate({k: v for k, v in spec.items() if k in _TEMPLATE_FIELDS})
-
-    def rank(name: str) -> tuple[object, ...]:
-        spread = zlib.crc32(f"{service.key} {name}".encode())
-        return (
-            name not in endpoints,
-            name not in members,
-            not endpoints.get(name),
-            not nodes[name].ready,
-            spread,
-        )
-
-    fitting = sorted(_able_to_serve(template, spec["addresses"], members, nodes), key=rank)
-    wanted = max(template.replicas or DEFAULT_REPLICAS, sum(name in endpoints for name in fitting))
-    picked = fitting[: min(wanted, MAX_MEMBERS)]
-    # The address stays with a pod for as long as that is ready, and priorities change little.
-    ordered = [name for name in members if name in picked] + [n for n in picked if n not in members]
-    spec = {**spec, "checks": [_kube_proxy_check(service, spec["addresses"])], "preempt": False}
-    if not ordered:
-        return spec
-    chosen = {"members": [{"node": name} for name in ordered]}
-    return {k: v for k, v in spec.items() if k not in ("nodeSelector", "replicas")} | chosen
-
-
-def _kube_proxy_check(service: Service, addresses: list[str]) -> dict[str, Any]:
-    check = {"httpGet": {"port": service.health_port}, "period": "200ms", "failureThreshold": 2}
-    # kube-proxy syncs each family on its own, by default at most once a second, and the answer is
-    # about one of them. Six passes in a row give the other that second to catch up.
-    is_dual_stack = len({family(address) for address in addresses}) == 2
-    return check | {"successThreshold": 6} if is_dual_stack else check
