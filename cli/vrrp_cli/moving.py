@@ -1,6 +1,7 @@
 """Asks the operator to keep a router's addresses on one node, and follows the move."""
 
 import time
+from typing import NamedTuple
 
 from vrrp_api import client
 from vrrp_api.client import Api, Object
@@ -8,13 +9,22 @@ from vrrp_api.names import MOVE_ANNOTATION
 from vrrp_api.router_rules import OWNER
 from vrrp_api.states import State
 
+_NO_FAULTS = ("MovedAway", "Excluded")
+
 
 class CannotMove(Exception):
     pass
 
 
-def move(api: Api, name: str, node: str | None, timeout: float) -> str:
-    """With no node, undo it. Return what to tell the user. Raises `CannotMove` or `ApiError`."""
+class Moved(NamedTuple):
+    outcome: str
+    """What to tell the user."""
+    former_holders: dict[str, str | None]
+    """By the name of each router of the group; None for one that has not left a node."""
+
+
+def move(api: Api, name: str, node: str | None, timeout: float) -> Moved:
+    """With no node, undo it. Raises `CannotMove` or `ApiError`."""
     routers = client.ROUTERS.path()
     router = api.get(path := f"{routers}/{name}")
     group = router["spec"].get("group")
@@ -35,7 +45,10 @@ def move(api: Api, name: str, node: str | None, timeout: float) -> str:
             raise CannotMove(f"after {timeout:g} s it is on {holder}; the request stands")
         time.sleep(0.1)
     holder = router["status"]["activeNode"]
-    return f"on {holder}, until `move {name} --undo`" if node else f"on {holder}, and free to move"
+    how_long = f"until `move {name} --undo`" if node else "and free to move"
+    before = {r["metadata"]["name"]: r.get("status", {}).get("activeNode") for r in together}
+    former = {each: None if was == holder else was for each, was in before.items()}
+    return Moved(f"on {holder}, {how_long}", former)
 
 
 def _check(router: Object, node: str) -> None:
@@ -47,7 +60,7 @@ def _check(router: Object, node: str) -> None:
         )
     if any(other.get("priority") == OWNER for other in members if other is not member):
         raise CannotMove(f"{name} has an owner, which never lets go")
-    unfit = member.get("standing") if member.get("standing") != "MovedAway" else None
+    unfit = member.get("standing") if member.get("standing") not in _NO_FAULTS else None
     if member["state"] not in (State.ACTIVE, State.BACKUP) or unfit or member.get("message"):
         cause = f": {member['message']}" if "message" in member else ""
         raise CannotMove(f"{node} is not fit for {name}: it is {unfit or member['state']}{cause}")

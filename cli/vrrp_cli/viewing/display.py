@@ -6,6 +6,8 @@ from rich.text import Text
 
 from vrrp_api.states import Reason, State
 from vrrp_cli.viewing.doctor import Finding
+from vrrp_cli.viewing.drains import cannot_drain_note, drain_note
+from vrrp_cli.viewing.output import printable
 from vrrp_cli.viewing.views import View
 
 _COLOURS = {
@@ -18,9 +20,7 @@ _COLOURS = {
 
 
 def _text(value: object, style: str | None = None) -> Text:
-    shown = "".join(
-        c if c.isprintable() else repr(c)[1:-1] for c in str("-" if value is None else value)
-    )
+    shown = printable(str("-" if value is None else value))
     return Text(shown, style or _COLOURS.get(shown, ""))
 
 
@@ -45,6 +45,22 @@ def _trouble(view: View) -> str | None:
     return next(failing, next((m["message"] for m in view["members"] if "message" in m), None))
 
 
+def _drain_notes(view: View) -> str | None:
+    """Members mostly have the same cause not to drain, which is then given once."""
+    nodes: dict[str, list[str]] = {}
+    for member in view["members"]:
+        if note := cannot_drain_note(member):
+            nodes.setdefault(note, []).append(member["node"])
+    notes = [f"{m['node']} {note}" for m in view["members"] if (note := drain_note(m))]
+    notes += [f"{','.join(some)} {note}" for note, some in nodes.items()]
+    return "; ".join(notes) or None
+
+
+def _notes(member: View) -> str | None:
+    first = member.get("message") or member.get("standing") or member.get("note")
+    return "; ".join(filter(None, (first, drain_note(member), cannot_drain_note(member)))) or None
+
+
 def overview(views: list[View]) -> RenderableType:
     if not views:
         return Text("There are no VirtualRouters.")
@@ -58,9 +74,12 @@ def overview(views: list[View]) -> RenderableType:
                 view.get("holder"),
                 ",".join(backups) or None,
                 _trouble(view),
+                _drain_notes(view),
             ]
         )
-    return _table("NAME ADDRESSES HOLDER BACKUPS TROUBLE", rows)
+    if any(row[-1] for row in rows):
+        return _table("NAME ADDRESSES HOLDER BACKUPS TROUBLE NOTE", rows)
+    return _table("NAME ADDRESSES HOLDER BACKUPS TROUBLE", [row[:-1] for row in rows])
 
 
 def details(view: View) -> RenderableType:
@@ -74,7 +93,7 @@ def details(view: View) -> RenderableType:
             *(member.get(field) for field in ("node", "address", "priority", "state", "reason")),
             _checks(view, member),
             _cloud(member),
-            member.get("message") or member.get("standing") or member.get("note"),
+            _notes(member),
         ]
         for member in view["members"]
     ]

@@ -9,6 +9,11 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 
+def printable(text: str) -> str:
+    """What comes from a resource or a peer must not send the terminal control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def print_as(
     data: Any, picture: "RenderableType", form: Form | None, is_another: bool = False
 ) -> None:

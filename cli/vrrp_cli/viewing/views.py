@@ -114,6 +114,8 @@ def _of_report(name: str, status: View) -> View:
             for field in ("state", "reason", "message", "interface", "disagreements")
         },
         note=_ROUTED if report.get("shortfall") and not report["message"] else None,
+        drain=_drain(report),
+        cannotDrain=report.get("cannot_drain"),
         cloud=status["clouds"].get(name),
         findings=[{"reason": r, "message": m} for r, m in report.get("findings", {}).items()]
         + status["findings"].get(name, []),
@@ -135,6 +137,13 @@ def _of_report(name: str, status: View) -> View:
         checks=plan.get("checks") or None,
         transitions=transitions,
     )
+
+
+def _drain(report: View) -> View | None:
+    """As in a cluster's status. An older speaker says nothing of it."""
+    if (until := report.get("drains_until")) is None:
+        return None
+    return _present(connections=report.get("connections"), until=timestamp(until))
 
 
 def _as_stale(view: View, written: float) -> View:
