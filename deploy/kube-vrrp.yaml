@@ -1141,7 +1141,7 @@ spec:
             - message: virtualMAC cannot be used with AWS or Hetzner, whose networks
                 drop frames from another MAC
               rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
-                || !self.virtualMAC'
+                || !has(self.virtualMAC) || !self.virtualMAC'
             - message: addresses must be one IPv4 address for an Elastic IP, since
                 a private address can have only one
               rule: '!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode
@@ -1247,8 +1247,8 @@ spec:
                     standing:
                       type: string
                       description: 'Joining, Departing, or why it is a last resort:
-                        NotFacing, ChecksStalled, Cordoned, NotReady, Flapping or
-                        MovedAway.'
+                        NotFacing, ChecksStalled, Cordoned, NotReady, Flapping, Excluded
+                        (from load balancers, by its label) or MovedAway.'
                     drain:
                       properties:
                         connections:
@@ -1484,7 +1484,8 @@ spec:
                                 description: The node's name.
                                 type: string
                               reason:
-                                description: Cordoned, NotReady, Flapping or MovedAway.
+                                description: Cordoned, NotReady, Flapping, Excluded
+                                  or MovedAway.
                                 type: string
                             required:
                             - node
@@ -1871,6 +1872,47 @@ spec:
                         description: Requirements that must all hold.
                     type: object
                     description: As in a VirtualRouter.
+                  preferredNodes:
+                    properties:
+                      matchLabels:
+                        additionalProperties:
+                          type: string
+                        type: object
+                        description: Labels that must all be there, with these values.
+                      matchExpressions:
+                        items:
+                          properties:
+                            key:
+                              description: The label's name.
+                              type: string
+                            operator:
+                              description: How the label is tested.
+                              enum:
+                              - In
+                              - NotIn
+                              - Exists
+                              - DoesNotExist
+                              type: string
+                            values:
+                              items:
+                                type: string
+                              type: array
+                              description: For In and NotIn.
+                          required:
+                          - key
+                          - operator
+                          type: object
+                          x-kubernetes-validations:
+                          - message: In and NotIn need values; Exists and DoesNotExist
+                              take none
+                            rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                              && size(self.values) > 0)
+                        maxItems: 64
+                        type: array
+                        description: Requirements that must all hold.
+                    type: object
+                    description: As in a VirtualRouter. A Local Service prefers them
+                      among the nodes with its pods.
                   replicas:
                     maximum: 16
                     minimum: 1
@@ -1917,6 +1959,264 @@ spec:
                         <= duration(''255s'') && duration(self).getMilliseconds()
                         % 10 == 0'
                     description: As in a VirtualRouter.
+                  preempt:
+                    type: boolean
+                    description: 'As in a VirtualRouter: true by default, but false
+                      for a Local Service.'
+                  preemptDelay:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 1h, in steps of 1ms
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''1h'') && duration(self).getMilliseconds() % 1 ==
+                        0'
+                    description: As in a VirtualRouter.
+                  drainTimeout:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 0s to 24h, in steps of 1ms
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''0s'') && duration(self) <=
+                        duration(''24h'') && duration(self).getMilliseconds() % 1
+                        == 0'
+                    description: As in a VirtualRouter.
+                  authentication:
+                    properties:
+                      type:
+                        default: HMAC
+                        description: HMAC adds a signed trailer to every advert. The
+                          others are for joining other routers by Multicast, and protect
+                          nothing; SimpleText and AH need version 2.
+                        enum:
+                        - HMAC
+                        - None
+                        - SimpleText
+                        - AH
+                        type: string
+                      secretName:
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        type: string
+                        description: The Secret, in the operator's namespace, with
+                          `key-<id>` and `active-key`, or with `password` for SimpleText
+                          and AH. For HMAC in a cluster the default is a generated
+                          one.
+                      rotateEvery:
+                        maxLength: 20
+                        pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be from 0s to 87600h, in steps of 1s
+                          rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                            || duration(self) >= duration(''0s'') && duration(self)
+                            <= duration(''87600h'') && duration(self).getMilliseconds()
+                            % 1000 == 0'
+                        description: 'How often the operator replaces a generated
+                          key: 720h by default, and 0s for never.'
+                      mode:
+                        default: Enforce
+                        description: Enforce drops unsigned adverts. To bring a Multicast
+                          group there without a gap, go by ReceiveOnly (accepts both,
+                          sends unsigned) and Permissive (accepts both, signs).
+                        enum:
+                        - Enforce
+                        - Permissive
+                        - ReceiveOnly
+                        type: string
+                      replay:
+                        default: Time
+                        description: Time needs the members' clocks to agree within
+                          the window. Monotonic does not, and keeps the last sequences
+                          in the speaker's state folder.
+                        enum:
+                        - Time
+                        - Monotonic
+                        type: string
+                      window:
+                        maxLength: 20
+                        pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be from 1s to 300s, in steps of 1s
+                          rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                            || duration(self) >= duration(''1s'') && duration(self)
+                            <= duration(''300s'') && duration(self).getMilliseconds()
+                            % 1000 == 0'
+                        description: How far an advert's time may be from the receiver's.
+                          The default is 5s, or three advert intervals if that is
+                          longer.
+                      input:
+                        default: Current
+                        description: Current reads the VRRP checksum as zero, as keepalived
+                          2.4.2 and later do. Draft00 hashes it as sent, as keepalived
+                          2.4.1 does, and is for IPv4 only.
+                        enum:
+                        - Current
+                        - Draft00
+                        type: string
+                    type: object
+                    x-kubernetes-validations:
+                    - message: type must be HMAC for mode, replay, window or input
+                        to be set
+                      rule: self.type == 'HMAC' || self.mode == 'Enforce' && self.replay
+                        == 'Time' && !has(self.window) && self.input == 'Current'
+                    - message: window has no use with Monotonic replay protection
+                      rule: self.replay == 'Time' || !has(self.window)
+                    - message: rotateEvery is only for a generated HMAC key; a Secret
+                        of your own is followed when you edit it
+                      rule: '!has(self.rotateEvery) || self.type == ''HMAC'' && !has(self.secretName)'
+                    - message: secretName must name a Secret with the password for
+                        SimpleText or AH
+                      rule: self.type in ['HMAC', 'None'] || has(self.secretName)
+                    description: As in a VirtualRouter, with the type HMAC and the
+                      mode Enforce.
+                  virtualMAC:
+                    type: boolean
+                    description: As in a VirtualRouter.
+                  checks:
+                    items:
+                      properties:
+                        httpGet:
+                          properties:
+                            port:
+                              description: The port to connect to.
+                              maximum: 65535
+                              minimum: 1
+                              type: integer
+                            host:
+                              maxLength: 45
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be an IP address
+                                rule: isIP(self)
+                              description: An IP address; by default the member's
+                                own.
+                            path:
+                              default: /
+                              description: The path to get. A status from 200 to 399
+                                passes.
+                              maxLength: 1000
+                              pattern: ^/[!-~]*$
+                              type: string
+                            scheme:
+                              default: HTTP
+                              description: As in a pod's probe, a certificate is not
+                                verified.
+                              enum:
+                              - HTTP
+                              - HTTPS
+                              type: string
+                          required:
+                          - port
+                          type: object
+                          description: An HTTP request.
+                        tcpSocket:
+                          properties:
+                            port:
+                              description: The port to connect to.
+                              maximum: 65535
+                              minimum: 1
+                              type: integer
+                            host:
+                              maxLength: 45
+                              type: string
+                              x-kubernetes-validations:
+                              - message: must be an IP address
+                                rule: isIP(self)
+                              description: An IP address; by default the member's
+                                own.
+                          required:
+                          - port
+                          type: object
+                          description: A TCP connection.
+                        link:
+                          properties:
+                            name:
+                              description: It must be up, with a carrier.
+                              maxLength: 127
+                              pattern: ^[!-.0-~]+$
+                              type: string
+                          required:
+                          - name
+                          type: object
+                          description: A link's state.
+                        exec:
+                          properties:
+                            program:
+                              description: A file in the speakers' folder of programs.
+                                Exit 0 passes.
+                              maxLength: 100
+                              pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                              type: string
+                            args:
+                              items:
+                                maxLength: 1000
+                                pattern: ^[^\x00]*$
+                                type: string
+                              maxItems: 32
+                              type: array
+                              description: Its arguments, which no shell sees.
+                          required:
+                          - program
+                          type: object
+                          description: A program.
+                        period:
+                          default: 1s
+                          description: How often it runs.
+                          maxLength: 20
+                          pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be from 100ms to 1h, in steps of 10ms
+                            rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                              || duration(self) >= duration(''100ms'') && duration(self)
+                              <= duration(''1h'') && duration(self).getMilliseconds()
+                              % 10 == 0'
+                        timeout:
+                          default: 1s
+                          description: How long it may take.
+                          maxLength: 20
+                          pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be from 100ms to 1m, in steps of 10ms
+                            rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                              || duration(self) >= duration(''100ms'') && duration(self)
+                              <= duration(''1m'') && duration(self).getMilliseconds()
+                              % 10 == 0'
+                        failureThreshold:
+                          default: 3
+                          description: Failures in a row that make it fail.
+                          maximum: 100
+                          minimum: 1
+                          type: integer
+                        successThreshold:
+                          default: 1
+                          description: Successes in a row that make it pass.
+                          maximum: 100
+                          minimum: 1
+                          type: integer
+                        weight:
+                          maximum: 253
+                          minimum: 1
+                          type: integer
+                          description: With this, failing lowers the priority by so
+                            much, instead of taking the member out.
+                      type: object
+                      x-kubernetes-validations:
+                      - message: must have exactly one of httpGet, tcpSocket, link,
+                          exec
+                        rule: '[has(self.httpGet), has(self.tcpSocket), has(self.link),
+                          has(self.exec)].exists_one(given, given)'
+                    maxItems: 15
+                    type: array
+                    description: As in a VirtualRouter. A Local Service has its check
+                      of kube-proxy besides.
                   cloud:
                     properties:
                       aws:
@@ -2004,6 +2304,80 @@ spec:
                       rule: '[has(self.aws), has(self.hetzner), has(self.webhook),
                         has(self.exec)].exists_one(given, given)'
                     description: As in a VirtualRouter.
+                  hooks:
+                    items:
+                      properties:
+                        states:
+                          items:
+                            enum:
+                            - Active
+                            - Backup
+                            - Fault
+                            - Stopped
+                            type: string
+                          maxItems: 4
+                          minItems: 1
+                          type: array
+                          description: It runs when the member enters one of these;
+                            by default, any.
+                        exec:
+                          properties:
+                            program:
+                              description: A file in the speakers' folder of programs.
+                                Exit 0 passes.
+                              maxLength: 100
+                              pattern: ^[A-Za-z0-9][-._A-Za-z0-9]*$
+                              type: string
+                            args:
+                              items:
+                                maxLength: 1000
+                                pattern: ^[^\x00]*$
+                                type: string
+                              maxItems: 32
+                              type: array
+                              description: Its arguments, which no shell sees.
+                          required:
+                          - program
+                          type: object
+                          description: A program, which gets the transition as JSON
+                            on stdin.
+                        webhook:
+                          properties:
+                            url:
+                              description: It gets a POST request, and answers with
+                                2xx.
+                              maxLength: 500
+                              pattern: ^https?://[-.:\[\]A-Za-z0-9]+(/[-._~%/A-Za-z0-9]*)?$
+                              type: string
+                            secretName:
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                              type: string
+                              description: A Secret in the operator's namespace with
+                                a bearer `token`, a `ca.crt` to trust, or both.
+                          required:
+                          - url
+                          type: object
+                          description: An HTTP service, which gets it as the body.
+                        timeout:
+                          default: 10s
+                          description: How long it may take.
+                          maxLength: 20
+                          pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be from 100ms to 1m, in steps of 10ms
+                            rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                              || duration(self) >= duration(''100ms'') && duration(self)
+                              <= duration(''1m'') && duration(self).getMilliseconds()
+                              % 10 == 0'
+                      type: object
+                      x-kubernetes-validations:
+                      - message: must have exactly one of exec, webhook
+                        rule: has(self.exec) != has(self.webhook)
+                    maxItems: 16
+                    type: array
+                    description: As in a VirtualRouter.
                   acceptMode:
                     default: false
                     description: Must be true where kube-proxy uses IPVS, which takes
@@ -2013,6 +2387,27 @@ spec:
                 x-kubernetes-validations:
                 - message: interfaces cannot be combined with interface
                   rule: '!has(self.interface) || !has(self.interfaces)'
+                - message: udpPort needs the transport UDP
+                  rule: self.transport == 'UDP' || !has(self.udpPort)
+                - message: transport cannot be Multicast with AWS or Hetzner, whose
+                    networks do not carry it
+                  rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
+                    || self.transport != ''Multicast'''
+                - message: virtualMAC cannot be used with AWS or Hetzner, whose networks
+                    drop frames from another MAC
+                  rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
+                    || !has(self.virtualMAC) || !self.virtualMAC'
+                - message: advertInterval must be from 10ms to 40.95s
+                  rule: '!has(self.advertInterval) || duration(self.advertInterval)
+                    <= duration(''40.95s'')'
+                - message: 'authentication.type must be HMAC: the others are for joining
+                    outside routers, and Services have none'
+                  rule: '!has(self.authentication) || self.authentication.type ==
+                    ''HMAC'''
+                - message: 'authentication.mode must be Enforce: the others are for
+                    joining outside routers, and Services have none'
+                  rule: '!has(self.authentication) || self.authentication.mode ==
+                    ''Enforce'''
                 - message: cloud cannot be an Elastic IP, whose packets arrive for
                     the node and not for the Service
                   rule: '!has(self.cloud) || !has(self.cloud.aws) || self.cloud.aws.mode
@@ -2181,11 +2576,11 @@ spec:
         app.kubernetes.io/name: kube-vrrp
         app.kubernetes.io/component: operator
     spec:
+      serviceAccountName: kube-vrrp-operator
       nodeSelector: {"kubernetes.io/os":"linux"}
       tolerations: []
       priorityClassName: ""
       imagePullSecrets: []
-      serviceAccountName: kube-vrrp-operator
       # On different nodes wherever there are two, so that one outlives any node.
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
