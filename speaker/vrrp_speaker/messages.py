@@ -13,7 +13,14 @@ from vrrp_speaker.settings import RouterConfig
 
 HEARTBEAT = 1.0
 """The engine reports about this often, in seconds, even if nothing has changed."""
+BEQUEATHED = 75
+"""An engine exits with this when another has taken over from it."""
 _CONFIG_FIELDS = [each.name for each in fields(RouterConfig)]
+
+
+def succession_path(folder_fd: int) -> str:
+    """Where an engine listens for its heir. The folder's own path may be too long for a socket."""
+    return f"/proc/self/fd/{folder_fd}/succession"
 
 
 def _line(message: object) -> bytes:
@@ -30,6 +37,10 @@ class EngineSettings:
     hold_off: float
     replay_dir: str
     links_file: str = ""
+    folder_fd: int = -1
+    predecessor_fd: int | None = None
+    """This is connected to the engine from which this one is to take over."""
+    stop_grace: float = 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,10 @@ class Plan:
 class Request(StrEnum):
     STOP = "Stop"
     """Hand every router over, and then exit."""
+    INHERIT = "Inherit"
+    """Take over from the old engine, as soon as the node is prepared for the plan."""
+    AWAIT_HEIR = "AwaitHeir"
+    """The agent is about to go. Carry on for a while, since another speaker is about to come."""
     COUNTERS = "Counters"
     """Put the counters in the next report."""
     ALIVE = "Alive"
@@ -118,6 +133,10 @@ class RouterReport:
     unfaced: str
     """Which subnet the node does not face. That is no fault if the address is a routed one."""
     has_lost_subnet: bool
+    drains_until: float | None = None
+    """While it drains, this is the Unix time at which it lets go at the latest."""
+    connections: int | None = None
+    cannot_drain: str = ""
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
@@ -148,6 +167,8 @@ class Report:
     counters: dict[str, Counters] | None
     subnets: list[str]
     """Those in which the node has an address."""
+    inherited: dict[str, str] = field(default_factory=dict)
+    """An heir's first report has the states for which the old speaker has run the hooks."""
 
 
 class Heartbeat(NamedTuple):

@@ -24,8 +24,8 @@ class RouterConfig(ElectionConfig):
     """A cloud rewrites the address to the node's own, so it is never put on a link."""
     is_changing: bool = False
     """Some members have not taken up the last edit yet."""
-    is_for_services: bool = False
-    """Its addresses are of different Services, so one that is taken must not hold up the rest."""
+    cannot_drain: str = ""
+    """Which of its settings rules draining out, if one does."""
 
     @property
     def sends_mld(self) -> bool:

@@ -2,11 +2,12 @@
 
 import json
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.netns.capture import Capture
 from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.sessions import Servers, Sessions
 from vrrp_cli.lab.speakers import Speaker, router_document, secret_document
 from vrrp_cli.lab.waiting import wait_for
 
@@ -50,6 +51,11 @@ def mac(host, link="eth0"):
     return json.loads(ip(host, f"-json link show {link}"))[0]["address"]
 
 
+def neighbour(host, address):
+    """The MAC that the host has for the address."""
+    return json.loads(ip(host, f"-json neighbour show {address}"))[0].get("lladdr")
+
+
 def far_addresses(host):
     number = host.address.rpartition(".")[2]
     return f"198.51.100.{number}/24", f"2001:db8:f::{number}/64"
@@ -67,7 +73,7 @@ class Site:
         self.speakers = {host.name: Speaker(host, folder) for host in hosts}
         self.a, self.b, self.c = self.speakers.values()
         self.client = lan.add_host("client", "192.0.2.20/24")
-        self._probers = ExitStack()
+        self._probers, self._servers = ExitStack(), None
         for host in lan.hosts.values():
             host.add_address(f"{ipv6(host)}/64")
 
@@ -99,6 +105,20 @@ class Site:
         hosts = [speaker.host for speaker in self.speakers.values()]
         self.prober = self._probers.enter_context(Prober(self.client, hosts, vip))
         return self.prober
+
+    def serve(self):
+        """Answer TCP sessions on every machine."""
+        if not self._servers:
+            hosts = [speaker.host for speaker in self.speakers.values()]
+            self._servers = self._probers.enter_context(Servers(hosts))
+
+    @contextmanager
+    def sessions(self, *vips):
+        """Twenty to each VIP. Without any, they go to the usual one, and do not come in a list."""
+        self.serve()
+        with ExitStack() as stack:
+            made = [stack.enter_context(Sessions(self.client, vip, 20)) for vip in vips or [VIP]]
+            yield made if vips else made[0]
 
     def capture(self, host):
         """What `host` sends from now on."""

@@ -5,6 +5,7 @@ import itertools
 import random
 from collections import defaultdict
 
+from tests.simulation.connections import Connections
 from tests.simulation.speaker import Speaker
 from tests.unit.protocol.builders import WALL, config
 from vrrp_api.states import State
@@ -30,6 +31,7 @@ class Network:
         self.blocked = set()
         self.clock_error = dict.fromkeys(self.addresses, 0)
         self.arp_cache = None
+        self.connections = Connections(self)
         self.taken = set()
         """The addresses for which a host that is no member answers."""
         self.seized = set()
@@ -63,6 +65,12 @@ class Network:
     @property
     def holders(self):
         return [address for address, speaker in self.speakers.items() if speaker.kernel.held]
+
+    @property
+    def answering(self):
+        """The holders, less those that only drain."""
+        instances = ((address, self.speakers[address].instance()) for address in self.holders)
+        return [address for address, each in instances if not (each and each.router.drain.number)]
 
     @property
     def states(self):

@@ -10,6 +10,7 @@ PLANNED = (
     World.move,
     World.restart_operator,
     World.upgrade_a_speaker,
+    World.stop_and_start_a_speaker,
     World.change_a_link,
 )
 ATTACKS = (World.forge, World.replay)
@@ -40,6 +41,8 @@ def play(seed, tell=lambda *words: None):
     # The others may have claimed for a moment, and are silent once they know the winner.
     net.run(0.5)
     net.unserved, net.longest_split, net.duplication = False, 0, 0.1
+    net.connections.are_opened = True
+    net.connections.look()
     for _ in range(world.dice.randint(2, 6)):
         event = world.dice.choice(PLANNED + ATTACKS + FAULTS * 2 * has_faults)
         tell(net.now, event.__name__, event(world), net.states)
@@ -53,6 +56,8 @@ def play(seed, tell=lambda *words: None):
     _until(world, lambda: _is_done(world), _TO_FINISH, "finish its changes")
     if net.unserved and not has_faults:
         raise Violation("a planned change left the VIP unserved")
+    if net.connections.broken and not has_faults:
+        raise Violation("a planned change broke a connection")
     if net.longest_split > LONGEST_SPLIT and not has_faults:
         raise Violation(f"a planned change left two Actives for {net.longest_split:.3f} s")
     return took
@@ -64,7 +69,7 @@ def _is_done(world):
     members = [a for a in world.agents.values() if a.is_member]
     backups = [agent.stands_behind for agent in members if agent.address not in net.holders]
     is_united = world.has_one_active and backups == net.holders * (len(members) - 1)
-    return is_united and world.control.is_at_rest
+    return is_united and len(net.holders) == 1 and world.control.is_at_rest
 
 
 def _until(world, condition, seconds, what):

@@ -6,17 +6,20 @@ from math import inf
 from types import SimpleNamespace
 
 from tests.simulation.asking import Asking
+from tests.simulation.connections import Draining
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.engine_feed import EngineFeed
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.agent.syncs import Syncs
+from vrrp_speaker.engine import bequest
 from vrrp_speaker.engine.interfaces import Done, Prepared
 from vrrp_speaker.engine.loop import Engine
 from vrrp_speaker.messages import Request, decode_order, decode_report, encode_order, encode_report
 from vrrp_speaker.protocol.channel import Envelope
 from vrrp_speaker.transport.interface import Endpoints
 
+_INHERITED = "what an earlier engine has left"
 _NO_FOLDER = SimpleNamespace(load_held=set, save_held=lambda _: None)
 
 
@@ -55,6 +58,7 @@ class Kernel:
         self._configs = {}
         self.waiting, self.subnets = [], []
         self.asking = Asking(net, self._soon, lambda probed: self.waiting.append(probed))
+        self.draining = Draining(net, address, self._soon, lambda news: self.waiting.append(news))
 
     def prepare(self, router, config):
         self.prepared.append(config.name)
@@ -64,6 +68,7 @@ class Kernel:
                 self.lent.add(endpoints := Endpoints(self._address, self._socket, (self._socket,)))
                 self._configs[router], facing = config, self._net.facing(self._address, config)
                 self.asking.prepare(router, config)
+                self.draining.prepare(router, config)
                 unfaced = "not facing" * facing.is_short
                 prepared = Prepared(router, config, endpoints, "eth0")
                 self.waiting.append(prepared._replace(facing=facing, unfaced=unfaced))
@@ -99,6 +104,9 @@ class Kernel:
     def give_back(self, endpoints):
         self.lent.remove(endpoints)
 
+    def take_over(self):
+        self._soon(lambda: self.held.discard(_INHERITED))
+
     def keep_up(self):
         pass
 
@@ -126,9 +134,11 @@ class Kernel:
                 net.unserved |= net.arp_cache == self._address
             if order.announces:
                 net.arp_cache = self._address
+            self.draining.order(router, order)
             if order.serial != self._serials.get(router, 0):
                 self._serials[router] = order.serial
                 self.waiting.append(Done(router, order.serial))
+        net.connections.look()
 
 
 class Speaker:
@@ -200,6 +210,24 @@ class Speaker:
             self.status.forget_engine()
             self.on_report()
         self._net.watch(self._address)
+
+    def replace_engine(self):
+        """The real bequests go to a new engine. The agent stays, since it has no part in them."""
+        old, old_kernel = self.engine, self.kernel
+        old_kernel.unlock()
+        old_kernel.is_locked = True
+        self.kernel = Kernel(self._net, self._address, self.socket, self.turn)
+        self.kernel.held = {_INHERITED} if old_kernel.held else set()
+        self.kernel.draining.drainers = old_kernel.draining.drainers
+        self.engine = Engine(self, self, self.kernel, 1, self._net.random.random, is_heir=True)
+        self.status.may_inherit.publish(True)
+        self._feed, self._lines = EngineFeed(self.status), []
+        self.pass_news_on()
+        self.kernel.unlock()
+        assert self.engine.roster.can_inherit
+        self.status.routers.value = {}
+        self.engine.inherit(bequest.decode(bequest.encode(old.bequeath())))
+        self.turn()
 
     def kill(self):
         self.is_stalled = self.kernel.is_locked = True

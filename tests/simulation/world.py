@@ -1,6 +1,7 @@
 """Five nodes, an operator and a forger, and all that can happen to them."""
 
 from dataclasses import replace
+from math import inf
 
 from tests.simulation.agent import Agent
 from tests.simulation.control import Control
@@ -40,7 +41,7 @@ class World:
     @property
     def has_one_active(self):
         actives = [address for address, state in self.net.states.items() if state is State.ACTIVE]
-        return len(actives) == 1 and self.net.holders == actives
+        return len(actives) == 1 and self.net.answering == actives
 
     def _running(self):
         running = [agent for agent in self.agents.values() if agent.machine]
@@ -71,13 +72,23 @@ class World:
         self.control.restart()
 
     def upgrade_a_speaker(self):
-        """As a DaemonSet does: only while all the others are ready."""
+        agent = self._running()
+        speaker = self.net.speakers.get(agent.address)
+        is_free = agent.is_up and not (speaker.is_stalled or speaker.kernel.is_locked)
+        if is_free and speaker.status.in_force:
+            speaker.replace_engine()
+            return agent.name
+        return "put off"
+
+    def stop_and_start_a_speaker(self):
+        """Only while all the others are ready. Its connections end with it."""
         agent, members = self._running(), [a for a in self.agents.values() if a.machine]
         unready = [
             a for a in members if not a.stands_behind and a.machine.state is not State.STOPPED
         ]
         is_steady = len(unready) == 1 and any(a.stands_behind for a in members)
         if is_steady and all(a.is_up for a in self.agents.values()):
+            self.net.connections.excuse(agent.address, 2)
             agent.stop()
             self.net.later(self.dice.uniform(1.2, 2), agent.start)
             return agent.name
@@ -149,6 +160,8 @@ class World:
         agent, short = self._running(), Facing(is_short=True)
         facing = self.dice.choice((short, short._replace(has_lost=True), self._usual))
         self._facings[agent.address] = facing
+        if facing.has_lost:
+            self.net.connections.excuse(agent.address, inf)
         if speaker := self.net.speakers.get(agent.address):
             speaker.kernel.prepare_again()
         return agent.name, facing

@@ -44,6 +44,18 @@ def speaker(
     program_dir: Annotated[
         Path | None, Option(help="Has the only programs that a router may run.")
     ] = None,
+    take_over: Annotated[
+        bool,
+        Option(
+            "--take-over", help="Replace a speaker that has the state folder, and move nothing."
+        ),
+    ] = False,
+    ready_file: Annotated[
+        Path | None, Option(help="Create this file once this speaker is in charge and ready.")
+    ] = None,
+    stop_grace: Annotated[
+        float, Option(min=0, max=86400, help="Seconds for which connections drain after SIGTERM.")
+    ] = 0,
     metrics_port: MetricsPort = None,
     metrics_address: MetricsAddress = "127.0.0.1",
     log_format: Logs = LogFormat.TEXT,
@@ -82,6 +94,9 @@ def speaker(
         health_port=health_port,
         program_dir=program_dir,
         metrics=(metrics_address, metrics_port) if metrics_port else None,
+        takes_over=take_over,
+        ready_file=ready_file,
+        stop_grace=stop_grace,
     )
     try:
         asyncio.run(main.run(options))

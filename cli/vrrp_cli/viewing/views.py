@@ -1,13 +1,12 @@
 """The routers as plain data, which is also what `-o json` prints."""
 
-import fcntl
 import json
-import os
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vrrp_api.state_lock import has_speaker
 from vrrp_api.states import State
 from vrrp_operator.cluster.clock import timestamp
 
@@ -67,7 +66,7 @@ def _of_router(router: View, said: dict[tuple[str, str], View]) -> View:
 def from_state_dir(folder: Path, name: str | None) -> list[View]:
     """One node's side. Raises `NoView`."""
     try:
-        if not _has_speaker(folder):
+        if not has_speaker(folder):
             raise NoView(f"no speaker runs with --state-dir {folder}")
         status = json.loads((folder / "status.json").read_bytes())
         written = (folder / "status.json").stat().st_mtime
@@ -89,18 +88,6 @@ def last_words(folder: Path) -> str | None:
     with suppress(OSError, ValueError):
         return str(json.loads((folder / "failure.json").read_bytes()))
     return None
-
-
-def _has_speaker(folder: Path) -> bool:
-    """One that runs holds the folder's lock, and one that was killed has left its status."""
-    lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    finally:
-        os.close(lock)
-    return False
 
 
 def _of_report(name: str, status: View) -> View:

@@ -14,7 +14,7 @@ from vrrp_api.hooks import Hook, HookState
 from vrrp_api.keys import Keyring
 from vrrp_api.manifest import unresolved
 from vrrp_api.problems import Refused
-from vrrp_api.router import DEFAULT_UDP_PORT, Member, RouterSpec, priorities
+from vrrp_api.router import DEFAULT_DRAIN_TIMEOUT, DEFAULT_UDP_PORT, Member, RouterSpec, priorities
 from vrrp_api.router_adverts import RouterAdvertisements
 from vrrp_api.speaker import Rollout
 from vrrp_api.states import State
@@ -32,6 +32,7 @@ from vrrp_speaker.agent.plan import (
 )
 from vrrp_speaker.conntrack.orders import ConntrackConfig
 from vrrp_speaker.election.config import UNABLE
+from vrrp_speaker.protocol.config import OWNER
 from vrrp_speaker.protocol.router_adverts import PrefixConfig, RouterAdvertConfig
 
 # With the VRID added, this is what other routers derive from the virtual MAC.
@@ -42,7 +43,11 @@ _PROTOCOLS = {"TCP": 6, "UDP": 17, "SCTP": 132}
 
 
 def config_for(
-    node: str, name: str, spec: RouterSpec, secrets: Callable[[str], Keyring]
+    node: str,
+    name: str,
+    spec: RouterSpec,
+    secrets: Callable[[str], Keyring],
+    has_outsiders: bool | None = None,
 ) -> PlannedRouter | None:
     """Return None if `node` is not a member. Raises `Refused` if `spec` is not resolved."""
     if missing := unresolved(spec):
@@ -55,6 +60,10 @@ def config_for(
     keyring = secrets(auth.needed_secret) if auth.needed_secret else Keyring()
     keyring.check_for(auth)
     signs = auth.type == "HMAC"
+    if has_outsiders is None:
+        has_outsiders = not all(each.node for each in spec.members)
+    drain_timeout = float(seconds(spec.drain_timeout or DEFAULT_DRAIN_TIMEOUT))
+    cannot_drain = _obstacle_to_draining(spec, has_outsiders) if drain_timeout else ""
     return PlannedRouter(
         name=name,
         vrid=spec.vrid,
@@ -70,11 +79,13 @@ def config_for(
         interval=float(spec.interval),
         preempt=spec.preempt,
         preempt_delay=float(seconds(spec.preempt_delay)),
+        drain_timeout=0 if cannot_drain else drain_timeout,
+        cannot_drain=cannot_drain,
         checksum=spec.checksum,
         interface=member.interface or spec.interface,
         interfaces=None if member.interface else spec.interfaces,
         conflict_detection=spec.conflict_detection,
-        has_outsiders=not all(each.node for each in spec.members),
+        has_outsiders=has_outsiders,
         uses_priority_one=any(each.priority == UNABLE for each in spec.members),
         version=spec.version,
         transport=spec.transport,
@@ -98,6 +109,19 @@ def config_for(
     )
 
 
+def _obstacle_to_draining(spec: RouterSpec, has_outsiders: bool) -> str:
+    auth = spec.authentication
+    if spec.cloud:
+        return "a cloud delivers an address to one node, and drops what that passes to another"
+    if has_outsiders:
+        return "some member is not a speaker"
+    if auth.type != "HMAC" or auth.mode == "ReceiveOnly":
+        return "only members that sign with HMAC can arrange a drain"
+    if any(member.priority == OWNER for member in spec.members or ()):
+        return "the addresses have an owner, which never stops answering for them"
+    return ""
+
+
 def port_lines(ports: Iterable[tuple[str, str, int]]) -> list[str]:
     return [f"{address} {_PROTOCOLS[protocol]} {port}" for address, protocol, port in ports]
 
@@ -107,10 +131,14 @@ def config_during(
 ) -> PlannedRouter | None:
     """As `config_for`, with what the operator adds while a change is under way."""
     departing = [each.member for each in rollout.departing if each.serves or each.node != node]
+    # A node that was told to stop is sent the router again only while it drains.
+    is_listed = node in spec.node_members or any(each.node == node for each in departing)
+    own = [e.model_copy(update={"serves": True}) for e in rollout.departing if e.node == node]
+    departing += [] if is_listed else [each.member for each in own[-1:]]
     # A member that is told to stop is still heard, and looks like an outside one but is none.
     has_outsiders = not all(member.node for member in spec.members or ())
     spec = spec.model_copy(update={"members": [*(spec.members or ()), *departing]})
-    if not (config := config_for(node, name, spec, secrets)):
+    if not (config := config_for(node, name, spec, secrets, has_outsiders)):
         return None
     avoided = [each.node for each in rollout.avoided]
     yielding = UNABLE + len(avoided) if avoided else 0
@@ -122,7 +150,7 @@ def config_during(
         config,
         priority=priority or max(config.priority, yielding + 1),
         yielding=yielding,
-        has_outsiders=has_outsiders,
+        is_retired=not is_listed,
         is_joining=is_joining,
         join_patience=_JOIN_PATIENCE if is_joining and len(established) > 1 else 0,
         is_changing=rollout.changing,

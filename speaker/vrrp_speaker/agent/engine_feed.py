@@ -11,7 +11,7 @@ class EngineFeed:
         self._revision = 0
         self._routers: dict[str, PlannedRouter] = {}
         self._advice = Advice()
-        self._has_told_to_stop = False
+        self._has_told_to_stop = self._has_told_to_inherit = False
 
     def news(self) -> bytes:
         """The lines that bring the engine up to date. They count as sent."""
@@ -24,6 +24,9 @@ class EngineFeed:
         elif advice and advice != self._advice:
             orders.append(advice)
         self._advice = advice or self._advice
+        if status.may_inherit.value and self._revision and not self._has_told_to_inherit:
+            self._has_told_to_inherit = True
+            orders.append(Request.INHERIT)
         if status.is_stopping.value and not self._has_told_to_stop:
             self._has_told_to_stop = True
             orders.append(Request.STOP)

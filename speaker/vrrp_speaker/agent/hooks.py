@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # When hooks are slower than the transitions, the oldest that wait are skipped.
 MOST_WAITING = 8
+# No hook is run for a router that is leaving, since it still serves.
+_AS_TOLD = {state.value: state for state in State} | {State.LEAVING.value: State.ACTIVE}
 
 
 class Transition(NamedTuple):
@@ -45,6 +47,7 @@ class Hooks:
         self._status, self._tasks, self._node, self._program_dir = status, tasks, node, program_dir
         self._changes = Watcher(status.plan, status.routers)
         self._queues: dict[str, Queue] = {}
+        self._has_inherited = False
 
     async def run(self) -> None:
         await self._changes.follow(self.step)
@@ -60,6 +63,11 @@ class Hooks:
         for name, config in planned.items():
             if config.hooks or name in self._queues:
                 self._queues.setdefault(name, Queue(config)).config = config
+        if (inherited := self._status.inherited.value) and not self._has_inherited:
+            self._has_inherited = True
+            for name in inherited.keys() & self._queues.keys():
+                queue = self._queues[name]
+                queue.state = queue.told = _AS_TOLD.get(inherited[name], State.STOPPED)
         for name, queue in list(self._queues.items()):
             state, reason = self._state_of(name, queue, is_planned=name in planned)
             if state is not queue.state:

@@ -58,6 +58,16 @@ class Metrics:
         routers, counters = status.routers.value.items(), status.counters.value.items()
         states = {(n, state): report.state is state for n, report in routers for state in State}
         yield gauge("router_state", "1 for the state that it is in.", "router state", states)
+        drains = {(name,): report.drains_until is not None for name, report in routers}
+        yield gauge(
+            "draining", "1 while it serves only the connections that it had.", "router", drains
+        )
+        left = {(n,): r.connections for n, r in routers if r.connections is not None}
+        yield gauge("draining_connections", "How many of those are still open.", "router", left)
+        ends = {(n,): r.drains_until for n, r in routers if r.drains_until is not None}
+        yield gauge(
+            "drain_deadline_seconds", "The Unix time at which they are cut.", "router", ends
+        )
         transitions = dict(self._journal.counts)
         yield counter("transitions", "Changes of state.", "router state reason", transitions)
         adverts = {(name, "sent"): each.sent for name, each in counters}

@@ -25,6 +25,14 @@ class Recorder:
             self._state.save_plan(plan.routers)
         self._state.save_status(self._shown())
 
+    def close(self) -> None:
+        """Call this when the engine has ended for good."""
+        plan = self._status.plan.value
+        self.journal.record({})
+        self._state.save_status(None)
+        if plan.revision and not plan.routers:
+            self._state.forget_links()
+
     def _shown(self) -> dict[str, object]:
         status = self._status
         return {

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from vrrp_api.client import Object
-from vrrp_api.speaker import Disagreement, Finding, RouterState, SpeakerStatus
+from vrrp_api.speaker import Disagreement, DrainState, Finding, RouterState, SpeakerStatus
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.assignments import Assignments, Reading
 from vrrp_speaker.agent.plan import PlannedRouter
 from vrrp_speaker.agent.status import StatusStore, Topic
+from vrrp_speaker.messages import RouterReport
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +62,8 @@ class SpeakerObject:
         if not speaker or not self._applied or self._applied[0] != speaker["metadata"]["uid"]:
             return None
         # While a new plan is on its way, the engine's answer to it is only moments off.
-        if not status.in_force and status.running_revision.value is not None:
+        is_coming = not status.in_force and status.running_revision.value is not None
+        if is_coming or status.is_heir.value:
             return None
         wanted = _speaker_status(status, self._reading, self._applied[1]).to_json()
         return None if wanted == speaker.get("status") else wanted
@@ -86,7 +88,7 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
             reason=report.reason,
             message=(report.message != hearsay and report.message) or refusals.get(name),
             revision=reading.revisions.get(name),
-            since=datetime.fromtimestamp(report.since, UTC).isoformat(timespec="milliseconds"),
+            since=_timestamp(report.since, "milliseconds"),
             interface=report.interface,
             source=report.source,
             hears=report.hears,
@@ -98,6 +100,8 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
             shortfall=report.shortfall,
             unfaced=report.unfaced or None,
             leaves_out=report.state is State.ACTIVE and Reason.FOREIGN_HOLDER in report.findings,
+            drain=_drain(report),
+            cannot_drain=report.cannot_drain or None,
         )
     routers = [states[name] for name in sorted(states)]
     return SpeakerStatus(
@@ -106,6 +110,17 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
         reads_short_ports=True,
         subnets=status.subnets.value,
     )
+
+
+def _timestamp(time: float, precision: str) -> str:
+    return datetime.fromtimestamp(time, UTC).isoformat(timespec=precision)
+
+
+def _drain(report: RouterReport) -> DrainState | None:
+    if report.drains_until is None:
+        return None
+    until = _timestamp(report.drains_until, "seconds")
+    return DrainState(connections=report.connections, until=until)
 
 
 def _stopped(name: str) -> RouterState:

@@ -5,6 +5,7 @@ import fcntl
 import json
 import logging
 import os
+import socket
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -12,18 +13,19 @@ from pathlib import Path
 from vrrp_api.problems import Problem, Refused
 from vrrp_speaker.agent import stored_plan
 from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.messages import succession_path
 
 log = logging.getLogger(__name__)
 
 # This is long enough for the engine of a killed agent to hand over and exit.
 _LOCK_PATIENCE = 3.0
-_PERIOD = 2.0
+_PERIOD, _LOCK_RETRY = 2.0, 0.05
 
 
 class StateDir:
     """A full or damaged folder is logged, and never stops a router."""
 
-    def __init__(self, path: Path, source: str) -> None:
+    def __init__(self, path: Path, source: str, *, may_be_in_use: bool = False) -> None:
         """`source` tells whose plan this is. Raises `Refused`."""
         self.path, self._source = path, source
         self.replay_dir = path / "replay"
@@ -38,10 +40,10 @@ class StateDir:
         except OSError as error:
             raise Refused(Problem(f"--state-dir {path}", str(error.strerror))) from None
         deadline = time.monotonic() + _LOCK_PATIENCE
-        while not self._try_lock():
+        while not (self.try_lock() or may_be_in_use):
             if time.monotonic() > deadline:
                 raise Refused(Problem(f"--state-dir {path}", "is in use by another speaker"))
-            time.sleep(0.05)
+            time.sleep(_LOCK_RETRY)
 
     def load_plan(self) -> list[PlannedRouter]:
         try:
@@ -82,20 +84,30 @@ class StateDir:
 
     async def keep_current(self) -> None:
         """Write what a full folder has refused, and touch the status to show that it is true."""
+        # A speaker that has taken over gets the lock when the old one has let go of it.
         while True:
-            await asyncio.sleep(_PERIOD)
+            await asyncio.sleep(_PERIOD if self.try_lock() else _LOCK_RETRY)
             for name, text in list(self._owed.items()):
                 self._write_text(name, text)
             if "status.json" not in self._owed:
                 with suppress(OSError):
                     os.utime(self.path / "status.json")
 
-    def _try_lock(self) -> bool:
+    def try_lock(self) -> bool:
+        """Return whether the folder is ours."""
         try:
             fcntl.flock(self.lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             return False
         return True
+
+    def call_predecessor(self) -> socket.socket | None:
+        """A speaker of the last release does not listen, and nor does one between two engines."""
+        predecessor = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        if predecessor.connect_ex(succession_path(self.lock)):
+            predecessor.close()
+            return None
+        return predecessor
 
     def _write(self, name: str, content: object | None) -> None:
         self._replace(name, None if content is None else json.dumps(content, default=vars))

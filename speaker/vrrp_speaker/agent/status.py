@@ -78,6 +78,9 @@ class StatusStore:
         self.plan = Topic(NodePlan(0, []))
         self._shortest_interval = inf
         self.is_stopping = Topic(False)
+        self.is_heir, self.may_inherit = Topic(False), Topic(False)
+        """An heir runs beside the speaker that it is to replace, and is not in charge yet."""
+        self.inherited = Topic[dict[str, str]]({})
 
         self.running_revision = Topic[int | None](None)
         """This is None while there is no engine."""
@@ -132,6 +135,10 @@ class StatusStore:
         )
 
     @property
+    def knows_its_clouds(self) -> bool:
+        return all(each.holds is not None or each.reason for each in self.clouds.value.values())
+
+    @property
     def has_to_show_life(self) -> bool:
         """Whether the engine has advice that would go stale if the agent froze."""
         return bool(self.health.value.routers or self.standings.value.routers)
@@ -150,6 +157,8 @@ class StatusStore:
             self.stall.publish(Stall(report.lag, time.monotonic()))
         if isinstance(report, Heartbeat):
             return
+        self.is_heir.publish(False)
+        self.inherited.publish(report.inherited or self.inherited.value)
         self.running_revision.publish(report.revision)
         self.drops.publish(report.drops)
         self.subnets.publish(report.subnets)

@@ -19,13 +19,18 @@ _FIELDS = """
     virtual_mac accept router_adverts cloud checks allowed_ports is_joining join_patience
     is_changing yielding group hooks conntrack
 """
-_LATER_FIELDS = "interfaces conflict_detection has_outsiders uses_priority_one is_for_services"
+_LATER_FIELDS = """
+    interfaces conflict_detection has_outsiders uses_priority_one is_for_services drain_timeout
+    cannot_drain
+"""
 # The file has these fields of a cloud under "settings", by their names in the resource.
 _CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}
 
 
 def dumps(source: str, routers: list[PlannedRouter]) -> str:
     """`source` says whose plan this is."""
+    # A retired member would stand for election again, if the last release read its router.
+    routers = [router for router in routers if not router.is_retired]
     plan = {"format": _FORMAT, "source": source, "routers": list(map(_stored, routers))}
     later = {r.name: {name: getattr(r, name) for name in _LATER_FIELDS.split()} for r in routers}
     return json.dumps(plan | {"later": later}, default=vars)

@@ -6,14 +6,16 @@ import logging
 import socket
 import sys
 import time
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import nullcontext, suppress
+from enum import Enum, auto
 from math import inf
 
 from vrrp_speaker.agent.engine_feed import EngineFeed
+from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.effects.sweep import sweep
 from vrrp_speaker.messages import (
+    BEQUEATHED,
     HEARTBEAT,
     EngineSettings,
     Report,
@@ -28,33 +30,67 @@ log = logging.getLogger(__name__)
 # on the engine.
 _MISSED_HEARTBEATS = 3
 _MISSED_WHILE_STARTING = 30
-_RESTART_DELAY = 1.0
+_RESTART_DELAY, _LOOK_FOR_PREDECESSOR = 1.0, 0.1
 
 
 class EngineFailed(Exception):
     """The first engine did not come up, so another would not either."""
 
 
+class Ending(Enum):
+    STOPPED = auto()
+    SUPERSEDED = auto()
+    """Another speaker has taken over."""
+    RESTARTING = auto()
+    """The engine runs on, and waits for the next speaker."""
+
+
 class Supervisor:
-    def __init__(self, status: StatusStore, settings: EngineSettings, lock: int) -> None:
-        self._status, self._settings, self._lock = status, settings, lock
-        self._orders = Watcher(status.plan, status.is_stopping, *status.advisers)
+    def __init__(self, status: StatusStore, settings: EngineSettings, state: StateDir) -> None:
+        self._status, self._settings, self._state = status, settings, state
+        self._orders = Watcher(
+            status.plan, status.is_stopping, status.may_inherit, *status.advisers
+        )
+        self._process: asyncio.subprocess.Process | None = None
+        """This is kept, since asyncio kills a process that nothing refers to."""
+        self._is_restarting = False
         self._stopping = Watcher(status.is_stopping)
         self._engine: tuple[asyncio.StreamWriter, EngineFeed] | None = None
         self._has_ever_reported = False
         self._counted, self._counters_asked_at = asyncio.Event(), -inf
 
-    async def run(self) -> None:
-        """Return once the speaker is stopping and the engine has handed over."""
-        is_stopping = self._status.is_stopping
-        while not is_stopping.value:
-            code = await self._run_engine()
-            if is_stopping.value:
-                return
+    async def run(self) -> Ending:
+        """Return once the engine has handed over, or no longer needs this agent."""
+        status = self._status
+        while not status.is_stopping.value:
+            if status.is_heir.value and self._state.try_lock():
+                status.is_heir.publish(False)
+            predecessor = self._state.call_predecessor() if status.is_heir.value else None
+            if status.is_heir.value and not predecessor:
+                await self._stopping.wait(time.monotonic() + _LOOK_FOR_PREDECESSOR)
+                continue
+            if (code := await self._run_engine(predecessor)) is None:
+                return Ending.RESTARTING
+            if code == BEQUEATHED:
+                return Ending.SUPERSEDED
+            if status.is_stopping.value:
+                break
             if not self._has_ever_reported and code > 0:
                 raise EngineFailed
-            log.error("The engine ended with status %d; its addresses are removed", code)
-            await self._stopping.wait(time.monotonic() + _RESTART_DELAY)
+            if not status.is_heir.value:
+                log.error("The engine ended with status %d; its addresses are removed", code)
+            if code or not status.is_heir.value:
+                await self._stopping.wait(time.monotonic() + _RESTART_DELAY)
+        return Ending.STOPPED
+
+    def restart(self) -> None:
+        """Leave the engine running, for the speaker that is about to be started."""
+        if self._engine and not self._status.is_heir.value and not self._status.is_stopping.value:
+            self._is_restarting = True
+            self._write(encode_order(Request.AWAIT_HEIR))
+            self._engine[0].close()
+        else:
+            self._status.stop()
 
     async def send_orders(self) -> None:
         try:
@@ -82,16 +118,18 @@ class Supervisor:
         if self._engine and not self._engine[0].is_closing():
             self._engine[0].write(lines)
 
-    async def _run_engine(self) -> int:
+    async def _run_engine(self, predecessor: socket.socket | None) -> int | None:
+        """Return its exit status, or None if it is left running."""
         ours, theirs = socket.socketpair()
-        settings = replace(self._settings, socket_fd=theirs.fileno())
+        fds = {"socket_fd": theirs.fileno(), "folder_fd": self._state.lock}
+        fds |= {"predecessor_fd": predecessor.fileno()} if predecessor else {}
+        settings = vars(self._settings) | fds
         # The engine shares the folder's lock, so that no new speaker sweeps under its handover.
         # -P keeps the working directory off its module path.
-        command = [sys.executable, "-P", "-m", "vrrp_speaker.engine", json.dumps(vars(settings))]
-        with theirs:
-            process = await asyncio.create_subprocess_exec(
-                *command, pass_fds=(theirs.fileno(), self._lock)
-            )
+        command = [sys.executable, "-P", "-m", "vrrp_speaker.engine", json.dumps(settings)]
+        with theirs, predecessor or nullcontext():
+            process = await asyncio.create_subprocess_exec(*command, pass_fds=[*fds.values()])
+        self._process = process
         reader, writer = await asyncio.open_unix_connection(sock=ours, limit=1 << 24)
         self._engine = (writer, EngineFeed(self._status))
         try:
@@ -102,9 +140,10 @@ class Supervisor:
         finally:
             self._engine = None
             writer.close()
-            code = await process.wait()
-            sweep(settings.mark)
-            self._status.forget_engine()
+            code = None if self._is_restarting else await process.wait()
+            if code not in (None, BEQUEATHED) and not self._status.is_heir.value:
+                sweep(self._settings.mark)
+                self._status.forget_engine()
         return code
 
     async def _listen(self, reader: asyncio.StreamReader) -> bool:

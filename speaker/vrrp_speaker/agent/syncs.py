@@ -23,7 +23,7 @@ _ENDED = "the sync process has ended; see the speaker's log"
 class Syncs:
     def __init__(self, status: StatusStore, tasks: Tasks) -> None:
         self._status, self._tasks = status, tasks
-        self._changes = Watcher(status.plan, status.routers)
+        self._changes = Watcher(status.plan, status.routers, status.is_heir)
         self._configs: dict[str, PlannedRouter] = {}
         self._orders: dict[str, Order] = {}
         self._reports: dict[str, SyncReport] = {}
@@ -44,7 +44,7 @@ class Syncs:
         if orders != self._orders:
             self._orders = orders
             self._send_orders()
-        if orders and not self._task:
+        if orders and not self._task and not status.is_heir.value:
             self._task = self._tasks.keep_running(self._keep_process_running)
         self._publish(now)
         return min((until for until in self._waits_until.values() if until > now), default=inf)

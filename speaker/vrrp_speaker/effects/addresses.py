@@ -25,9 +25,12 @@ class AddressHolder:
     def prepare(self, holding: Holding) -> None:
         # An owner's address stays where it is, and its macvlan gets a copy.
         owned = () if holding.config.virtual_mac else holding.placement.owned
+        carriers = (
+            holding.placement.links if holding.order.has_left_virtual_mac else holding.carriers
+        )
         self._wanted[holding] = [
             self._vips.prepare(Address(carrier.number, cidr))
-            for cidr, carrier in holding.carriers.items()
+            for cidr, carrier in carriers.items()
             if cidr not in owned
         ]
         self._patient_until.pop(holding, None)
@@ -68,6 +71,11 @@ class AddressHolder:
         gone = changes.lost if changes else self._vips.renew()
         owners = (self._vips.owners_of(each) for each in gone if isinstance(each, Address))
         return [owner for some in owners for owner in some if isinstance(owner, Holding)]
+
+    def drop_inherited(self) -> None:
+        """Remove what an earlier speaker has left. An address that is being asked for stays."""
+        held = (vips for holding, vips in self._wanted.items() if holding.order.is_held)
+        self._vips.remove_all_but({vip.address for vips in held for vip in vips})
 
     def _add(self, holdings: list[Holding], now: float) -> Setbacks:
         claims = []

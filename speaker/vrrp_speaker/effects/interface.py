@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from vrrp_speaker.election.forwarding import Drainer
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.macvlans import Macvlan
 from vrrp_speaker.kernel.placement import Placement
@@ -35,6 +36,12 @@ class Order(NamedTuple):
     """An Active has been heard to have the addresses, so a takeover need not ask for them."""
     doubted: bytes | None = None
     """The address of the Active that is followed, if that one leaves out some address."""
+    drain: int = 0
+    """While this is not 0, the addresses are held only for the connections that they have."""
+    has_left_virtual_mac: bool = False
+    """A drainer has its addresses on the node's own links, since the MAC is its successor's."""
+    drainers: tuple[Drainer, ...] = ()
+    """Packets of connections that the node does not know are passed to these."""
 
     def after(self, earlier: "Order") -> "Order":
         """This order, with the frames that an earlier one has asked for in vain so far."""

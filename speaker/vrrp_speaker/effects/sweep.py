@@ -2,6 +2,7 @@
 
 from vrrp_speaker.effects import sources
 from vrrp_speaker.kernel import macvlans, vips
+from vrrp_speaker.kernel.drain_tables import DrainTables
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.netlink import Netlink
 
@@ -11,3 +12,4 @@ def sweep(mark: int) -> None:
     sources.remove_all(mark)
     macvlans.remove_all(mark)
     FilterTables(mark).remove()
+    DrainTables(mark).remove()

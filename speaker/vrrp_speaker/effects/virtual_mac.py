@@ -40,8 +40,9 @@ class VirtualMac:
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
         setbacks: Setbacks = {}
         for holding in filter(self._raised.__contains__, holdings):
+            is_due = holding.needs_acquiring and not holding.order.has_left_virtual_mac
             try:
-                for macvlan in _macvlans(holding) if holding.needs_acquiring else ():
+                for macvlan in _macvlans(holding) if is_due else ():
                     self._raised[holding].add(macvlan)
                     with unfit_if_refused(Reason.NO_VIRTUAL_MAC, f"bring {macvlan.name} up"):
                         macvlan.bring_up()
@@ -55,7 +56,8 @@ class VirtualMac:
         for holding in filter(self._raised.__contains__, holdings):
             needed = set() if holding.is_forgotten else _macvlans(holding)
             raised = self._raised.pop(holding)
-            up = raised & needed if holding.order.is_held else set()
+            is_used = holding.order.is_held and not holding.order.has_left_virtual_mac
+            up = raised & needed if is_used else set()
             for macvlan in raised - up:
                 macvlan.close()
             self._pool.keep_only(holding, *needed)
@@ -74,6 +76,14 @@ class VirtualMac:
             if link.number in changes.lost
             or (link.number in changes.reconfigured and link.has_drifted)
         ]
+
+    def drop_inherited(self) -> None:
+        """Discard what an earlier speaker has left, and no router here needs as it is."""
+        needed = {link.number for holding in self._raised for link in _macvlans(holding)}
+        raised = {link.number for links in self._raised.values() for link in links}
+        for news in self._reaper.own_links():
+            if news.link.number not in (raised if news.is_set_up else needed):
+                self._reaper.discard(news.link.number)
 
     def _look_at_settings(self) -> list[Holding]:
         """The kernel does not tell when most of them change."""

@@ -14,7 +14,11 @@ class ElectionConfig(WireConfig):
     name: str
     preempt: bool = True
     preempt_delay: float = 0
+    drain_timeout: float = 0
+    """This is also 0 where the router's settings rule draining out."""
     group: str | None = None
+    is_retired: bool = False
+    """This node is no member any more, and is kept informed only because it drains."""
     is_joining: bool = False
     """Some members do not know this one yet, so silence means nothing, and it must not preempt."""
     join_patience: float = 0
@@ -25,6 +29,8 @@ class ElectionConfig(WireConfig):
     """Some member is planned with the priority of `UNABLE`, which therefore means nothing."""
     conflict_detection: bool | None = None
     """This is None if the user has not said."""
+    is_for_services: bool = False
+    """Its addresses are of different Services, so one that is taken must not hold up the rest."""
     has_checks: bool = False
     has_cloud: bool = False
     syncs_connections: bool = False

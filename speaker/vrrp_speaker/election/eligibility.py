@@ -48,6 +48,7 @@ def of_router(
     is_unable = lacks_cloud or (health.stall and not is_owner)
     # A check that is new to an Active has not failed yet.
     is_out = is_faulty or health.has_failed or (health.is_pending and not is_serving)
+    is_out |= config.is_retired
     return Eligibility(
         planned_priority=config.priority,
         priority=UNABLE if is_unable else max(config.priority - health.penalty, least),

@@ -27,6 +27,7 @@ class Group:
         self.machine = deepcopy(first.machine, {id(config): config})
         self.machine.is_led = False
         self.routers: list[Router] = []
+        self.is_well = True
         self._counts_from: dict[Router, float] = {first: -inf}
         self._damper, self._enrolled_at = Damper(), -inf
         self._damper.facing = first.facing
@@ -82,6 +83,8 @@ class Group:
         else:
             machine.start(now, shared.not_before)
             machine.bar(any(router.is_barred for router in routers), now)
+        self.is_well = all(router.is_well for router in routers)
+        machine.claims_from = max(router.claims_from(now) for router in routers)
         while machine.due <= now:
             machine.tick(now)
         for router in routers:

@@ -12,8 +12,7 @@ CLOUD_PATIENCE = 20.0
 
 def successor_patience(config: ElectionConfig) -> float:
     """How long an Active that has resigned serves on while it hears no successor."""
-    is_alone = not config.peers and not config.is_multicast
-    return 0 if is_alone else min(max(4 * config.interval, 1), 20)
+    return 0 if config.is_alone else min(max(4 * config.interval, 1), 20)
 
 
 class Handover:

@@ -26,6 +26,7 @@ KEY_PATIENCE = 300.0
 
 # Looking a member of an enum up is slow enough to matter when 255 routers change hands.
 _STOPPED, _BACKUP, _ACTIVE, _LEAVING, _FAULT = State
+_CONTESTING = (Reason.PREEMPTING, Reason.ACTIVE_YIELDED)
 
 
 class Action(Enum):
@@ -58,9 +59,12 @@ class Machine:
         """The router is in a group, whose election decides for it through `follow`."""
         self.rivals = 0
         """How often it has answered another Active."""
+        self.claims_from = -inf
+        """A takeover from an Active that is still heard waits until this time, for a drain."""
+        self._any_heard_at = -inf
         self._handover = Handover()
         self._announcements = Announcements()
-        self._active_interval = config.interval
+        self.active_interval = config.interval
         self._advert_at = self._timeout_at = inf
         self._timeout_reason = Reason.NO_ACTIVE_HEARD
         self._preempt_from: float | None = None
@@ -91,6 +95,11 @@ class Machine:
     def is_listening(self) -> bool:
         """It has heard no Active since it joined the election."""
         return self.state is _BACKUP and self._timeout_reason is Reason.NO_ACTIVE_HEARD
+
+    @property
+    def contests(self) -> bool:
+        """It is about to take over from an Active that has not resigned."""
+        return self.state is _BACKUP and self._timeout_reason in _CONTESTING
 
     @property
     def is_held_back(self) -> bool:
@@ -125,11 +134,21 @@ class Machine:
             self._become_active(now, Reason.OWNER)
         elif self.state in (_STOPPED, _FAULT):
             self._enter(_BACKUP, Reason.STARTED if self.state is _STOPPED else Reason.RECOVERED)
-            self._active_interval = self.config.interval
+            self.active_interval = self.config.interval
             # Hold-offs may end together, and then too a member that faces a subnet has to be first.
             not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
             self._doubts_until = now + KEY_PATIENCE
+
+    def resume_as_active(self, reason: Reason, now: float) -> None:
+        """Go on where an earlier engine on this node has left off."""
+        self._become_active(now, reason)
+        self._handover.take(now, is_active=True, is_backup=False)
+
+    def resume_as_backup(self, reason: Reason, active: bytes, interval: float, now: float) -> None:
+        self._enter(_BACKUP, reason)
+        self.hears, self.heard_at, self.active_interval = active, now, interval
+        self._time_out_at(now + self._down_interval, Reason.ACTIVE_SILENT)
 
     def stop(self, now: float) -> None:
         """Leave. An Active serves on until it has heard its successor, or for a bounded time."""
@@ -239,7 +258,7 @@ class Machine:
 
     def _receive_as_backup(self, advert: Advert, sender: bytes, now: float) -> None:
         """Section 6.4.2."""
-        config = self.config
+        config, self._any_heard_at = self.config, now
         self._doubts_until, self._followed, self._deserted_at = -inf, None, inf
         may_claim = self.may_preempt and not (config.is_joining or self.is_led or self._is_barred)
         self.heard_shortfall = advert.shortfall
@@ -299,7 +318,7 @@ class Machine:
 
     def _follow(self, advert: Advert, sender: bytes, now: float) -> None:
         self.hears, self.heard_at = sender, now
-        self._active_interval = advert.centiseconds / 100
+        self.active_interval = advert.centiseconds / 100
         self._stall_forgiven = False
         self._time_out_at(now + self._down_interval, Reason.ACTIVE_SILENT)
 
@@ -315,18 +334,28 @@ class Machine:
             self._handover.abandon(now)
         elif self.is_led:
             self.hears, self._timeout_at = None, now + self._down_interval
-        elif lateness > self._active_interval and not self._stall_forgiven:
+        elif lateness > self.active_interval and not self._stall_forgiven:
             # We overslept, so the silence may be our own. Listen for one more advert.
             self._stall_forgiven = True
-            self._timeout_at = now + self._active_interval + self._skew
+            self._timeout_at = now + self.active_interval + self._skew
             if lateness > self.config.window:
                 self._doubts_until = now + KEY_PATIENCE
         elif self.config.is_joining and self._leaves_it_to_others(now):
             self._timeout_at = now + self._down_interval
         elif self._is_barred and self.is_listening:
             self._timeout_at = inf
+        elif now < self.claims_from and now < (latest := self._latest_planned_claim):
+            # Looking again after each skew keeps the Backups in their order.
+            self._timeout_at = min(now + self._skew, latest)
         else:
             self._become_active(now, self._timeout_reason)
+
+    @property
+    def _latest_planned_claim(self) -> float:
+        """If the Active dies meanwhile, the failover comes no later than it would have."""
+        is_planned = self.contests or self._timeout_reason is Reason.ACTIVE_RESIGNED
+        may_wait = is_planned and not self.is_holding
+        return self._any_heard_at + self._down_interval if may_wait else -inf
 
     def _leaves_it_to_others(self, now: float) -> bool:
         """A newcomer does not hear an Active that does not know it yet."""
@@ -336,7 +365,7 @@ class Machine:
 
     def _become_active(self, now: float, reason: Reason) -> None:
         self._enter(_ACTIVE, reason)
-        self._active_interval, self._advert_at = self.config.interval, now
+        self.active_interval, self._advert_at = self.config.interval, now
         self._handover.release_at(inf)
         self._announcements.start(now)
 
@@ -364,8 +393,8 @@ class Machine:
     @property
     def _skew_unit(self) -> float:
         # RFC 2338 does not scale the skew by the interval.
-        return 1 if self.config.version == 2 else self._active_interval
+        return 1 if self.config.version == 2 else self.active_interval
 
     @property
     def _down_interval(self) -> float:
-        return 3 * self._active_interval + self._skew
+        return 3 * self.active_interval + self._skew

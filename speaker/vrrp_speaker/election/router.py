@@ -8,10 +8,13 @@ from vrrp_speaker.election import eligibility
 from vrrp_speaker.election.advice import Health, RouterAdvice
 from vrrp_speaker.election.clearance import Clearance
 from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.election.drain import Drain
 from vrrp_speaker.election.eligibility import Eligibility
 from vrrp_speaker.election.facing import AFTER_AN_EDIT, AFTER_AN_EVENT, Damper, Facing
+from vrrp_speaker.election.forwarding import Forwarding
 from vrrp_speaker.election.machine import Action, Machine
 from vrrp_speaker.protocol.advert import Advert
+from vrrp_speaker.protocol.notices import Notice
 
 
 class SharedElection(Protocol):
@@ -19,6 +22,7 @@ class SharedElection(Protocol):
 
     routers: list["Router"]
     machine: Machine
+    is_well: bool
 
     def receive(self, router: "Router", advert: Advert, sender: bytes, now: float) -> None: ...
 
@@ -43,6 +47,9 @@ class Router:
         self.doubted: bytes | None = None
         """The Active that it follows, if that one leaves out some address."""
         self._clearance = Clearance()
+        self.drain, self.forwarding = Drain(), Forwarding()
+        self.active: bytes | None = None
+        """The last member that was heard to be Active, since this one was."""
 
     @property
     def decider(self) -> Machine:
@@ -82,7 +89,16 @@ class Router:
 
     @property
     def is_finished(self) -> bool:
-        return not self.is_wanted and self.machine.due == inf
+        return not self.is_wanted and self.machine.due == inf and not self.drain.number
+
+    @property
+    def is_well(self) -> bool:
+        """Nothing suggests that its clients would be better off if they connected anew."""
+        health = self.health
+        is_failing = health.has_failed or health.penalty or health.stall
+        # A Service's check fails as soon as its pod is told to end, which may finish its work.
+        is_excused = self.drain.number and self.machine.config.is_for_services
+        return not (self.is_faulty or self.facing.has_lost or (is_failing and not is_excused))
 
     @property
     def has_news_for_its_group(self) -> bool:
@@ -114,7 +130,7 @@ class Router:
                 return State.FAULT, Reason.FOREIGN_HOLDER, self.conflict
             others = self.group.routers if self.group else ()
             culprit = next((each.machine.config.name for each in others if each.conflict), None)
-        if not culprit or not self.is_wanted or self.is_faulty:
+        if not culprit or not self.is_wanted or self.is_faulty or self.machine.config.is_retired:
             return state, self.machine.reason, health.message
         state = state if state is State.LEAVING else State.FAULT
         if culprit != self.machine.config.name:
@@ -175,6 +191,10 @@ class Router:
         self._clearance.note_probe(listening, is_clear=is_clear)
         self.advise(self._advice, now)
 
+    def vouch(self) -> None:
+        """An earlier engine on this node has known the addresses to be no stranger's."""
+        self.is_vouched = self._clearance.is_vouched = True
+
     def fail(self, reason: Reason, now: float) -> None:
         self.is_faulty = True
         self.machine.fail(now, reason)
@@ -187,11 +207,23 @@ class Router:
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
         self._clearance.hear(advert, self.machine.shortfall)
+        if advert.priority or not self.drain.number:
+            self.active = sender
         if not self.group:
             self.machine.bar(self.is_barred, now)
         self.machine.receive(advert, sender, now)
         if self.group:
             self.group.receive(self, advert, sender, now)
+
+    def hear_notice(self, notice: Notice, sender: bytes, now: float) -> None:
+        self.drain.hear(notice, sender, now)
+        self.forwarding.hear(notice, sender, self.machine.source, now)
+
+    def claims_from(self, now: float) -> float:
+        """When it will be ready to keep the Active's connections, at the latest."""
+        is_asking = self.machine.config.drain_timeout and self.decider.contests
+        self.forwarding.contest(self.active if is_asking else None, now)
+        return self.forwarding.claims_from(self.active)
 
     def suspect(self, member: bytes, now: float, *, has_unknown_key: bool) -> None:
         """An advert in a member's name was dropped."""
@@ -221,9 +253,23 @@ class Router:
         if now >= self.facing_due:
             self.advise(self._advice, now)
         actions = []
+        if self.active and not self.group:
+            self.machine.claims_from = self.claims_from(now)
         while self.machine.due <= now:
             actions += self.machine.tick(now)
         return actions
+
+    def tick_drains(self, now: float) -> list[Notice]:
+        """Call this after each `tick`. The notices have to leave ahead of any advert."""
+        machine, timeout = self.machine, self.machine.config.drain_timeout
+        if self.active and machine.state is State.ACTIVE:
+            if machine.reason is Reason.ACTIVE_SILENT:
+                self.forwarding.forget(self.active)
+            self.active = None
+            self.forwarding.contest(None, now)
+        is_well = self.group.is_well if self.group else self.is_well
+        notices = self.drain.tick(machine, self.active, timeout if is_well else 0, now)
+        return notices + self.forwarding.tick(now)
 
     def _take_up(self, decided: Eligibility, now: float) -> None:
         self._culprit = decided.culprit if self.is_wanted else None

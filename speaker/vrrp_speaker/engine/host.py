@@ -13,13 +13,16 @@ from typing import Any
 
 from vrrp_speaker.effects.addresses import AddressHolder
 from vrrp_speaker.effects.conflicts import ConflictProbe
+from vrrp_speaker.effects.draining import Draining
 from vrrp_speaker.effects.interface import Holding, NotYet, Order
 from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
 from vrrp_speaker.effects.sequence import Effects
 from vrrp_speaker.effects.sources import OwnSource
 from vrrp_speaker.effects.virtual_mac import VirtualMac
-from vrrp_speaker.engine.interfaces import Done, Failed, Outcome, Prepared, Probed
+from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Outcome, Prepared, Probed
+from vrrp_speaker.kernel.connections import Count
+from vrrp_speaker.kernel.drain_tables import DrainTables
 from vrrp_speaker.kernel.duplicates import Round
 from vrrp_speaker.kernel.faced_links import FacedLinks
 from vrrp_speaker.kernel.filter_tables import FilterTables
@@ -68,11 +71,20 @@ class Host:
         self.subnets = self._latest_subnets = self._list_subnets()
         """Any thread may read this."""
         self._reaper = LinkReaper(netlink, mark)
-        self._tables = FilterTables(mark, lambda: self._reaper.has_links)
-        self._effects = Effects(
-            PacketFilter(self._tables, self.view),
+        is_heir = settings.predecessor_fd is not None
+        self._tables = FilterTables(mark, lambda: self._reaper.has_links, is_paused=is_heir)
+        self._drain_tables = DrainTables(mark, is_paused=is_heir)
+        self._virtual_mac, self._holder = (
             VirtualMac(self._reaper),
             AddressHolder(self.vips, self.view),
+        )
+        self._has_to_take_over = False
+        self._draining = Draining(self._drain_tables, self.view, Count)
+        self._effects = Effects(
+            self._draining,
+            PacketFilter(self._tables, self.view),
+            self._virtual_mac,
+            self._holder,
             Announcer(frames, lambda holding: has_stepped_down(self._by_holding[holding].key)),
             OwnSource(netlink, self.vips, self.view, mark),
         )
@@ -89,7 +101,9 @@ class Host:
 
     @property
     def due(self) -> float:
-        return 0 if self._to_carry_out or self._to_prepare else min(self._look_at, self._probe.due)
+        if self._to_carry_out or self._to_prepare or self._draining.has_news:
+            return 0
+        return min(self._look_at, self._probe.due, self._draining.due)
 
     @property
     def event_sources(self) -> list[Any]:
@@ -103,7 +117,8 @@ class Host:
     def order(self, key: Hashable, order: Order) -> None:
         if holding := self._routers[key].holding:
             is_claim = order.is_active and order.serial != holding.order.serial
-            is_new = is_claim or not holding.order.is_held
+            has_moved = order.has_left_virtual_mac != holding.order.has_left_virtual_mac
+            is_new = is_claim or has_moved or not holding.order.is_held
             holding.needs_acquiring = order.is_held and (holding.needs_acquiring or is_new)
             self._look_delay = _FIRST_LOOK if is_new else self._look_delay
             earlier, self._to_carry_out[holding] = holding.order, None
@@ -120,6 +135,9 @@ class Host:
         if holding := router.holding:
             holding.is_forgotten, self._to_carry_out[holding] = True, None
             holding.order = Order(router.told_serial)
+
+    def take_over(self) -> None:
+        self._has_to_take_over = True
 
     def keep_up(self) -> None:
         self._to_prepare |= dict.fromkeys(self._to_retry)
@@ -141,6 +159,8 @@ class Host:
         if now >= self._probe.due:
             for holding in self._probe.work(now):
                 self._tell_verdict(holding)
+        if now >= self._draining.due:
+            self._draining.count(now)
         if self._to_carry_out:
             self._carry_out(now)
         elif has_events or self._to_prepare:
@@ -149,24 +169,37 @@ class Host:
             for router in list(islice(self._to_prepare, _PREPARATIONS_AT_A_TIME)):
                 del self._to_prepare[router]
                 self._prepare(router)
+        for holding, facts in self._draining.news():
+            if not holding.is_forgotten:
+                self._outcomes.append(Drained(self._by_holding[holding].key, facts))
         outcomes, self._outcomes = self._outcomes, []
         return outcomes
 
     def tidy(self, now: float) -> None:
         """Start the work that has threads of its own."""
+        if self._has_to_take_over and not (self._to_carry_out or self._unfinished):
+            self._has_to_take_over = False
+            self._tables.take_over()
+            self._drain_tables.take_over()
+            self._holder.drop_inherited()
+            self._virtual_mac.drop_inherited()
+            self.sockets.drop_inherited()
         self._reaper.reap()
         self._tables.commit()
+        self._drain_tables.commit()
         if self._tables.installed.trouble:
             self._repair(Changes())
-        if not (self._unfinished or self._reaper.has_links or self._tables.is_busy):
+        is_writing = self._tables.is_busy or self._drain_tables.is_busy
+        if not (self._unfinished or self._reaper.has_links or is_writing):
             self._look_at, self._look_delay = inf, _FIRST_LOOK
         elif self._look_at == inf:
             self._look_at = now + self._look_delay
             self._look_delay = min(self._look_delay * 1.25, _LONGEST_LOOK)
 
     def close(self) -> None:
-        """Wait for the filter's last transaction, which could else undo the sweep."""
+        """Wait for nftables' last transactions, which could else undo the sweep."""
         self._tables.wait()
+        self._drain_tables.wait()
         self._faced_links.save()
 
     def _list_subnets(self) -> list[str]:
@@ -251,7 +284,8 @@ class Host:
         order, holding.needs_acquiring = holding.order, False
         holding.order = order._replace(announces=False, router_advert=None)
         carrier = 0
-        if holding.config.virtual_mac and order.is_held and holding.carriers:
+        is_on_macvlan = order.is_held and not order.has_left_virtual_mac
+        if holding.config.virtual_mac and is_on_macvlan and holding.carriers:
             family = holding.config.family
             carrier = next(c.number for a, c in holding.carriers.items() if a.version == family)
         if prepared := router.untold:

@@ -7,7 +7,9 @@ from vrrp_api.states import Reason, State
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
 from vrrp_speaker.election.router import Router
-from vrrp_speaker.engine.interfaces import Done, Failed, Prepared, Probed
+from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Prepared, Probed
+from vrrp_speaker.protocol import notices
+from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.router_adverts import Schedule
 from vrrp_speaker.settings import RouterConfig
@@ -40,9 +42,11 @@ class Instance:
         self._transport = transport
         self._fault = ""
         self._actions: list[Action] = []
+        self._notices: list[notices.Notice] = []
+        self._drain_obstacle = ""
         self._order, self._done_serial, self._carrier = Order(is_vouched=False), 0, 0
         self._has_claimed, self._gives_up_at = False, inf
-        self._is_partial = False
+        self.is_partial = False
         self._is_muting = False
         """It is leaving, and resigns once the kernel has stopped the MLD of its virtual MAC."""
         self._router_adverts = Schedule(dice)
@@ -53,7 +57,9 @@ class Instance:
             return self.router.machine.due
         election = inf if circuit.expectation else self.router.machine.due
         others = (self._router_adverts.due, self._gives_up_at, self.router.facing_due)
-        return min(election, circuit.due, *others)
+        return min(
+            election, circuit.due, self.router.drain.due, self.router.forwarding.due, *others
+        )
 
     @property
     def is_settled(self) -> bool:
@@ -92,6 +98,11 @@ class Instance:
             found[Reason.CHECKS_STALLED] = stall
         return found
 
+    @property
+    def cannot_drain(self) -> str:
+        """Why a planned move away from this node cuts its connections, if it does."""
+        return self.config.cannot_drain or self._drain_obstacle or self.router.drain.failure
+
     def catch_up(self) -> None:
         """Tell the channel and the election of the routine adverts that the table has believed."""
         if self.circuit and self.circuit.expectation:
@@ -123,15 +134,24 @@ class Instance:
     def take_probed(self, probed: Probed, now: float) -> None:
         if not probed.conflict or probed.conflict != self.router.conflict:
             self.router.machine.announce_again(now)
-        self._is_partial = probed.is_partial
+        self.is_partial = probed.is_partial
         self.router.note_probe(probed.listening, probed.conflict, now, is_clear=probed.is_clear)
 
     def take_done(self, done: Done) -> None:
         self._done_serial, self._carrier = done.serial, done.carrier
 
+    def take_drained(self, drained: Drained) -> None:
+        facts, drain = drained.facts, self.router.drain
+        drain.hops, self._drain_obstacle = facts.hops, facts.obstacle
+        drain.note_count(*facts.tally)
+        self.router.forwarding.note_rules(facts.answers)
+
     def receive(self, packet: Packet, origin: Origin, now: float, wall: float) -> None:
         assert self.circuit
         router, channel, sender = self.router, self.circuit.channel, packet[0]
+        if notices.is_notice(packet[3]):
+            self._receive_notice(channel, packet[3], sender, now, wall)
+            return
         advert, is_suspect = self.circuit.open(packet, origin, now, wall)
         if advert:
             # An election of Services may leave an address out even where its adverts cannot say so.
@@ -149,14 +169,17 @@ class Instance:
 
     def tick(self, now: float) -> Order | None:
         """Let the election decide, and return what the kernel has to do, if anything."""
-        self._actions = self.router.tick(now)
+        self._actions, self._notices = self.router.tick(now), self.router.tick_drains(now)
         return self._next_order(self.prepared, self._actions, now) if self.prepared else None
 
     def speak(self, now: float, *, is_in_crowd: bool) -> None:
         """Have the transport send what was decided, and take over whatever is routine."""
         if not (circuit := self.circuit):
             return
-        circuit.set_addition(self.router.machine.shortfall, self._is_partial)
+        # An edit may have taken the key away.
+        for notice in self._notices if circuit.channel.config.signs else ():
+            circuit.tell(notice, now)
+        circuit.set_addition(self.router.machine.shortfall, self.is_partial)
         self._advertise(circuit, self._actions, now, is_in_crowd)
         if circuit.last_heard and not self._has_claimed:
             advert, sender, _ = circuit.last_heard
@@ -171,9 +194,22 @@ class Instance:
         # They refer back to the instance, and would keep its files open until the next collection.
         self.circuit = self.prepared = None
 
+    def _receive_notice(
+        self, channel: Channel, payload: bytes, sender: bytes, now: float, wall: float
+    ) -> None:
+        router = self.router
+        if router.machine.config.drain_timeout and sender != channel.source:
+            # In multicast the key makes a member. One that is removed may finish its drain.
+            is_member = channel.config.is_multicast or channel.knows(sender, now)
+            is_member |= sender in router.forwarding.offers
+            if notice := notices.read(channel, payload, sender, wall, is_member=is_member):
+                router.hear_notice(notice, sender, now)
+
     def _next_order(self, prepared: Prepared, actions: list[Action], now: float) -> Order | None:
-        machine, last = self.router.machine, self._order
-        is_held, is_active = machine.is_holding, machine.state is _ACTIVE
+        machine, last, drain = self.router.machine, self._order, self.router.drain.number
+        is_held, is_active = machine.is_holding or bool(drain), machine.state is _ACTIVE
+        has_left = bool(drain) and prepared.config.virtual_mac and not machine.is_holding
+        draining = (drain, has_left, self.router.forwarding.drainers)
         sends_router_adverts = is_active and bool(prepared.solicited_on)
         schedule = self._router_adverts
         schedule.follow(prepared.config.router_adverts if sends_router_adverts else None, now)
@@ -181,14 +217,17 @@ class Instance:
         probing = (self.router.listening, self.router.is_vouched, self.router.doubted)
         is_as_before = is_held == last.is_held and is_active == last.is_active
         is_as_before &= probing == (last.listening, last.is_vouched, last.doubted)
+        is_as_before &= draining == (last.drain, last.has_left_virtual_mac, last.drainers)
         if is_as_before and not (announces or router_advert):
             return None
-        if is_held and not last.is_held:
+        is_back = is_active and bool(last.drain)
+        if is_back or (is_held and not last.is_held):
             self._gives_up_at = now + CLAIM_PATIENCE
         mutes = last.is_active and machine.state is _LEAVING and prepared.config.sends_mld
         self._is_muting |= mutes
-        serial = last.serial + (is_held != last.is_held or mutes)
-        self._order = Order(serial, is_held, is_active, announces, router_advert, *probing)
+        serial = last.serial + (is_held != last.is_held or mutes or is_back)
+        wishes = (serial, is_held, is_active, announces, router_advert, *probing, *draining)
+        self._order = Order(*wishes)
         return self._order
 
     def _advertise(

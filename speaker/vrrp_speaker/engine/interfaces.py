@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 from vrrp_api.states import Reason
 from vrrp_speaker import messages
+from vrrp_speaker.effects.draining import DrainFacts
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.facing import Facing
 from vrrp_speaker.settings import RouterConfig
@@ -82,7 +83,14 @@ class Probed(NamedTuple):
     """Some address is left out, because it is taken or has yet to be asked for."""
 
 
-Outcome = Prepared | Failed | Done | Probed
+class Drained(NamedTuple):
+    """Something has changed in what the node can do for the router's drains, or has counted."""
+
+    router: Hashable
+    facts: DrainFacts
+
+
+Outcome = Prepared | Failed | Done | Probed | Drained
 
 
 class Kernel(Protocol):
@@ -96,6 +104,9 @@ class Kernel(Protocol):
     def forget(self, router: Hashable) -> None: ...
 
     def give_back(self, endpoints: Endpoints) -> None: ...
+
+    def take_over(self) -> None:
+        """The orders so far say all that is to stay of what an earlier engine has left."""
 
     def keep_up(self) -> None:
         """Renew the addresses and try faulty routers again. Call this once a second."""

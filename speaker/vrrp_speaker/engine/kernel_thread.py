@@ -5,7 +5,7 @@ import select
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from math import inf
@@ -51,16 +51,19 @@ class _Bell:
 class KernelThread:
     """The loop's thread calls the public methods. If the other thread fails, `outcomes` raises."""
 
-    def __init__(self, settings: EngineSettings) -> None:
+    def __init__(self, settings: EngineSettings, udp_sockets: Iterable[int] = ()) -> None:
         """Raises `PermissionError`."""
         self._latest_orders: dict[Hashable, Order] = {}
         self._host = Host(settings, lambda router: not self._latest_orders[router].is_active)
+        self._host.sockets.inherit(udp_sockets)
         self.holds = self._host.vips.holds
         self._requests: deque[Callable[[], None]] = deque()
         self._outcomes: deque[Outcome] = deque()
         self._has_requests, self._has_outcomes = _Bell(), _Bell()
         self.fileno = self._has_outcomes.fileno
         """This is readable when there are outcomes."""
+        self.end = _Bell()
+        """This is readable once the thread has ended as it was told to."""
         self._failure: BaseException | None = None
         self._missed_upkeeps, self._is_closing = 0, False
         self._thread = threading.Thread(target=self._run, name="kernel", daemon=True)
@@ -83,6 +86,9 @@ class KernelThread:
     def give_back(self, endpoints: Endpoints) -> None:
         self._request(partial(self._host.sockets.take_back, endpoints))
 
+    def take_over(self) -> None:
+        self._request(self._host.take_over)
+
     def keep_up(self) -> None:
         """Raises `KernelStuck`."""
         if self._missed_upkeeps >= _MOST_MISSED_UPKEEPS:
@@ -99,10 +105,13 @@ class KernelThread:
             self._has_outcomes.ring()
         return taken
 
-    def close(self) -> None:
-        """End the thread, so that it adds nothing while the node is swept."""
+    def wind_down(self) -> None:
         self._is_closing = True
         self._has_requests.ring()
+
+    def close(self) -> None:
+        """End the thread, so that it adds nothing while the node is swept."""
+        self.wind_down()
         self._thread.join(_PATIENCE_AT_THE_END)
 
     def _request(self, call: Callable[[], None]) -> None:
@@ -122,6 +131,7 @@ class KernelThread:
             while not self._is_closing:
                 self._turn()
             self._host.close()
+            self.end.ring()
         except BaseException as failure:
             self._failure = failure
             self._has_outcomes.ring()

@@ -1,7 +1,7 @@
 """The engine's loop, one turn at a time. It never blocks, and whoever runs it does the waiting."""
 
 import random
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from math import inf
 from typing import cast
 
@@ -9,8 +9,19 @@ from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.group import Group
 from vrrp_speaker.election.router import Router
+from vrrp_speaker.engine import bequest
+from vrrp_speaker.engine.bequest import Bequest
 from vrrp_speaker.engine.instance import Instance
-from vrrp_speaker.engine.interfaces import Agent, Clock, Done, Failed, Kernel, Prepared, Probed
+from vrrp_speaker.engine.interfaces import (
+    Agent,
+    Clock,
+    Done,
+    Drained,
+    Failed,
+    Kernel,
+    Prepared,
+    Probed,
+)
 from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.roster import Roster
 from vrrp_speaker.engine.timers import Timers
@@ -30,12 +41,15 @@ _ADVERTS_AT_A_TIME = 64
 _CROWD = 8
 # Heartbeats are counted and not timed, so that a stall of the whole machine does not count.
 _MOST_UNANSWERED = 5
+# Without an agent no checks are run, so an engine waits only this long for the next speaker.
+_HEIR_PATIENCE = 20.0
 
 
 def _right_to_its_vrid(listener: tuple[AdvertSender, Instance]) -> tuple[bool, bool]:
     """A VRID belongs to the router that uses it now, and that has not left the plan."""
     sender, instance = listener
-    return bool(instance.circuit and instance.circuit.sender is sender), instance.router.is_wanted
+    is_planned = instance.router.is_wanted and not instance.config.is_retired
+    return bool(instance.circuit and instance.circuit.sender is sender), is_planned
 
 
 class Engine:
@@ -46,10 +60,14 @@ class Engine:
         kernel: Kernel,
         hold_off: float,
         dice: Callable[[], float] = random.random,
+        *,
+        stop_grace: float = 0,
+        is_heir: bool = False,
     ) -> None:
+        self._stop_grace, self._stops_at, self._awaits_heir = stop_grace, inf, False
         self._clock, self._agent, self._kernel = clock, agent, kernel
         self._hold_off, self._started, self._dice = hold_off, clock.monotonic(), dice
-        self.roster = Roster(kernel, self._new_instance, self._touch)
+        self.roster = Roster(kernel, self._new_instance, self._touch, is_heir=is_heir)
         self._reporter = Reporter(self.roster)
         self._transport = Transport(kernel.holds, kernel.give_back, self._reporter.notice)
         self._timers = Timers[Instance | Group]()
@@ -64,6 +82,37 @@ class Engine:
         self.receivers: list[Receiver] = []
         self.is_finished = False
         """It has been told to stop, or the agent has gone, and every router has handed over."""
+
+    @property
+    def all_receivers(self) -> list[Receiver]:
+        """An heir has none of these in `receivers`, since the old engine reads some of them."""
+        switchboard = self._transport.switchboard
+        return [*switchboard.receivers, *switchboard.solicitation_receivers]
+
+    def bequeath(self) -> dict[str, Bequest]:
+        """After this, call only `repeat`."""
+        now, wall = self._clock.monotonic(), self._clock.time()
+        return {
+            name: bequest.make(instance, *self._reporter.last_told(instance, wall), now)
+            for name, instance in self.roster.by_name.items()
+            if instance.circuit
+        }
+
+    def repeat(self) -> float:
+        """Send the routine adverts that are due, and return when the next ones are."""
+        self._transport.sending.send_due(self._clock.monotonic(), self._clock.time())
+        return self._transport.sending.due
+
+    def inherit(self, bequests: Mapping[str, Bequest]) -> None:
+        now = self._clock.monotonic()
+        for name, instance in self.roster.by_name.items():
+            if found := bequests.get(name):
+                bequest.take(instance, found, now)
+                self._reporter.inherit(instance, found.state, found.since, found.told)
+        self.roster.end_succession(now)
+        self._decide(now, self._clock.time())
+        self._kernel.take_over()
+        self.due = self._next_event = 0
 
     def stop(self) -> None:
         self.roster.stop(self._clock.monotonic())
@@ -114,8 +163,7 @@ class Engine:
             self._expire(now)
         if self._touched:
             self._tick(now, wall)
-            switchboard = self._transport.switchboard
-            self.receivers = [*switchboard.receivers, *switchboard.solicitation_receivers]
+            self.receivers = [] if self.roster.is_heir else self.all_receivers
 
     def _report(self, now: float, wall: float) -> None:
         if now >= self._upkeep_at:
@@ -123,10 +171,12 @@ class Engine:
             self._reporter.is_due = True
             self._kernel.keep_up()
             self._reporter.note_subnets(self._kernel.subnets)
-            self._unanswered += 1
+            self._unanswered += not self._awaits_heir
             if self._unanswered == _MOST_UNANSWERED:
                 self.roster.note_agent(now, is_silent=True)
-        is_ready = not (self._touched or self._agent.is_backed_up)
+            if now >= self._stops_at:
+                self._stop_without_grace(now)
+        is_ready = not (self._touched or self._agent.is_backed_up or self._agent.is_closed)
         if is_ready and (report := self._reporter.report(now, wall)):
             self._agent.send(report)
         reporter_due = self._reporter.due if is_ready else inf
@@ -165,6 +215,9 @@ class Engine:
                 case Probed():
                     instance.take_probed(outcome, now)
                     continue
+                case Drained():
+                    instance.take_drained(outcome)
+                    continue
                 case Prepared():
                     instance.take_prepared(outcome, now)
                 case Failed():
@@ -184,12 +237,22 @@ class Engine:
                 case Advice():
                     self.roster.advise(order, now)
                 case Request.STOP:
-                    self.roster.stop(now)
+                    self._stops_at = now + self._stop_grace if self._stop_grace else inf
+                    self.roster.stop(now, self._stop_grace)
+                case Request.INHERIT:
+                    self.roster.may_inherit = True
+                case Request.AWAIT_HEIR:
+                    self._awaits_heir, self._stops_at = True, now + _HEIR_PATIENCE
                 case Request.COUNTERS:
                     self._reporter.wants_counters = self._reporter.is_due = True
+        if self._agent.is_closed and not self._awaits_heir:
+            self._stop_without_grace(now)
+
+    def _stop_without_grace(self, now: float) -> None:
+        self._stops_at = inf
         if self._agent.is_closed:
             self.roster.forget_clouds(now)
-            self.roster.stop(now)
+        self.roster.stop(now)
 
     def _receive(self, receiver: Receiver, now: float, wall: float) -> int:
         arrivals = receiver.receive(_PACKETS_PER_TURN)

@@ -30,13 +30,16 @@ class Reporter:
         self._reported_revision = -1
         self._reported: dict[str, RouterReport] = {}
         self._summaries: dict[Instance, object] = {}
-        self._since: dict[Instance, tuple[State, float]] = {}
+        self._since: dict[Instance, tuple[str, float]] = {}
+        self._deadlines: dict[Instance, tuple[float, float]] = {}
+        """When each one's last drain ends, on the monotonic clock and as a Unix time."""
         self._touched: dict[Instance, None] = {}
         """Something may have changed in these since they were last looked at."""
         self._stale: dict[Instance, None] = {}
         """These have changes that can wait for the next report."""
         self._has_other_names = self._has_node_news = False
         self._subnets: list[str] = []
+        self._inherited: dict[str, str] = {}
 
     def count_drop(self, reason: Drop) -> None:
         """Count a packet that belongs to no router."""
@@ -54,13 +57,32 @@ class Reporter:
         self._quiet_from = now + _QUIET
 
     def forget(self, instance: Instance) -> None:
-        for by_instance in (self._summaries, self._since, self._touched, self._stale):
+        for by_instance in (
+            self._summaries,
+            self._since,
+            self._deadlines,
+            self._touched,
+            self._stale,
+        ):
             by_instance.pop(instance, None)
         self.is_due = self._has_other_names = True
+
+    def last_told(self, instance: Instance, wall: float) -> tuple[float, str]:
+        """Since when it has been in its state, and which state the agent knows it to be in."""
+        state, since = self._since.get(instance, ("", wall))
+        report = self._reported.get(instance.config.name)
+        told = report.state if report else State.STOPPED
+        return since if state == instance.router.machine.state else wall, told
+
+    def inherit(self, instance: Instance, state: str, since: float, told: str) -> None:
+        self._since[instance], self._inherited[instance.config.name] = (state, since), told
 
     def report(self, now: float, wall: float) -> Report | Heartbeat | None:
         """Return the next report, if one is due and need not wait."""
         roster = self._roster
+        if roster.is_heir:
+            is_due, self.is_due = self.is_due, False
+            return Heartbeat(0) if is_due else None
         if roster.revision != self._reported_revision:
             self.is_due = self._has_other_names = True
         if self._touched:
@@ -84,7 +106,11 @@ class Reporter:
             return Heartbeat(lag)
         counters = self._counters() if self.wants_counters else None
         changes = self._changes(now, wall)
-        report = Report(roster.revision, changes, dict(self._drops), lag, counters, self._subnets)
+        of_the_node = (dict(self._drops), lag, counters, self._subnets)
+        report, self._inherited = (
+            Report(roster.revision, changes, *of_the_node, self._inherited),
+            {},
+        )
         self._reported_revision = roster.revision
         self.wants_counters = self._has_other_names = self._has_node_news = False
         return report
@@ -93,7 +119,9 @@ class Reporter:
         for instance in self._touched:
             machine = instance.router.machine
             troubles = (instance.trouble, instance.findings, instance.router.facing)
-            summary = (instance.router.standing, machine.hears, machine.rivals, troubles)
+            drain = instance.router.drain
+            draining = (drain.number, drain.until, drain.connections, instance.cannot_drain)
+            summary = (instance.router.standing, machine.hears, machine.rivals, troubles, draining)
             if self._summaries.get(instance) != summary:
                 self._summaries[instance], self.is_due = summary, True
         self._stale |= self._touched
@@ -120,11 +148,14 @@ class Reporter:
 
     def _describe(self, instance: Instance, now: float, wall: float) -> RouterReport:
         machine, channel = instance.router.machine, instance.circuit and instance.circuit.channel
-        if instance not in self._since or self._since[instance][0] is not machine.state:
+        if instance not in self._since or self._since[instance][0] != machine.state:
             self._since[instance] = (machine.state, wall)
         state, reason, message = instance.router.standing
         findings, facing = instance.findings, instance.router.facing
         message = message or next(iter(findings.values()), "")
+        drain = instance.router.drain
+        if drain.number and self._deadlines.get(instance, (inf,))[0] != drain.until:
+            self._deadlines[instance] = (drain.until, wall + drain.until - now)
         return RouterReport(
             state=state,
             reason=reason,
@@ -140,6 +171,9 @@ class Reporter:
             shortfall=None if instance.router.is_faulty else facing.shortfall,
             unfaced=instance.prepared.unfaced if instance.prepared else "",
             has_lost_subnet=facing.has_lost,
+            drains_until=self._deadlines[instance][1] if drain.number else None,
+            connections=drain.connections if drain.number else None,
+            cannot_drain=instance.cannot_drain,
         )
 
     def _counters(self) -> dict[str, Counters]:

@@ -27,6 +27,8 @@ class Roster:
         kernel: Kernel,
         new_instance: Callable[[RouterConfig], Instance],
         touch: Callable[[Instance], None],
+        *,
+        is_heir: bool = False,
     ) -> None:
         """`touch` is told of an instance before anything happens to it."""
         self._kernel, self._new_instance, self._touch = kernel, new_instance, touch
@@ -35,6 +37,8 @@ class Roster:
         self.revision = 0
         """The revision of the plan that is in force."""
         self.is_stopping = False
+        self.is_heir, self.may_inherit = is_heir, False
+        """An heir puts no plan in force until it has taken over from the old engine."""
         self._configs: dict[str, RouterConfig] = {}
         self._staged: dict[str, RouterConfig] = {}
         self._advice, self._is_agent_silent = Advice(), False
@@ -48,6 +52,14 @@ class Roster:
         """A router that is being renamed keeps its old name until its plan is in force."""
         return {each.router.machine.config.name for each in self.by_name.values()}
 
+    @property
+    def can_inherit(self) -> bool:
+        return self.may_inherit and self._coming is not None and not self._unprepared
+
+    def end_succession(self, now: float) -> None:
+        self.is_heir = False
+        self._finish(now)
+
     def is_done_with(self, instance: Instance) -> bool:
         return instance.is_finished and instance not in self._changing
 
@@ -58,14 +70,7 @@ class Roster:
     def begin(self, plan: Plan, now: float) -> None:
         known, self._staged = self._configs | self._staged, {}
         if not self.is_stopping:
-            self._coming = plan
-            self._configs = {name: known[name] for name in plan.names}
-            removed = {n: each for n, each in self.by_name.items() if n not in self._configs}
-            self._changing |= dict.fromkeys(i for i in removed.values() if i.router.is_wanted)
-            self._unprepared.difference_update(removed.values())
-            former_names = {_identity(each.config): name for name, each in removed.items()}
-            for config in self._configs.values():
-                self._take_up(config, former_names)
+            self._prepare_for(plan, known)
         self.advise(plan.advice, now)
         self._finish(now)
 
@@ -92,12 +97,20 @@ class Roster:
             self._unprepared.remove(instance)
             self._finish(now)
 
-    def stop(self, now: float) -> None:
-        """Hand every router over, and take no more plans."""
-        if not self.is_stopping:
-            revision = self._coming.revision if self._coming else self.revision
-            self.begin(Plan(revision, [], self._advice), now)
-            self.is_stopping = True
+    def stop(self, now: float, grace: float = 0) -> None:
+        """Hand every router over, and take no more plans.
+
+        With `grace`, drains go on for that long, and so does a router that has no other member.
+        Call this again without it when that time is over.
+        """
+        for instance in self.by_name.values():
+            self._touch(instance)
+            instance.router.drain.limit = min(instance.router.drain.limit, now + grace)
+        alone = (name for name, config in self._configs.items() if grace and config.is_alone)
+        staying = [name for name in alone if self.by_name[name].router.is_serving]
+        revision, self.is_stopping = self._coming.revision if self._coming else self.revision, True
+        self._prepare_for(Plan(revision, staying, self._advice), self._configs)
+        self._finish(now)
 
     def forget_clouds(self, now: float) -> None:
         """Nobody is left to tell us when a cloud has moved an address, so none is waited for."""
@@ -119,6 +132,16 @@ class Roster:
         health = advice.health._replace(stall=_SILENT_AGENT)
         return advice._replace(standing=standing, health=health)
 
+    def _prepare_for(self, plan: Plan, known: dict[str, RouterConfig]) -> None:
+        self._coming = plan
+        self._configs = {name: known[name] for name in plan.names}
+        removed = {n: each for n, each in self.by_name.items() if n not in self._configs}
+        self._changing |= dict.fromkeys(i for i in removed.values() if i.router.is_wanted)
+        self._unprepared.difference_update(removed.values())
+        former_names = {_identity(each.config): name for name, each in removed.items()}
+        for config in self._configs.values():
+            self._take_up(config, former_names)
+
     def _take_up(self, config: RouterConfig, former_names: dict[Hashable, str]) -> None:
         instance = self.by_name.get(config.name)
         if instance and instance.config is config:
@@ -133,7 +156,7 @@ class Roster:
         self._kernel.prepare(instance, config)
 
     def _finish(self, now: float) -> None:
-        if not self._coming or self._unprepared:
+        if not self._coming or self._unprepared or self.is_heir:
             return
         changing, self._changing = self._changing, {}
         self.revision, self._coming = self._coming.revision, None

@@ -7,10 +7,11 @@ from typing import NamedTuple
 from vrrp_speaker.kernel import nftables as nft
 from vrrp_speaker.kernel.marks import DISCARDED, MUTED, muted
 
-REFUSED, SCREENED, PORTS, OWN_BY_VIP = "refused", "screened", "ports", "vips"
+REFUSED, SCREENED, PORTS, OWN_BY_VIP, QUIET = "refused", "screened", "ports", "vips", "quiet"
 
-_ARP_OUTPUT, _PREROUTING, _INPUT, _OUTPUT = 1, 0, 1, 3
-_ARP_OPERATION, _ARP_SENDER = (nft.NETWORK_HEADER, 6, 2), (nft.NETWORK_HEADER, 14, 4)
+ARP_OUTPUT, PREROUTING, INPUT, OUTPUT = 1, 0, 1, 3
+ARP_SENDER, _ARP_OPERATION = (nft.NETWORK_HEADER, 14, 4), nft.load(nft.NETWORK_HEADER, 6, 2)
+ARP_REQUEST, ARP_REPLY = (_ARP_OPERATION + nft.equals(number.to_bytes(2)) for number in (1, 2))
 _IPV4, _IPV6 = (nft.meta(nft.META_FAMILY) + nft.equals(bytes([number])) for number in (2, 10))
 _DESTINATION = {
     4: _IPV4 + nft.load(nft.NETWORK_HEADER, 16, 4),
@@ -21,12 +22,12 @@ _ICMP = {
     family: nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
     for family, protocol in ((4, socket.IPPROTO_ICMP), (6, socket.IPPROTO_ICMPV6))
 }
-_ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
+ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
 # Of the packets that the kernel sends by itself, only MLD has hop-by-hop options.
 _MLD = _IPV6 + nft.load(nft.NETWORK_HEADER, 6, 1) + nft.equals(bytes([socket.IPPROTO_HOPOPTS]))
 _IS_REPLY = nft.direction() + nft.equals(b"\1")
 _ROUTER_SOLICITATION, _ROUTER_ADVERT = b"\x85", b"\x86"
-_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT = b"\x87", b"\x88"
+NEIGHBOR_SOLICITATION, NEIGHBOR_ADVERT = b"\x87", b"\x88"
 
 
 class Shape(NamedTuple):
@@ -58,9 +59,9 @@ def inet_chains(shape: Shape, mark: int) -> list[Chain]:
     drops = [match + nft.DROP for match in _for_refused(shape.refused_families) + incoming]
     chains = [
         # Screening comes ahead of NAT, or node ports and host ports would be open at a VIP too.
-        Chain("prerouting", _PREROUTING, screening),
-        Chain("input", _INPUT, drops and exceptions + drops),
-        Chain("output", _OUTPUT, [match + nft.DROP for match in outgoing]),
+        Chain("prerouting", PREROUTING, screening),
+        Chain("input", INPUT, drops and exceptions + drops),
+        Chain("output", OUTPUT, [match + nft.DROP for match in outgoing]),
     ]
     return [chain for chain in chains if chain.rules]
 
@@ -68,13 +69,13 @@ def inet_chains(shape: Shape, mark: int) -> list[Chain]:
 def arp_chain(mark: int) -> Chain:
     """No other link may answer for a VIP, or ask in its name, with the physical MAC."""
     elsewhere = nft.meta(nft.META_OUT_GROUP) + nft.equals(struct.pack("=I", mark), negated=True)
-    request, reply = (nft.load(*_ARP_OPERATION) + nft.equals(n.to_bytes(2)) for n in (1, 2))
-    from_vip = nft.load(*_ARP_SENDER) + nft.is_in(OWN_BY_VIP, is_map=True)
+    from_vip = nft.load(*ARP_SENDER) + nft.is_in(OWN_BY_VIP, is_map=True)
     rules = [
-        elsewhere + reply + from_vip + nft.DROP,
-        elsewhere + request + from_vip + nft.store_found(*_ARP_SENDER),
+        # nft leaves an unused look-up in a map out of its listings, so this one is in a set.
+        elsewhere + ARP_REPLY + nft.load(*ARP_SENDER) + nft.is_in(QUIET) + nft.DROP,
+        elsewhere + ARP_REQUEST + from_vip + nft.store_found(*ARP_SENDER),
     ]
-    return Chain("output", _ARP_OUTPUT, rules)
+    return Chain("output", ARP_OUTPUT, rules)
 
 
 def _for_refused(families: frozenset[int]) -> list[bytes]:
@@ -83,10 +84,10 @@ def _for_refused(families: frozenset[int]) -> list[bytes]:
     if 6 in families:
         to_vip = _DESTINATION[6] + nft.is_in(f"{REFUSED}6")
         not_icmp = nft.equals(bytes([socket.IPPROTO_ICMPV6]), negated=True)
-        spared = (_NEIGHBOR_SOLICITATION, _NEIGHBOR_ADVERT, _ROUTER_SOLICITATION)
+        spared = (NEIGHBOR_SOLICITATION, NEIGHBOR_ADVERT, _ROUTER_SOLICITATION)
         not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
         matches.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
-        matches.append(to_vip + _ICMP[6] + _ICMP_TYPE + not_discovery)
+        matches.append(to_vip + _ICMP[6] + ICMP_TYPE + not_discovery)
     return matches
 
 
@@ -97,8 +98,8 @@ def _for_macvlans(mark: int) -> tuple[list[bytes], list[bytes]]:
     """
     ours = nft.clear(DISCARDED | MUTED) + nft.equals(struct.pack("=I", mark)) + _IPV6
     arrives, leaves = (nft.meta(g) + ours for g in (nft.META_IN_GROUP, nft.META_OUT_GROUP))
-    return [arrives + _ICMP[6] + _ICMP_TYPE + nft.equals(_ROUTER_ADVERT)], [
-        leaves + _ICMP[6] + _ICMP_TYPE + nft.equals(_ROUTER_SOLICITATION),
+    return [arrives + _ICMP[6] + ICMP_TYPE + nft.equals(_ROUTER_ADVERT)], [
+        leaves + _ICMP[6] + ICMP_TYPE + nft.equals(_ROUTER_SOLICITATION),
         leaves + nft.load(nft.NETWORK_HEADER, 8, 16) + nft.equals(bytes(16)),
         nft.meta(nft.META_OUT_GROUP) + nft.equals(struct.pack("=I", muted(mark))) + _MLD,
     ]

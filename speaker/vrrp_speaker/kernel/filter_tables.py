@@ -4,21 +4,19 @@ It writes only what differs. Another program, such as kube-proxy, can hold nftab
 seconds, so a transaction is sent from a thread of its own while the next one gathers.
 """
 
-import socket
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 
 from vrrp_speaker.kernel import filter_chains as chains
 from vrrp_speaker.kernel import nftables as nft
-from vrrp_speaker.kernel.buffers import enlarge
 from vrrp_speaker.kernel.counted_sets import PORT_SIZE, CountedSets, port_key
 from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.filter_chains import Shape
 from vrrp_speaker.kernel.filter_events import FilterEvents, News
 from vrrp_speaker.kernel.filter_rules import NO_RULES, FilterRules, Installed
-from vrrp_speaker.kernel.netlink import Netlink, Request
+from vrrp_speaker.kernel.netlink import Request
 from vrrp_speaker.protocol import ip
 
 _PORTS_AT_A_TIME = 500
@@ -32,10 +30,19 @@ def _needs(rules: FilterRules) -> list[tuple[str, int]]:
 
 
 class FilterTables:
-    def __init__(self, mark: int, has_discarded_links: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self,
+        mark: int,
+        has_discarded_links: Callable[[], bool] = lambda: False,
+        *,
+        is_paused: bool = False,
+    ) -> None:
+        """While it is paused the tables are another speaker's, which has the same rules."""
+        self._is_paused = is_paused
         self._mark, self._has_discarded_links = mark, has_discarded_links
         self._name = f"kube-vrrp-{mark:x}"
         self._inet, self._arp = (nft.Table(family, self._name) for family in (nft.INET, nft.ARP))
+        self._socket = nft.Socket()
         self._rules: dict[Hashable, FilterRules] = {}
         self._needs: Counter[tuple[str, int]] = Counter()
         self._refused = CountedSets[bytes](self._inet, chains.REFUSED, bytes)
@@ -64,7 +71,8 @@ class FilterTables:
     @property
     def is_busy(self) -> bool:
         """Whether `commit` has more to do."""
-        return self._transaction is not None or (not self._is_refused and self._has_changes)
+        is_due = not (self._is_refused or self._is_paused) and self._has_changes
+        return is_due or self._transaction is not None
 
     @property
     def owners(self) -> Iterable[Hashable]:
@@ -84,7 +92,7 @@ class FilterTables:
         if is_urgent:
             self.hurry(owner)
         table = self._arp if rules.behind_virtual_mac else self._inet
-        if rules != NO_RULES and table not in self._tables:
+        if rules != NO_RULES and table not in self._tables and not self._is_paused:
             trouble = self.installed.trouble
             try:
                 self._write_and_wait()
@@ -101,7 +109,7 @@ class FilterTables:
     def awaits(self, owner: Hashable) -> bool:
         """Whether its rules, or the ports that were hurried, have yet to reach the kernel."""
         is_due = owner in self._changed or owner in self._urgent or owner in self._in_flight
-        return (is_due and not self._is_refused) or not self.guards(owner)
+        return not self._is_paused and ((is_due and not self._is_refused) or not self.guards(owner))
 
     def guards(self, owner: Hashable) -> bool:
         """Whether the kernel has rules for all of its addresses, though perhaps older ones."""
@@ -114,6 +122,12 @@ class FilterTables:
         self.wait()
         if self.is_busy:
             self._start_transaction()
+
+    def take_over(self) -> None:
+        """Have `commit` replace the other speaker's tables in one step, with all the ports."""
+        self._tables = set(filter(self._socket.has, (self._inet, self._arp)))
+        self._is_paused = self._is_known = False
+        self._urgent.update(self._rules)
 
     def follow_events(self) -> None:
         """Have `commit` put back what another program has flushed or changed."""
@@ -137,7 +151,7 @@ class FilterTables:
     def remove(self) -> None:
         for table in (self._inet, self._arp):
             with suppress(OSError):
-                self._send([table.delete()])
+                self._socket.send([table.delete()])
 
     @property
     def _shape(self) -> Shape:
@@ -158,15 +172,8 @@ class FilterTables:
         has_backlog = self._inet in self._tables and self._ports.has_backlog
         return has_backlog or self._shape != self._written_shape
 
-    @cached_property
-    def _netlink(self) -> Netlink:
-        netlink = Netlink(family=nft.NETLINK_NETFILTER)
-        enlarge(netlink.socket, socket.SO_SNDBUF, 4 << 20)
-        return netlink
-
     def _look_for_tables(self) -> None:
-        look_ups = (table.look_up() for table in self._tables if not self._transaction)
-        if not all(self._netlink.ask(each.kind, each.body) for each in look_ups):
+        if not self._transaction and not all(map(self._socket.has, self._tables)):
             self._note_loss()
 
     def _note_loss(self) -> None:
@@ -214,8 +221,8 @@ class FilterTables:
         self._in_flight = {owner: self.rules_of(owner) for owner in owners}
         self._changed, self._urgent = set(), set()
         if self._tables and not self.events:
-            self.events = FilterEvents(self._name, self._netlink.port)
-        self._transaction = Errand(partial(self._send, requests))
+            self.events = FilterEvents(self._name, self._socket.netlink.port)
+        self._transaction = Errand(partial(self._socket.send, requests))
 
     def _finish_transaction(self) -> None:
         """Raises `OSError`."""
@@ -239,12 +246,6 @@ class FilterTables:
                 self.events = None
         if self._is_known:
             self.installed.note_written(rules)
-
-    def _send(self, requests: list[Request]) -> None:
-        if requests:
-            self._netlink.socket.send(nft.transaction(requests))
-            for refusal in list(self._netlink.waiting()):
-                raise refusal.error
 
     def _inet_changes(self) -> list[Request]:
         table, before, shape = self._inet, self._written_shape, self._shape
@@ -272,7 +273,12 @@ class FilterTables:
             return [table.create(), table.delete()] if before else []
         if not before:
             requests += [table.create(), table.new_set(chains.OWN_BY_VIP, 4, 4)]
-            requests += table.chain(*chains.arp_chain(self._mark))
+            requests += [
+                table.new_set(chains.QUIET, 4),
+                *table.chain(*chains.arp_chain(self._mark)),
+            ]
+        requests += table.remove(chains.QUIET, dict.fromkeys(before.keys() - wanted.keys()))
+        requests += table.add(chains.QUIET, dict.fromkeys(wanted.keys() - before.keys()))
         gone = dict.fromkeys(vip for vip, _ in before.items() - wanted.items())
         requests += table.remove(chains.OWN_BY_VIP, gone)
         return requests + table.add(chains.OWN_BY_VIP, dict(wanted.items() - before.items()))

@@ -20,6 +20,7 @@ from vrrp_speaker.kernel.netlink import (
     set_link,
     u32,
 )
+from vrrp_speaker.kernel.records import LinkNews, parse_link
 from vrrp_speaker.kernel.view import sysctl, sysctl_file
 
 # The kernel takes the higher of a link's value and that of "all", so loose (2) overrides strict.
@@ -46,10 +47,20 @@ class LinkReaper:
         self._has_discarded = False
         self._deletion: Errand | None = None
 
+    def own_links(self) -> list[LinkNews]:
+        messages = self.netlink.dump(rtnl.RTM_GETLINK, encode(ifinfmsg))
+        links = filter(None, (parse_link(message, {}) for message in messages))
+        return [each for each in links if each.group in (self.mark, muted(self.mark))]
+
     @property
     def has_links(self) -> bool:
         """While it has, `reap` has more to do."""
         return self._has_discarded or self._deletion is not None
+
+    def is_own(self, name: str) -> bool:
+        answer = self.netlink.ask(rtnl.RTM_GETLINK, encode(ifinfmsg, {"IFLA_IFNAME": name}))
+        news = answer and parse_link(answer, {})
+        return news is not None and news.group in link_groups(self.mark)
 
     def discard(self, link: int) -> None:
         self.netlink.change([set_link(link, u32(IFLA_GROUP, discarded(self.mark)))])
@@ -119,7 +130,12 @@ class Macvlan:
             "IFLA_LINKINFO": {"attrs": [("IFLA_INFO_KIND", "macvlan")]},
         }
         body = encode(ifinfmsg, attributes)
-        self._netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
+        try:
+            self._netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
+        except FileExistsError:
+            # During an upgrade in place, the old speaker and the new one share their links.
+            if not self._reaper.is_own(self.name):
+                raise
         self.number = socket.if_nametoindex(self.name)
         # A value that has never been set would go on following conf.default.
         self._netlink.insist([set_link(self.number, ipv4_settings(_SETTINGS))])

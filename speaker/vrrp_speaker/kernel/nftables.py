@@ -3,33 +3,39 @@
 pyroute2's classes for it come with its asyncio sockets, which would grow the engine by half.
 """
 
+import socket
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import cached_property
 
 from pyroute2.netlink import NLM_F_APPEND, NLM_F_CREATE
 
-from vrrp_speaker.kernel.netlink import Request, attribute
+from vrrp_speaker.kernel.buffers import enlarge
+from vrrp_speaker.kernel.netlink import Netlink, Request, attribute
 
 NETLINK_NETFILTER = 12
-INET, ARP = 1, 3
+INET, IPV4, ARP, IPV6 = 1, 2, 3, 10
 NETWORK_HEADER, TRANSPORT_HEADER = 1, 2
-META_FAMILY, META_PROTOCOL, META_IN_GROUP, META_OUT_GROUP = 15, 16, 21, 22
+META_ETHERTYPE, META_FAMILY, META_PROTOCOL, META_IN_GROUP, META_OUT_GROUP = 1, 15, 16, 21, 22
+CT_INVALID, CT_NEW = 1, 8
+PRIORITY = -140
+"""Our chains come after conntrack, and ahead of other tables' NAT and filter chains."""
 
 _SUBSYSTEM = 10
 _NEW_TABLE, _GET_TABLE, _DELETE_TABLE, _NEW_CHAIN, _DELETE_CHAIN = 0, 1, 2, 3, 5
 _NEW_RULE, _DELETE_RULES, _NEW_SET = 6, 8, 9
 _NEW_ELEMENTS, _DELETE_ELEMENTS = 12, 14
 _BATCH_BEGIN, _BATCH_END = 16, 17
-_VERDICT, _LOADED, _FOUND = 0, 1, 2
-_SET_IS_MAP = 8
-_CT_DIRECTION = 1
+_VERDICT, _LOADED, _FOUND, _ALSO_FOUND = 0, 1, 2, 3
+_SET_IS_MAP, _SET_EXPIRES = 8, 16
+_CT_STATE, _CT_DIRECTION = 0, 1
 # These are nft's own numbers for an address, alone and with protocol and port, by the key's size.
 # The kernel only keeps them, so that nft can list our sets.
 _ADDRESS_TYPES = {4: 7, 16: 8, 12: 7 << 12 | 12 << 6 | 13, 24: 8 << 12 | 12 << 6 | 13}
+_ETHERTYPE, _LINK_NUMBER = 10, 20
 _FIRST_SMALL_REGISTER = 8
 _ELEMENTS_PER_MESSAGE = 1000
-# Our chains come after defragmentation, and ahead of other tables' NAT and filter chains.
-_PRIORITY = -140
 
 
 def _number(kind: int, value: int) -> bytes:
@@ -56,6 +62,10 @@ def _place(header: int, offset: int, length: int) -> bytes:
     return _number(2, header) + _number(3, offset) + _number(4, length)
 
 
+def _values(kind: int, size: int) -> bytes:
+    return _number(3, _SET_IS_MAP) + _number(6, kind) + _number(7, size)
+
+
 def meta(key: int) -> bytes:
     return _expression("meta", _number(1, _LOADED), _number(2, key))
 
@@ -63,6 +73,12 @@ def meta(key: int) -> bytes:
 def direction() -> bytes:
     """Load the packet's direction in its tracked connection: one byte, which is 1 for a reply."""
     return _expression("ct", _number(1, _LOADED), _number(2, _CT_DIRECTION))
+
+
+def has_state(states: int, *, negated: bool = False) -> bytes:
+    """Match if the packet's connection is in any of these states."""
+    loaded = _expression("ct", _number(1, _LOADED), _number(2, _CT_STATE))
+    return loaded + keep(struct.pack("=I", states)) + equals(bytes(4), negated=not negated)
 
 
 def load(header: int, offset: int, length: int) -> bytes:
@@ -84,18 +100,42 @@ def equals(value: bytes, *, negated: bool = False) -> bytes:
 
 def clear(bits: int) -> bytes:
     """Clear these bits of the 32-bit number that was loaded."""
-    mask = _data(4, struct.pack("=i", ~bits)) + _data(5, bytes(4))
-    return _expression("bitwise", _number(1, _LOADED), _number(2, _LOADED), _number(3, 4), mask)
+    return keep(struct.pack("=i", ~bits))
 
 
-def is_in(name: str, *, is_map: bool = False) -> bytes:
-    found = _number(3, _FOUND) if is_map else b""
-    return _expression("lookup", _text(1, name), _number(2, _LOADED), found)
+def keep(mask: bytes) -> bytes:
+    """Clear all other bits of what was loaded."""
+    operands = _number(3, len(mask)) + _data(4, mask) + _data(5, bytes(len(mask)))
+    return _expression("bitwise", _number(1, _LOADED), _number(2, _LOADED), operands)
 
 
-def store_found(header: int, offset: int, length: int) -> bytes:
+def is_in(name: str, *, is_map: bool = False, negated: bool = False) -> bytes:
+    return _look_up(name, _number(3, _FOUND) if is_map else _number(5, negated))
+
+
+def _look_up(name: str, how: bytes) -> bytes:
+    return _expression("lookup", _text(1, name), _number(2, _LOADED), how)
+
+
+def store_found(
+    header: int, offset: int, length: int, *, is_in_pseudo_header: bool = False
+) -> bytes:
     """Write what `is_in` found in a map into the packet."""
-    return _expression("payload", _number(5, _FOUND), _place(header, offset, length))
+    checksum = _number(6, 0) + _number(8, 1) if is_in_pseudo_header else b""
+    return _expression("payload", _number(5, _FOUND), _place(header, offset, length), checksum)
+
+
+def store(value: bytes, header: int, offset: int, length: int) -> bytes:
+    """Write into the packet, and leave its checksums as they are."""
+    given = _expression("immediate", _number(1, _FOUND), _data(2, value))
+    return given + store_found(header, offset, length)
+
+
+def send_copy(load_key: bytes, neighbours: str, links: str) -> bytes:
+    """Send the packet, as it is, to the neighbour and by the link that these two maps give."""
+    found = load_key + is_in(neighbours, is_map=True)
+    found += load_key + _look_up(links, _number(3, _ALSO_FOUND))
+    return found + _expression("dup", _number(1, _FOUND), _number(2, _ALSO_FOUND))
 
 
 DROP, ACCEPT = (
@@ -104,10 +144,28 @@ DROP, ACCEPT = (
 )
 
 
-def transaction(requests: Iterable[Request]) -> bytes:
-    header = struct.pack("!2xH", _SUBSYSTEM)
-    batch = (Request(_BATCH_BEGIN, 0, header), *requests, Request(_BATCH_END, 0, header))
-    return b"".join(request.pack() for request in batch)
+class Socket:
+    @cached_property
+    def netlink(self) -> Netlink:
+        netlink = Netlink(family=NETLINK_NETFILTER)
+        enlarge(netlink.socket, socket.SO_SNDBUF, 4 << 20)
+        return netlink
+
+    def send(self, requests: Sequence[Request]) -> None:
+        """Make one transaction, which waits for nftables' lock. Raises `OSError`."""
+        if requests:
+            header = struct.pack("!2xH", _SUBSYSTEM)
+            batch = (Request(_BATCH_BEGIN, 0, header), *requests, Request(_BATCH_END, 0, header))
+            self.netlink.socket.send(b"".join(request.pack() for request in batch))
+            for refusal in list(self.netlink.waiting()):
+                raise refusal.error
+
+    def has(self, table: "Table") -> bool:
+        """This takes no lock."""
+        request = table.look_up()
+        with suppress(OSError):
+            return self.netlink.ask(request.kind, request.body) is not None
+        return False
 
 
 class Table:
@@ -125,8 +183,10 @@ class Table:
     def create(self) -> Request:
         return self._request(_NEW_TABLE, NLM_F_CREATE)
 
-    def chain(self, name: str, hook: int, rules: Iterable[bytes]) -> list[Request]:
-        where = _nested(4, _number(1, hook), _number(2, _PRIORITY))
+    def chain(
+        self, name: str, hook: int, rules: Iterable[bytes], priority: int = PRIORITY
+    ) -> list[Request]:
+        where = _nested(4, _number(1, hook), _number(2, priority))
         chain = self._request(_NEW_CHAIN, NLM_F_CREATE, _text(3, name), where, _text(7, "filter"))
         flags = NLM_F_CREATE | NLM_F_APPEND
         return [chain] + [
@@ -139,17 +199,36 @@ class Table:
 
     def new_set(self, name: str, key_size: int, value_size: int = 0) -> Request:
         """With `value_size`, the set is a map."""
-        shape = _number(4, _ADDRESS_TYPES[key_size]) + _number(5, key_size) + _number(10, key_size)
-        if value_size:
-            shape += _number(3, _SET_IS_MAP) + _number(6, _ADDRESS_TYPES[value_size])
-            shape += _number(7, value_size)
-        return self._request(_NEW_SET, NLM_F_CREATE, _text(2, name), shape)
+        values = _values(_ADDRESS_TYPES[value_size], value_size) if value_size else b""
+        return self._new_set(name, _ADDRESS_TYPES[key_size], key_size, values)
+
+    def new_link_map(self, name: str, key_size: int) -> Request:
+        # This note is for nft, and says that the values are in the host's byte order.
+        order = attribute(13, struct.pack("=BBI", 1, 4, 1))
+        values = _values(_LINK_NUMBER, 4) + order
+        return self._new_set(name, _ADDRESS_TYPES[key_size], key_size, values)
+
+    def new_expiring_set(self, name: str) -> Request:
+        """Its keys are EtherTypes."""
+        return self._new_set(name, _ETHERTYPE, 2, _number(3, _SET_EXPIRES))
+
+    def refill(self, name: str, key: bytes, seconds: int) -> list[Request]:
+        """Leave an expiring set with this one element."""
+        element = _nested(1, _data(1, key), attribute(4, struct.pack("!Q", 1000 * seconds)))
+        return [
+            self._request(_DELETE_ELEMENTS, 0, _text(2, name)),
+            self._request(_NEW_ELEMENTS, NLM_F_CREATE, _text(2, name), _nested(3, element)),
+        ]
 
     def add(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
         return self._elements(_NEW_ELEMENTS, NLM_F_CREATE, name, entries)
 
     def remove(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
         return self._elements(_DELETE_ELEMENTS, 0, name, entries)
+
+    def _new_set(self, name: str, key_type: int, key_size: int, more: bytes) -> Request:
+        keys = _number(4, key_type) + _number(5, key_size) + _number(10, key_size)
+        return self._request(_NEW_SET, NLM_F_CREATE, _text(2, name), keys, more)
 
     def _elements(
         self, kind: int, flags: int, name: str, entries: Mapping[bytes, bytes | None]

@@ -3,7 +3,7 @@
 import socket
 import struct
 from collections import Counter
-from collections.abc import Hashable, Iterable, KeysView, Sequence
+from collections.abc import Collection, Hashable, Iterable, KeysView, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from ipaddress import ip_interface
@@ -39,11 +39,12 @@ _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
 MAIN_TABLE, RTPROT_STATIC = 254, 4
 
 
-def remove_all(netlink: Netlink, mark: int) -> None:
+def remove_all(netlink: Netlink, mark: int, but: Collection[Address] = ()) -> None:
+    routed = set(map(_subnet_to_route, but))
     for address, details in dump_addresses(netlink).items():
-        if details.metric == mark:
+        if details.metric == mark and address not in but:
             _remove(netlink, address)
-            if subnet := _subnet_to_route(address):
+            if (subnet := _subnet_to_route(address)) and subnet not in routed:
                 netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark))])
 
 
@@ -183,6 +184,9 @@ class Vips:
             if not self._route_users[vip.route]:
                 del self._route_users[vip.route]
                 self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, vip.route)])
+
+    def remove_all_but(self, kept: Collection[Address]) -> None:
+        remove_all(self._netlink, self._mark, kept)
 
     def move_to_the_end(self, addresses: Sequence[Address]) -> None:
         """Add these IPv4 addresses of one link anew. They come in the kernel's order.

@@ -49,7 +49,7 @@ class Channel:
         self.disagreements = Disagreements()
         self.authenticator = Authenticator()
         self.legacy = Legacy()
-        self._checksums = Checksums()
+        self.checksums = Checksums()
         self._rival = (b"", 0.0, 0.0)
         self._peers: list[bytes] = []
         self._former_peers: dict[bytes, float] = {}
@@ -80,7 +80,7 @@ class Channel:
         carried = tuple(address for address in addresses if ip.family(address) == config.family)
         self._advert = Advert(config.vrid, config.priority, round(config.interval * 100), carried)
         self.disagreements.memory = max(MEMORY, 3 * config.interval)
-        self._checksums.configure(config)
+        self.checksums.configure(config)
         self.authenticator.configure(config)
         self.legacy.configure(config.authentication, bytes.fromhex(config.password))
         self._forget_routine()
@@ -100,7 +100,7 @@ class Channel:
         twin = copy(self)
         twin.drops, twin.disagreements, twin.traffic = Counter(), Disagreements(), Traffic()
         twin.authenticator, twin.legacy = copy(self.authenticator), copy(self.legacy)
-        twin._checksums = copy(self._checksums)
+        twin.checksums = copy(self.checksums)
         twin._forget_routine()
         return twin
 
@@ -121,6 +121,14 @@ class Channel:
 
     def is_member(self, address: bytes) -> bool:
         return address in self._peers
+
+    def knows(self, sender: bytes, now: float) -> bool:
+        """Whether it is a member, or has only just ceased to be one."""
+        return sender in self._peers or now < self._former_peers.get(sender, now)
+
+    def destinations(self, now: float) -> list[bytes]:
+        leaving = (peer for peer, end in self._former_peers.items() if now < end)
+        return [self._group] if self._group else [*self._peers, *leaving]
 
     def template(self, priority: int, now: float) -> Template:
         """The same object is returned for as long as it makes the right packets."""
@@ -170,16 +178,15 @@ class Channel:
 
     def _new_template(self, priority: int, now: float) -> Template:
         config, source, traffic = self.config, self.source, self.traffic
-        leaving = {peer: end for peer, end in self._former_peers.items() if now < end}
-        destinations = [self._group] if self._group else [*self._peers, *leaving]
+        destinations = self.destinations(now)
         shortfall, is_partial = self._addition if config.has_addition else (0, False)
         advert = self._advert._replace(
             priority=priority, shortfall=shortfall, is_partial=is_partial
         )
         message = codec.encode(advert, config.version, *self.legacy.fields)
-        complete = self._checksums.complete
+        complete = self.checksums.complete
         messages = [complete(message, b"", source, to) for to in destinations]
-        signs = config.authentication == "HMAC" and config.mode != "ReceiveOnly"
+        signs = config.signs
         sign = self.authenticator.signer(message, source) if signs else None
 
         def with_one_trailer(wall: float) -> list[bytes]:
@@ -201,7 +208,8 @@ class Channel:
 
         is_plain = config.family == 4 and config.hmac_input == "Current"
         seal = with_one_trailer if is_plain and config.authentication != "AH" else one_by_one
-        return Template(priority, destinations, seal, min(leaving.values(), default=inf))
+        farewells = (end for end in self._former_peers.values() if now < end)
+        return Template(priority, destinations, seal, min(farewells, default=inf))
 
     def _refuse_a_forgery(self, message: bytes, trailer: bytes, sender: bytes, wall: float) -> None:
         """Forgeries come in floods, and to decode each for the best reason would cost too much."""
@@ -230,11 +238,11 @@ class Channel:
             # To yield to another group would leave our addresses with no holder.
             difference = f"uses VRID {config.vrid} for {_listed(advert.addresses)}"
             raise Dropped(Drop.NOT_A_MEMBER, difference)
-        form = self._checksums.check(message, trailer, sender, self._group or self.source)
+        form = self.checksums.check(message, trailer, sender, self._group or self.source)
         self._is_remarkable = bool(via.ah)
         self._authenticate(message, trailer, sender, now, wall, via)
         self._compare(advert, sender, now)
-        if self._checksums.learn(form):
+        if self.checksums.learn(form):
             self._template = None
         is_routine = advert.priority and not self._is_remarkable
         self._believed = (message, trailer, sender) if is_routine else None
@@ -246,8 +254,7 @@ class Channel:
         config = self.config
         if sender == self.source:
             raise Dropped(Drop.LOOPED)
-        is_known = sender in self._peers or now < self._former_peers.get(sender, now)
-        if not self._group and not is_known:
+        if not self._group and not self.knows(sender, now):
             raise Dropped(Drop.NOT_A_MEMBER, f"uses VRID {config.vrid}, and is not a member")
         if via.transport != config.transport:
             raise Dropped(Drop.WRONG_TRANSPORT, f"uses {via.transport}, not {config.transport}")

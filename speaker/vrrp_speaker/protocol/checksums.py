@@ -11,7 +11,7 @@ class Checksums:
     """Only version 3 over IPv4 has a choice. The sum covers the trailer in IPv6 alone."""
 
     def __init__(self) -> None:
-        self._heard_pseudo_header = False
+        self.has_heard_pseudo_header = False
 
     def configure(self, config: WireConfig) -> None:
         self._is_ipv6 = config.family == 6
@@ -22,7 +22,7 @@ class Checksums:
     def complete(self, message: bytes, trailer: bytes, source: bytes, destination: bytes) -> bytes:
         """The payload, with its checksum."""
         summed, rest = (message + trailer, b"") if self._is_ipv6 else (message, trailer)
-        pseudo = self._form == _PSEUDO or (self._form == "Auto" and self._heard_pseudo_header)
+        pseudo = self._form == _PSEUDO or (self._form == "Auto" and self.has_heard_pseudo_header)
         prefix = codec.pseudo_header(source, destination, summed) if pseudo else b""
         return codec.with_checksum(summed, prefix) + rest
 
@@ -40,6 +40,6 @@ class Checksums:
 
     def learn(self, form: str) -> bool:
         """Take the form of an advert that was believed, and return whether it was news."""
-        is_news = form == _PSEUDO and not (self._is_ipv6 or self._heard_pseudo_header)
-        self._heard_pseudo_header |= is_news
+        is_news = form == _PSEUDO and not (self._is_ipv6 or self.has_heard_pseudo_header)
+        self.has_heard_pseudo_header |= is_news
         return is_news

@@ -19,7 +19,7 @@ def _accepts(receiver: WireConfig, sender: WireConfig) -> bool:
         return False
     if receiver.authentication != "HMAC":
         return True
-    if sender.authentication != "HMAC" or sender.mode == "ReceiveOnly":
+    if not sender.signs:
         return receiver.mode != "Enforce"
     key_id = str(sender.active_key)
     has_key = receiver.keys.get(key_id) == sender.keys[key_id]

@@ -46,6 +46,14 @@ class WireConfig:
         return self.transport == "Multicast"
 
     @property
+    def is_alone(self) -> bool:
+        return not self.peers and not self.is_multicast
+
+    @property
+    def signs(self) -> bool:
+        return self.authentication == "HMAC" and self.mode != "ReceiveOnly"
+
+    @property
     def has_addition(self) -> bool:
         """Only where all who hear an advert are known to be speakers may it have our addition."""
         return not (self.is_multicast or self.has_outsiders)

@@ -4,7 +4,7 @@ A sequence is 64 bits: Unix seconds, 16 bits of fraction and a 16-bit counter. `
 """
 
 import struct
-from collections.abc import Callable, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping
 from hmac import compare_digest
 
 from cryptography.hazmat.primitives import hashes, hmac
@@ -68,6 +68,11 @@ class Authenticator:
     def keep_sequences_in(self, store: Sequences) -> None:
         """What `store` has from an earlier run counts too."""
         known, self.sequences = self.sequences, store
+        self.learn(known)
+
+    def learn(self, known: Mapping[bytes, int]) -> None:
+        """Take those of these sequences that are later than ours."""
+        store = self.sequences
         for sender, sequence in known.items():
             if _distance(sequence, store.get(sender, sequence), 64) >= 0:
                 if sender not in store:
@@ -113,10 +118,12 @@ class Authenticator:
             raise Dropped(Drop.BAD_SIGNATURE, f"has another key {key_id}, or another HMAC input")
         return int(sequence)
 
-    def verify(self, message: bytes, trailer: bytes, source: bytes, wall: float) -> None:
+    def verify(
+        self, message: bytes, trailer: bytes, source: bytes, wall: float, marked_as: bytes = b""
+    ) -> None:
         """Only a genuine packet moves a replay mark. Raises `Dropped`."""
         sequence = self.check(message, trailer, source, wall)
-        mark = self.sequences.get(source)
+        mark = self.sequences.get(marked_as or source)
         if mark is None:
             self._make_room()
         # A mark outside the window dates from before a clock step, and would lock its sender out.
@@ -124,7 +131,7 @@ class Authenticator:
             # A network may double a packet, which says nothing about its sender.
             stale = mark - sequence >> 32 > 0
             raise Dropped(Drop.REPLAYED, "is replayed, or its sequence went back" if stale else "")
-        self.sequences[source] = sequence
+        self.sequences[marked_as or source] = sequence
 
     def _make_room(self) -> None:
         sequences = self.sequences

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Generic, TypeVar
 
+from vrrp_speaker.protocol import notices
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
@@ -115,6 +116,10 @@ class Circuit(Generic[Owner]):
                 advert = self.sender.advert(routine, now, through)
             transport.sending.repeat(advert, now)
             self.due = min(self.due, advert.template.valid_until)
+
+    def tell(self, notice: notices.Notice, now: float) -> None:
+        template, sender = notices.template(self.channel, notice, now), self.sender
+        self._transport.outbox.append(Outgoing(sender, template, sender.endpoints.link))
 
     def expect_repeats(self, heard_at: float, patience: float) -> None:
         """Leave the repeats of the last advert to the table, if they can be checked there."""

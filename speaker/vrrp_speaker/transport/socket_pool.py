@@ -1,6 +1,7 @@
 """Opens the sockets that a router needs, on the kernel thread. Routers share them."""
 
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from weakref import WeakValueDictionary
@@ -27,7 +28,18 @@ class SocketPool:
     ) -> None:
         self._frames, self._is_held, self._replay_dir = frames, is_held, replay_dir
         self._pool = Pool()
+        self._inherited: dict[tuple[bytes, int], socket.socket] = {}
         self._stores: WeakValueDictionary[str, ReplayStore] = WeakValueDictionary()
+
+    def inherit(self, udp_sockets: Iterable[int]) -> None:
+        """Use these in place of new ones, since the old speaker still has their ports."""
+        for each in (socket.socket(fileno=fd) for fd in udp_sockets):
+            address, port, *_ = each.getsockname()
+            self._inherited[ip.packed(address.partition("%")[0]), port] = each
+
+    def drop_inherited(self) -> None:
+        while self._inherited:
+            self._inherited.popitem()[1].close()
 
     def lend(self, config: RouterConfig, placement: Placement) -> Endpoints:
         """Raises `Unfit`."""
@@ -67,7 +79,7 @@ class SocketPool:
                 pool.take(lease, sockets.Membership, ALL_ROUTERS, lan.number)
         if config.transport == "UDP":
             with unfit_if_refused(Reason.CANNOT_LISTEN, f"listen on UDP port {config.udp_port}"):
-                sender = pool.take(lease, sockets.UdpSocket, source, config.udp_port, scope)
+                sender = pool.take(lease, self._udp_socket, source, config.udp_port, scope)
                 receivers.append(sender)
         arp = [(link.number, neighbours.announcements(source, link.mac)[0])] if link.mac else []
         return Endpoints(
@@ -81,6 +93,10 @@ class SocketPool:
             is_members_link=link is placement.member_link,
             lease=lease,
         )
+
+    def _udp_socket(self, address: bytes, port: int, scope: int) -> sockets.UdpSocket:
+        bound = self._inherited.pop((address, port), None)
+        return sockets.UdpSocket(address, port, scope, bound.detach() if bound else None)
 
     def _replay_store(self, config: RouterConfig) -> ReplayStore | None:
         if config.replay != "Monotonic":

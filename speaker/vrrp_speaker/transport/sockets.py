@@ -3,6 +3,7 @@
 To open or close one can wait for the kernel's locks, so that is left to the kernel thread.
 """
 
+import os
 import socket
 import struct
 from collections.abc import Callable, Sequence
@@ -136,12 +137,16 @@ class AdvertSocket(Socket):
 
 
 class UdpSocket(AdvertSocket):
-    def __init__(self, address: bytes, port: int, scope: int) -> None:
-        """`scope` is the link of a link-local address."""
+    def __init__(self, address: bytes, port: int, scope: int, bound: int | None = None) -> None:
+        """`scope` is the link of a link-local address. `bound` is a socket to use, and to close."""
         super().__init__(ip.family(address), socket.SOCK_DGRAM, 0)
         self._address, self._port, text = address, port, ip.text(address)
         self._layout = _UDP_LAYOUTS[self._family]
-        self._socket.bind((text, port, 0, scope) if scope else (text, port))
+        if bound is None:
+            self._socket.bind((text, port, 0, scope) if scope else (text, port))
+        else:
+            os.dup2(bound, self.fileno(), inheritable=False)
+            os.close(bound)
 
     def unpack(self, arrival: Arrival) -> Packet:
         (source, _), payload = arrival

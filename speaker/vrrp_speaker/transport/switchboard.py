@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from vrrp_speaker.protocol.advert import GROUPS
+from vrrp_speaker.protocol.notices import vrid_of
 from vrrp_speaker.transport.interface import Packet, Receiver
 from vrrp_speaker.transport.sender import AdvertSender
 
@@ -34,7 +35,7 @@ class Switchboard(Generic[Owner]):
     def listeners(self, packet: Packet) -> dict[AdvertSender, Owner]:
         """There are several while a VRID passes from one router to another."""
         _, destination, link, payload, _ = packet
-        wire = (destination, payload[1])
+        wire = (destination, vrid_of(payload))
         return self._listeners.get(wire) or self._listeners.get((*wire, link)) or {}
 
     def _count(self, sender: AdvertSender, change: int) -> None:

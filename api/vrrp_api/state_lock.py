@@ -1,0 +1,17 @@
+"""Whether a speaker runs on a state folder."""
+
+import fcntl
+import os
+from pathlib import Path
+
+
+def has_speaker(folder: Path) -> bool:
+    """One that runs holds the folder's lock, and one that was killed has left only its files."""
+    lock = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(lock)
+    return False

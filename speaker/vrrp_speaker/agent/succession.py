@@ -1,0 +1,54 @@
+"""The agent's part in taking over from a speaker that still runs on the same state folder.
+
+Until then this speaker is an heir: it reads its plan and runs its checks, but writes no status,
+runs no hook and opens no port, since those are still the other's.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+
+from vrrp_api.problems import Refused
+from vrrp_speaker.agent.status import StatusStore, Watcher
+
+log = logging.getLogger(__name__)
+
+_ADVICE_PATIENCE = 10.0
+_RETRY, _TRIES_BEFORE_WARNING = 0.05, 100
+
+
+async def decide_when(status: StatusStore, is_understood: Callable[[], bool]) -> None:
+    """Let the engine inherit once it would rank as the old one does.
+
+    A speaker that cannot read some router never does, so the old one goes on.
+    """
+    changes = Watcher(status.plan, status.health, status.clouds, status.is_heir)
+    patient_until = time.monotonic() + _ADVICE_PATIENCE
+    while status.is_heir.value:
+        is_patient = time.monotonic() < patient_until
+        is_checking = any(each.is_pending for each in status.health.value.routers.values())
+        is_advised = status.advice and not is_checking and status.knows_its_clouds
+        has_plan = bool(status.plan.value.revision) and is_understood()
+        status.may_inherit.publish(has_plan and bool(is_advised or not is_patient))
+        await changes.wait(time.monotonic() + 1)
+
+
+async def until_in_charge(status: StatusStore) -> None:
+    changes = Watcher(status.is_heir)
+    while status.is_heir.value:
+        await changes.wait()
+
+
+async def once_free(
+    listen: Callable[[], Coroutine[None, None, None]],
+) -> Coroutine[None, None, None]:
+    """Open a port that the old speaker is about to close. The routers do not wait for it."""
+    tries = 0
+    while True:
+        try:
+            return listen()
+        except Refused as refused:
+            if (tries := tries + 1) == _TRIES_BEFORE_WARNING:
+                log.warning("%s; trying again until it is free", refused)
+        await asyncio.sleep(_RETRY)

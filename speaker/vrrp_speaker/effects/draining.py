@@ -1,0 +1,193 @@
+"""Keeps a drainer quiet and counts its connections, and passes packets on to other drainers."""
+
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from ipaddress import ip_address
+from math import inf
+from typing import NamedTuple
+
+from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.election.forwarding import Drainer
+from vrrp_speaker.kernel import hops
+from vrrp_speaker.kernel.connections import Count
+from vrrp_speaker.kernel.drain_tables import DrainRules, DrainTables, Hop
+from vrrp_speaker.kernel.inventory import Changes
+from vrrp_speaker.kernel.records import is_link_local
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.protocol.notices import MOST_HOPS, Kind
+
+# Clients can open connections here until the new holder's second announcement has reached them.
+_BEFORE_COUNTING = 0.25
+# A large table is counted more rarely, so that counting takes at most a quarter of a core.
+_PAUSE, _PAUSE_PER_SECOND, _LOOK = 1.0, 3, 0.02
+
+
+class DrainFacts(NamedTuple):
+    """What the node has to say of one router's draining."""
+
+    hops: tuple[bytes, ...] = ()
+    obstacle: str = ""
+    """Why a move is expected to cut the connections, if it is."""
+    answers: Mapping[Drainer, Kind] = {}
+    """The drainers for which the rules are in place, or cannot be."""
+    tally: tuple[int, int | None] = (0, None)
+    """The number of a drain, and how many connections it has."""
+
+
+class Draining:
+    def __init__(
+        self, tables: DrainTables, view: View, count: Callable[[Container[bytes]], Count]
+    ) -> None:
+        self._tables, self._view, self._count = tables, view, count
+        self._facts: dict[Holding, DrainFacts] = {}
+        self._told: dict[Holding, DrainFacts] = {}
+        self._followed: dict[Holding, tuple[bool, tuple[Drainer, ...]]] = {}
+        self._untold: set[Holding] = set()
+        self._seen = (tables.installed, tables.trouble)
+        self._counts_from: dict[Holding, tuple[int, float]] = {}
+        """The number of each drain that is under way, and when it can first be counted."""
+        self._round: tuple[Count, float, dict[Holding, int]] | None = None
+        self.due = inf
+        """When to call `count` again."""
+
+    def prepare(self, holding: Holding) -> None:
+        if holding.config.drain_timeout:
+            self._write_rules(holding)
+        else:
+            self._forget(holding)
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        """Only a drainer waits, and only to be quiet before it puts an address on another link."""
+        self._follow(holdings)
+        draining = [each for each in holdings if each.order.drain and each in self._facts]
+        for holding in draining:
+            if self._counts_from.get(holding, (0,))[0] != holding.order.drain:
+                self._counts_from[holding] = (holding.order.drain, now + _BEFORE_COUNTING)
+                self.due = min(self.due, now + _BEFORE_COUNTING)
+        waiting = (each for each in draining if each.needs_acquiring and self._tables.awaits(each))
+        return dict.fromkeys(waiting, NotYet.NOT_YET)
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        self._follow(holdings)
+        for holding in holdings:
+            if holding.is_forgotten:
+                self._forget(holding)
+
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        """The tables put themselves right, and a router can do without them."""
+        if changes is None:
+            self._tables.check()
+        return ()
+
+    @property
+    def has_news(self) -> bool:
+        installed, trouble = self._seen
+        return installed is not self._tables.installed or trouble != self._tables.trouble
+
+    def news(self) -> list[tuple[Holding, DrainFacts]]:
+        """The routers whose facts have changed since they were last returned."""
+        if self.has_news:
+            self._seen = (self._tables.installed, self._tables.trouble)
+            self._untold.update(self._facts)
+        if not self._untold:
+            return []
+        untold, self._untold = self._untold, set()
+        latest = ((holding, self._as_installed(holding)) for holding in untold)
+        changed = [(h, facts) for h, facts in latest if facts != self._told.get(h, DrainFacts())]
+        self._told.update((holding, facts) for holding, facts in changed if holding in self._facts)
+        for holding in untold - self._facts.keys():
+            self._told.pop(holding, None)
+        return changed
+
+    def count(self, now: float) -> None:
+        if self._round and self._round[0].is_running:
+            self.due = now + _LOOK
+            return
+        pause = self._take_count(now) if self._round else 0
+        drains = self._counts_from.items()
+        self._counts_from = {h: each for h, each in drains if h.order.drain == each[0]}
+        ripe = {h: number for h, (number, start) in self._counts_from.items() if now >= start}
+        if ripe and not pause:
+            vips = {cidr.packed for holding in ripe for cidr in holding.placement.links}
+            self._round, self.due = (self._count(vips), now, ripe), now + _LOOK
+        else:
+            uncounted = (
+                start
+                for holding, (number, start) in self._counts_from.items()
+                if self._facts[holding].tally[0] != number
+            )
+            self.due = min(now + pause if ripe else inf, min(uncounted, default=inf))
+
+    def _take_count(self, now: float) -> float:
+        """Return how long to pause."""
+        assert self._round
+        (count, started_at, drains), self._round = self._round, None
+        count.finish()
+        for holding in drains.keys() & self._facts.keys():
+            found, vips = count.connections, holding.placement.links
+            total = None if found is None else sum(found[cidr.packed] for cidr in vips)
+            self._facts[holding] = self._facts[holding]._replace(tally=(drains[holding], total))
+            self._untold.add(holding)
+        return max(_PAUSE, _PAUSE_PER_SECOND * (now - started_at))
+
+    def _as_installed(self, holding: Holding) -> DrainFacts:
+        facts = self._facts.get(holding, DrainFacts())
+        if holding in self._facts and (trouble := self._tables.trouble):
+            answers = dict.fromkeys(facts.answers, Kind.NO_RULES)
+            return DrainFacts((), f"cannot set up nftables for draining: {trouble}", answers)
+        if self._tables.awaits(holding):
+            earlier = self._told.get(holding, DrainFacts()).answers
+            return facts._replace(answers={d: a for d, a in earlier.items() if d in facts.answers})
+        return facts
+
+    def _follow(self, holdings: Sequence[Holding]) -> None:
+        for holding in holdings:
+            followed = self._followed.get(holding)
+            if followed and followed != (bool(holding.order.drain), holding.order.drainers):
+                self._write_rules(holding)
+
+    def _forget(self, holding: Holding) -> None:
+        if self._facts.pop(holding, None):
+            self._tables.set_rules(holding, None)
+            self._counts_from.pop(holding, None)
+            del self._followed[holding]
+            self._untold.add(holding)
+
+    def _write_rules(self, holding: Holding) -> None:
+        order, links = holding.order, holding.placement.links
+        own = hops.own_hops(links, self._view)
+        quiet = {
+            cidr.packed: hop.packed if (hop := own[link, cidr.version]) else bytes(len(cidr.packed))
+            for cidr, link in links.items()
+            if order.drain
+        }
+        first: dict[bytes, Hop] = {}
+        later: dict[bytes, Hop] = {}
+        answers = {}
+        for drainer in reversed(order.drainers):
+            usable = {
+                at: hops.usable_hop(drainer.member, drainer.hops, *at, self._view) for at in own
+            }
+            ways = {
+                cidr.packed: Hop(usable[link, cidr.version], link.number)
+                for cidr, link in links.items()
+                if usable[link, cidr.version] and not is_link_local(cidr)
+            }
+            first |= ways
+            later |= ways if drainer.is_later else {}
+            answers[drainer] = Kind.FORWARDS if ways else Kind.NO_PATH
+        families = frozenset(family for _, family in own)
+        self._tables.set_rules(holding, DrainRules(families, quiet, first, later))
+        self._followed[holding] = (bool(order.drain), order.drainers)
+        lacks = [f"{link.name} has no IPv{n} address" for (link, n), ip in own.items() if not ip]
+        offered = () if lacks else tuple(ip.packed for ip in own.values() if ip)[:MOST_HOPS]
+        obstacle = f"{lacks[0]} of its own to take packets at" if lacks else self._routed(holding)
+        tally = self._facts.get(holding, DrainFacts()).tally
+        self._facts[holding] = DrainFacts(offered, obstacle, answers, tally)
+        self._untold.add(holding)
+
+    def _routed(self, holding: Holding) -> str:
+        """Where a VIP is on the members' link, it is known beforehand who is not on that link."""
+        link = holding.placement.member_link
+        peers = holding.config.peers if link in holding.placement.links.values() else ()
+        far = [each for each in peers if not hops.is_neighbour(ip_address(each), link, self._view)]
+        return f"{far[0]} is not on the same link as this node" if far else ""

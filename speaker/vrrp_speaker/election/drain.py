@@ -1,0 +1,113 @@
+"""A holder's side of a drain: it offers to keep its connections, and keeps them after the move.
+
+An Active offers when it is asked by a member that is about to take over, and when it resigns. If it
+then steps down, it keeps the addresses without answering ARP or ND for them, and repeats the offer
+for as long as it has connections.
+"""
+
+from math import inf
+
+from vrrp_api.states import State
+from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.protocol.notices import Kind, Notice
+
+REPEAT, LAPSE = 0.5, 2.0
+"""An offer is repeated after so many seconds, and counts for so many."""
+# The addresses stay for this long after the end is told, until the others have stopped forwarding.
+_PARTING = 0.25
+_FIRST_ANSWER_PATIENCE = 1.0
+_REFUSALS = {
+    Kind.NO_PATH: "is not on the same link as this node",
+    Kind.NO_RULES: "cannot set up nftables to forward them",
+    None: "has not said that it forwards them",
+}
+
+
+class Drain:
+    def __init__(self) -> None:
+        self.hops: tuple[bytes, ...] = ()
+        """The node's own addresses on the router's links. With none, it cannot drain."""
+        self.limit = inf
+        """No drain goes on after this time, because the speaker is stopping."""
+        self.number = 0
+        """This tells the drain that is under way from earlier ones. It is 0 while there is none."""
+        self.started_at = self.until = -inf
+        self.connections: int | None = None
+        self.failure = ""
+        """Why the last drain has cut its connections, if it has."""
+        self.is_offering = False
+        self.due = inf
+        self._drains_so_far = 0
+        self._was_serving = self._is_asked = False
+        self._asked_until = self._offer_at = self._begun_at = -inf
+        self._lets_go_at = inf
+        self._answers: dict[bytes, tuple[Kind, float]] = {}
+
+    def hear(self, notice: Notice, sender: bytes, now: float) -> None:
+        if notice.kind is Kind.ASK:
+            self._is_asked, self._asked_until = True, now + LAPSE
+        elif notice.is_answer and self.is_offering:
+            self._answers[sender] = (notice.kind, now)
+
+    def note_count(self, number: int, connections: int | None) -> None:
+        if number == self.number:
+            self.connections = connections
+
+    def begin(self, now: float, age: float = 0, connections: int | None = None) -> None:
+        """With `age`, go on with the drain of an earlier engine on this node."""
+        self._drains_so_far += 1
+        self.number, self.started_at, self._begun_at = self._drains_so_far, now - age, now
+        self.connections, self.failure, self._lets_go_at = connections, "", inf
+
+    def tick(
+        self, machine: Machine, active: bytes | None, timeout: float, now: float
+    ) -> list[Notice]:
+        """`active` is the member that was last heard to be so. After a fault, `timeout` is 0."""
+        was_serving, was_offering = self._was_serving, self.is_offering
+        is_leaving = machine.state is State.LEAVING
+        self._was_serving = is_serving = is_leaving or machine.state is State.ACTIVE
+        if not (self.number or was_offering or is_leaving or now < self._asked_until):
+            return []
+        is_able = bool(timeout and self.hops) and now < self.limit
+        if self.number and is_serving:
+            # Another member may be claiming too, and then the drain has to go on.
+            self._asked_until = now + LAPSE
+        if is_serving or not is_able:
+            self.number = 0
+        elif was_serving and was_offering and machine.is_holding:
+            self.begin(now)
+        if self.number:
+            self.until = min(self.started_at + timeout, self.limit)
+            self._go_on(active, machine.config.interval, now)
+        is_wanted = is_leaving or (is_serving and now < self._asked_until)
+        self.is_offering = (is_able and is_wanted) or bool(self.number and self._lets_go_at == inf)
+        return self._notices(was_offering, is_serving, now)
+
+    def _go_on(self, active: bytes | None, interval: float, now: float) -> None:
+        if self._lets_go_at == inf:
+            kind, answered_at = self._answers.get(active or b"", (None, self._begun_at))
+            # An Active that has answered may have died, and its successor takes time to be heard.
+            patience = 2 * LAPSE + 4 * interval if kind else _FIRST_ANSWER_PATIENCE
+            is_refused = kind in (Kind.NO_PATH, Kind.NO_RULES)
+            is_in_vain = is_refused or now >= answered_at + patience
+            if is_in_vain and self.connections != 0:
+                who, why = (
+                    ip.text(active) if active else "the new holder",
+                    kind if is_refused else None,
+                )
+                self.failure = f"the last move has cut its connections: {who} {_REFUSALS[why]}"
+            if is_in_vain or self.connections == 0 or now >= self.until:
+                self._lets_go_at = now + _PARTING
+        if now >= self._lets_go_at:
+            self.number = 0
+
+    def _notices(self, was_offering: bool, is_serving: bool, now: float) -> list[Notice]:
+        is_asked, self._is_asked = self._is_asked, False
+        if not self.is_offering:
+            self._answers, self.due = {}, self._lets_go_at if self.number else inf
+            return [Notice(Kind.END)] if was_offering or (is_asked and is_serving) else []
+        if is_due := is_asked or not was_offering or now >= self._offer_at:
+            self._offer_at = now + REPEAT
+        self.due = min(self._offer_at, self.until if self.number else inf)
+        return [Notice(Kind.OFFER, self.hops)] if is_due else []

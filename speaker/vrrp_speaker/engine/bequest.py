@@ -1,0 +1,93 @@
+"""What an engine passes on to the one that replaces it on the same node.
+
+The two may be of different releases. So the reader ignores what it does not know, and whatever a
+later release adds needs a default. Addresses are hex text, and times are ages or Unix times.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+
+from vrrp_api.states import Reason, State
+from vrrp_speaker.engine.instance import Instance
+from vrrp_speaker.protocol.notices import Kind, Notice
+
+
+@dataclass(frozen=True)
+class Bequest:
+    """One router's."""
+
+    state: str
+    reason: str
+    since: float
+    told: str
+    """The state that the agent was last told of, and so has run the hooks for."""
+    active: str = ""
+    """The member that it follows."""
+    active_interval: float = 0
+    is_vouched: bool = False
+    sequences: dict[str, int] = field(default_factory=dict)
+    has_heard_pseudo_header: bool = False
+    is_offering: bool = False
+    drain_age: float | None = None
+    connections: int | None = None
+    offers: dict[str, list[str]] = field(default_factory=dict)
+
+
+def encode(bequests: Mapping[str, Bequest]) -> bytes:
+    return json.dumps(bequests, default=vars).encode() + b"\n"
+
+
+def decode(line: bytes) -> dict[str, Bequest]:
+    known = {each.name for each in fields(Bequest)}
+    return {
+        name: Bequest(**{key: value for key, value in values.items() if key in known})
+        for name, values in json.loads(line).items()
+    }
+
+
+def make(instance: Instance, since: float, told: str, now: float) -> Bequest:
+    assert instance.circuit
+    instance.catch_up()
+    router, channel = instance.router, instance.circuit.channel
+    machine, drain, drainers = router.machine, router.drain, router.forwarding.drainers
+    return Bequest(
+        state=machine.state,
+        reason=machine.reason,
+        since=since,
+        told=told,
+        active=(machine.hears or router.active or b"").hex(),
+        active_interval=machine.active_interval,
+        is_vouched=not instance.is_partial and (machine.is_holding or router.is_vouched),
+        sequences={who.hex(): last for who, last in channel.authenticator.sequences.items()},
+        has_heard_pseudo_header=channel.checksums.has_heard_pseudo_header,
+        is_offering=drain.is_offering,
+        drain_age=now - drain.started_at if drain.number else None,
+        connections=drain.connections,
+        offers={each.member.hex(): [hop.hex() for hop in each.hops] for each in drainers},
+    )
+
+
+def take(instance: Instance, bequest: Bequest, now: float) -> None:
+    """Call this once the node is prepared for the router, and before it runs."""
+    if not instance.circuit or instance.router.is_faulty:
+        return
+    router, channel = instance.router, instance.circuit.channel
+    channel.authenticator.learn({bytes.fromhex(k): last for k, last in bequest.sequences.items()})
+    channel.checksums.has_heard_pseudo_header = bequest.has_heard_pseudo_header
+    reason = next((each for each in Reason if each == bequest.reason), Reason.STARTED)
+    router.active = bytes.fromhex(bequest.active) or None
+    if bequest.is_vouched:
+        router.vouch()
+    if bequest.state in (State.ACTIVE, State.LEAVING):
+        was_leaving, router.active = bequest.state == State.LEAVING, None
+        router.machine.resume_as_active(Reason.HANDOVER_CANCELLED if was_leaving else reason, now)
+    elif bequest.state == State.BACKUP and router.active:
+        router.machine.resume_as_backup(reason, router.active, bequest.active_interval, now)
+    if bequest.drain_age is not None:
+        router.drain.begin(now, bequest.drain_age, bequest.connections)
+    elif bequest.is_offering:
+        router.hear_notice(Notice(Kind.ASK), b"", now)
+    for member, hops in bequest.offers.items():
+        offer = Notice(Kind.OFFER, tuple(map(bytes.fromhex, hops)))
+        router.hear_notice(offer, bytes.fromhex(member), now)

@@ -1,0 +1,95 @@
+"""The two ends of the socket on which an engine hands over to its heir, in their state folder.
+
+    old engine                                   heir
+    passes its UDP sockets               ->      prepares the node, and leaves nftables alone
+                                         <-      asks, when it could run every router
+    stops deciding, sends its bequests   ->      holds what the old one holds
+    only repeats its adverts             <-      confirms, once it advertises itself
+    exits, and leaves everything in place
+
+So adverts never pause, and nothing is removed and added again.
+"""
+
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from vrrp_speaker.messages import succession_path
+
+_WORD, _MOST_SOCKETS = b"\n", 250
+_PATIENCE = 5.0
+
+
+class PredecessorGone(Exception):
+    pass
+
+
+class Heirs:
+    """The old engine's end. No call blocks for long, since that engine is keeping time."""
+
+    def __init__(self, folder_fd: int) -> None:
+        self._path = Path(succession_path(folder_fd))
+        self._listener = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
+        self.sockets: list[socket.socket] = []
+        """Call `attend` when one of these is readable."""
+        self.remove()
+        # A full folder costs only the chance of an upgrade in place.
+        with suppress(OSError):
+            self._listener.bind(str(self._path))
+            self._path.chmod(0o600)
+            self._listener.listen()
+            self.sockets.append(self._listener)
+
+    def attend(self, readable: socket.socket, udp_sockets: Iterable[int]) -> bool:
+        """Return whether that is an heir which asks for the bequests."""
+        with suppress(OSError):
+            if readable is self._listener:
+                readable = self._listener.accept()[0]
+                self.sockets.append(readable)
+                readable.settimeout(1)
+                socket.send_fds(readable, [_WORD], list(udp_sockets)[:_MOST_SOCKETS])
+                return False
+            if readable.recv(1):
+                return True
+        if readable is not self._listener:
+            self.sockets.remove(readable)
+            readable.close()
+        return False
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+
+
+def has_confirmed(heir: socket.socket) -> bool:
+    """Call this when it is readable."""
+    with suppress(OSError):
+        return bool(heir.recv(1))
+    return False
+
+
+class Predecessor:
+    """The heir's end. It becomes readable if the old engine ends. Raises `PredecessorGone`."""
+
+    def __init__(self, fd: int) -> None:
+        self._socket = socket.socket(fileno=fd)
+        self._socket.settimeout(_PATIENCE)
+        self.fileno = self._socket.fileno
+        try:
+            word, self.udp_sockets, _, _ = socket.recv_fds(self._socket, 1, _MOST_SOCKETS)
+        except OSError:
+            word = b""
+        if not word:
+            raise PredecessorGone
+
+    def ask(self) -> bytes:
+        with suppress(OSError), self._socket.makefile("rb") as answer:
+            self._socket.sendall(_WORD)
+            if (line := answer.readline()).endswith(b"\n"):
+                return line
+        raise PredecessorGone
+
+    def confirm(self) -> None:
+        with suppress(OSError), self._socket:
+            self._socket.sendall(_WORD)

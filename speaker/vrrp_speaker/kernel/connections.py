@@ -1,0 +1,68 @@
+"""Counts the open TCP connections of some addresses, from the kernel's table of connections.
+
+That table has those of the node's sockets and those that kube-proxy translates alike.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Container
+from contextlib import closing, suppress
+
+from pyroute2.netlink import NLM_F_DUMP, NLMSG_DONE, NLMSG_ERROR
+
+from vrrp_speaker.kernel.errands import Errand
+from vrrp_speaker.kernel.netlink import Message, Netlink, Request
+from vrrp_speaker.kernel.nftables import NETLINK_NETFILTER
+
+# These are from linux/netfilter/nfnetlink_conntrack.h.
+_GET, _HEADER = 0x101, struct.Struct("4x")
+_STATUS, _PROTOINFO, _SEEN_REPLY = 3, 4, 0x2
+_TCP, _STATE_AT = b"\x01", 8
+# A connection that only one side has closed can still carry data.
+_SYN_RECV, _LAST_ACK = 2, 6
+# Each entry starts with the addresses of its first packet, and most need no closer look.
+_FAMILY_AT, _SOURCE_AT, _SIZES = 16, 32, {b"\x02": 4, b"\x0a": 16}
+
+
+class Count(Errand):
+    """One count, on a thread of its own."""
+
+    def __init__(self, addresses: Container[bytes]) -> None:
+        self.connections: Counter[bytes] | None = None
+        """This stays None if the kernel does not say."""
+        super().__init__(lambda: self._count(addresses))
+
+    def _count(self, addresses: Container[bytes]) -> None:
+        with suppress(OSError):
+            self.connections = open_connections(addresses)
+
+
+def open_connections(addresses: Container[bytes]) -> Counter[bytes]:
+    """It blocks. Raises `OSError`."""
+    netlink, found = Netlink(family=NETLINK_NETFILTER), Counter[bytes]()
+    with closing(netlink.socket):
+        netlink.socket.send(Request(_GET, NLM_F_DUMP, bytes(_HEADER.size)).pack())
+        while True:
+            for message in netlink.receive():
+                if message.kind == NLMSG_DONE:
+                    return found
+                if message.kind == NLMSG_ERROR:
+                    raise message.error
+                if (address := _address_among(message.data, addresses)) and _is_open(message):
+                    found[address] += 1
+
+
+def _address_among(entry: bytes, addresses: Container[bytes]) -> bytes:
+    size = _SIZES.get(entry[_FAMILY_AT : _FAMILY_AT + 1], 0)
+    for start in (_SOURCE_AT + size + 4, _SOURCE_AT):
+        if (address := entry[start : start + size]) in addresses:
+            return address
+    return b""
+
+
+def _is_open(entry: Message) -> bool:
+    attributes = entry.attributes(_HEADER)
+    details = attributes.get(_PROTOINFO, b"")
+    state = int.from_bytes(details[_STATE_AT : _STATE_AT + 1]) if details[2:3] == _TCP else 0
+    is_answered = int.from_bytes(attributes.get(_STATUS, b"")) & _SEEN_REPLY
+    return bool(is_answered) and _SYN_RECV <= state <= _LAST_ACK

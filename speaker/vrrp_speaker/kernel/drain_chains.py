@@ -1,0 +1,128 @@
+"""The nftables rules of draining. They name sets, and so stay the same when addresses change.
+
+A packet for a connection that the node does not know is passed to the first drainer, and by that to
+the next higher one, until one knows it or the last resets it. The TTL says how far it has come:
+
+    any TTL outside 160 to 191   from a client; it may go to the first drainer
+    exactly 190 or 174           from a member; it may go on only to a higher address
+    any other inside             a member that has let go has routed it back, and it is dropped
+
+So no packet can go in a circle, whatever the members believe of each other.
+"""
+
+import socket
+
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.filter_chains import (
+    ARP_OUTPUT,
+    ARP_REPLY,
+    ARP_REQUEST,
+    ARP_SENDER,
+    ICMP_TYPE,
+    NEIGHBOR_ADVERT,
+    NEIGHBOR_SOLICITATION,
+    OUTPUT,
+    PREROUTING,
+)
+from vrrp_speaker.kernel.netlink import Request
+
+FIRST, NEXT, INVOLVED, QUIET, OWN = "first", "next", "involved", "quiet", "own"
+ALIVE = ("alive0", "alive1")
+"""The rules bite only while one of these sets has its element. They expire, and are renewed in
+turn, since a packet can miss an element that is being replaced."""
+ETHERTYPES = {nft.IPV4: b"\x08\x00", nft.IPV6: b"\x86\xdd", nft.ARP: b"\x08\x06"}
+
+# This is right after `allowedPorts` has been applied, and ahead of NAT.
+_PRIORITY = nft.PRIORITY + 1
+_MARK_BITS, _MARK = b"\xe0", b"\xa0"
+# Older kernels call a stray packet of a known connection invalid too, and that must cause no reset.
+_TTL_IF_NEW, _TTL_IF_INVALID = 190, 174
+_SYN, _SYN_AND_ACK = b"\x02", b"\x12"
+
+
+def hops_of(way: str) -> str:
+    return f"{way}_hop"
+
+
+def links_of(way: str) -> str:
+    return f"{way}_link"
+
+
+def table_contents(table: nft.Table, family: int) -> list[Request]:
+    """The requests for the chains and the empty sets of a new table."""
+    size = 16 if family == nft.IPV6 else 4
+    requests = [table.new_expiring_set(name) for name in ALIVE]
+    is_idle = b"".join(nft.meta(nft.META_ETHERTYPE) + nft.is_in(s, negated=True) for s in ALIVE)
+    chains = {}
+    if family != nft.IPV4:
+        requests += [table.new_set(QUIET, size), table.new_set(OWN, size, size)]
+        chains["output"] = (
+            (ARP_OUTPUT, _quiet_arp()) if family == nft.ARP else (OUTPUT, _quiet_nd())
+        )
+    if family != nft.ARP:
+        requests.append(table.new_set(INVOLVED, size))
+        for way in (FIRST, NEXT):
+            requests += [table.new_set(way, size), table.new_set(hops_of(way), size, size)]
+            requests.append(table.new_link_map(links_of(way), size))
+        chains["prerouting"] = (PREROUTING, _forwarding(size))
+    for name, (hook, rules) in chains.items():
+        requests += table.chain(name, hook, [is_idle + nft.ACCEPT, *rules], _PRIORITY)
+    return requests
+
+
+def _protocol(number: int, *, negated: bool = False) -> bytes:
+    return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([number]), negated=negated)
+
+
+def _forwarding(size: int) -> list[bytes]:
+    tcp, icmp = socket.IPPROTO_TCP, socket.IPPROTO_ICMP if size == 4 else socket.IPPROTO_ICMPV6
+    destination = nft.load(nft.NETWORK_HEADER, 16 if size == 4 else 24, size)
+    ttl_place = (nft.NETWORK_HEADER, 8 if size == 4 else 7, 1)
+    ttl, flags = nft.load(*ttl_place), nft.load(nft.TRANSPORT_HEADER, 13, 1)
+    is_new, from_a_client = nft.has_state(nft.CT_NEW), ttl + nft.keep(_MARK_BITS)
+    from_a_client += nft.equals(_MARK, negated=True)
+
+    def has_ttl(value: int) -> bytes:
+        return ttl + nft.equals(bytes([value]))
+
+    def passed(way: str, arriving_ttl: int) -> bytes:
+        # The kernel takes one off the copy's TTL, and works its checksum out anew.
+        marked = destination + nft.is_in(way) + nft.store(bytes([arriving_ttl + 1]), *ttl_place)
+        return marked + nft.send_copy(destination, hops_of(way), links_of(way)) + nft.DROP
+
+    ours = [
+        destination + nft.is_in(INVOLVED, negated=True),
+        nft.has_state(nft.CT_NEW | nft.CT_INVALID, negated=True),
+        _protocol(tcp) + flags + nft.keep(_SYN_AND_ACK) + nft.equals(_SYN),
+        _protocol(tcp, negated=True) + _protocol(icmp, negated=True),
+        # An error about an unknown connection is invalid, while a ping is new.
+        _protocol(icmp) + is_new,
+    ]
+    return [
+        *(match + nft.ACCEPT for match in ours),
+        from_a_client + is_new + passed(FIRST, _TTL_IF_NEW),
+        from_a_client + passed(FIRST, _TTL_IF_INVALID),
+        from_a_client + nft.ACCEPT,
+        *(has_ttl(each) + passed(NEXT, each) for each in (_TTL_IF_NEW, _TTL_IF_INVALID)),
+        has_ttl(_TTL_IF_NEW) + nft.ACCEPT,
+        nft.DROP,
+    ]
+
+
+def _quiet_arp() -> list[bytes]:
+    """A request in a VIP's name would draw the clients back, just as a reply would."""
+    sender, own = nft.load(*ARP_SENDER), nft.is_in(OWN, is_map=True)
+    return [
+        ARP_REPLY + sender + nft.is_in(QUIET) + nft.DROP,
+        ARP_REQUEST + sender + own + nft.store_found(*ARP_SENDER),
+    ]
+
+
+def _quiet_nd() -> list[bytes]:
+    kind = _protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE
+    target, source = (nft.TRANSPORT_HEADER, 8, 16), (nft.NETWORK_HEADER, 8, 16)
+    as_the_node = nft.is_in(OWN, is_map=True) + nft.store_found(*source, is_in_pseudo_header=True)
+    return [
+        kind + nft.equals(NEIGHBOR_ADVERT) + nft.load(*target) + nft.is_in(QUIET) + nft.DROP,
+        kind + nft.equals(NEIGHBOR_SOLICITATION) + nft.load(*source) + as_the_node,
+    ]

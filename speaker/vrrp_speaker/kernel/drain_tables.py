@@ -1,0 +1,178 @@
+"""The one writer of the nftables tables for draining.
+
+The tables are there for as long as a router may drain, because their rules keep the kernel tracking
+connections. They are apart from the packet filter's, so that a kernel which refuses them costs a
+router nothing else, and so that their rules can expire. Transactions go from a thread of their own.
+"""
+
+import struct
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+from vrrp_speaker.kernel import drain_chains as chains
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.errands import Errand
+from vrrp_speaker.kernel.netlink import Request
+
+# The rules of a killed speaker end within this time. Another program may hold nftables' lock for
+# some seconds, and they must outlast that.
+_LIFETIME, _RENEWAL = 15, 3
+# Each try has the kernel look for the modules that it lacks.
+_RETRY = 10
+
+_Elements = dict[tuple[int, str], dict[bytes, bytes | None]]
+"""By the table's family and the set's name."""
+
+
+class Hop(NamedTuple):
+    address: bytes
+    link: int
+
+
+class DrainRules(NamedTuple):
+    """The keys are the packed VIPs."""
+
+    families: frozenset[int]
+    quiet: Mapping[bytes, bytes]
+    """The node asks its neighbours from this address in place of the VIP, and does not answer."""
+    first: Mapping[bytes, Hop]
+    """A client's packet for an unknown connection goes here."""
+    next: Mapping[bytes, Hop]
+    """One that a member has passed to us goes here."""
+
+
+def _elements_of(all_rules: list[DrainRules]) -> _Elements:
+    elements: _Elements = {}
+
+    def add(name: str, vip: bytes, value: bytes | None = None, ipv4_table: int = nft.IPV4) -> None:
+        elements.setdefault((ipv4_table if len(vip) == 4 else nft.IPV6, name), {})[vip] = value
+
+    for rules in all_rules:
+        for vip, own in rules.quiet.items():
+            add(chains.INVOLVED, vip)
+            add(chains.QUIET, vip, None, nft.ARP)
+            add(chains.OWN, vip, own, nft.ARP)
+        for way, hops in ((chains.FIRST, rules.first), (chains.NEXT, rules.next)):
+            for vip, hop in hops.items():
+                add(chains.INVOLVED, vip)
+                add(way, vip)
+                add(chains.hops_of(way), vip, hop.address)
+                add(chains.links_of(way), vip, struct.pack("=I", hop.link))
+    return elements
+
+
+class DrainTables:
+    def __init__(self, mark: int, *, is_paused: bool = False) -> None:
+        self._tables = {f: nft.Table(f, f"kube-vrrp-drain-{mark:x}") for f in chains.ETHERTYPES}
+        self._socket = nft.Socket()
+        self._rules: dict[Hashable, DrainRules] = {}
+        self.installed: Mapping[Hashable, DrainRules] = {}
+        """This is replaced whenever a transaction has ended."""
+        self.trouble = ""
+        """Why the kernel has refused the tables, if it has."""
+        self.is_paused = is_paused
+        """The tables are another speaker's as yet."""
+        self._families: set[int] = set()
+        self._elements: _Elements | None = {}
+        """What the kernel has, or None if that is not known."""
+        self._has_changes = self._needs_renewing = False
+        self._seconds = self._renewals = 0
+        self._transaction: Errand | None = None
+        self._in_flight: tuple[dict[Hashable, DrainRules], bool] = ({}, False)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether `commit` has more to do."""
+        is_due = (self._has_changes or self._needs_renewing) and not self.is_paused
+        return is_due or self._transaction is not None
+
+    def set_rules(self, owner: Hashable, rules: DrainRules | None) -> None:
+        if rules != self._rules.get(owner):
+            self._has_changes = True
+            if rules:
+                self._rules[owner] = rules
+            else:
+                del self._rules[owner]
+
+    def awaits(self, owner: Hashable) -> bool:
+        is_due = self._rules.get(owner) != self.installed.get(owner)
+        return is_due and not (self.trouble or self.is_paused)
+
+    def take_over(self) -> None:
+        """Replace another speaker's tables in one step."""
+        self._families = {f for f, table in self._tables.items() if self._socket.has(table)}
+        self.is_paused, self._elements, self._has_changes = False, None, True
+
+    def check(self) -> None:
+        """Call this once a second. It takes no lock."""
+        self._seconds += 1
+        self._needs_renewing |= bool(self._elements) and not self._seconds % _RENEWAL
+        if not self._transaction and not self.is_paused:
+            if not all(self._socket.has(self._tables[family]) for family in self._families):
+                self._elements, self.installed = None, {}
+            is_time = not self.trouble or not self._seconds % _RETRY
+            self._has_changes |= self._elements is None and is_time
+
+    def commit(self) -> None:
+        """Start the next transaction, if the last has ended."""
+        if self._transaction and self._transaction.is_running:
+            return
+        self.wait()
+        if self.is_busy:
+            self._in_flight = (dict(self._rules), self._elements is None)
+            self._transaction = Errand(partial(self._socket.send, self._requests()))
+
+    def wait(self) -> None:
+        """Return when no transaction is under way."""
+        transaction, self._transaction = self._transaction, None
+        if transaction:
+            rules, has_started_over = self._in_flight
+            try:
+                transaction.finish()
+            except OSError as refusal:
+                # Someone may have flushed or edited the tables, so the next try makes them anew.
+                self._elements, self.installed = None, {}
+                self._has_changes |= not has_started_over
+                self.trouble = str(refusal.strerror) if has_started_over else self.trouble
+            else:
+                self.installed, self.trouble = rules, ""
+
+    def remove(self) -> None:
+        for table in self._tables.values():
+            with suppress(OSError):
+                self._socket.send([table.delete()])
+
+    def _requests(self) -> list[Request]:
+        all_rules, before = list(self._rules.values()), self._elements or {}
+        versions = {version for rules in all_rules for version in rules.families}
+        families = {nft.IPV4, nft.ARP} if 4 in versions else set()
+        families |= {nft.IPV6} if 6 in versions else set()
+        kept = self._families & families if self._elements is not None else set()
+        elements, requests = _elements_of(all_rules), []
+        for family in (self._families | families) - kept:
+            # A table is created first, so that its deletion works even if it has gone already.
+            table = self._tables[family]
+            requests += [table.create(), table.delete()]
+            if family in families:
+                requests += [table.create(), *chains.table_contents(table, family)]
+        for family, name in before.keys() | elements.keys():
+            if family in families:
+                old, new = (each.get((family, name), {}).items() for each in (before, elements))
+                requests += self._tables[family].remove(name, dict.fromkeys(dict(old - new)))
+                requests += self._tables[family].add(name, dict(new - old))
+        if elements and (self._needs_renewing or not before or kept != families):
+            requests += self._renewal(families)
+        self._families, self._elements = families, elements
+        self._has_changes = self._needs_renewing = False
+        return requests
+
+    def _renewal(self, families: set[int]) -> list[Request]:
+        self._renewals += 1
+        name = chains.ALIVE[self._renewals % 2]
+        return [
+            request
+            for family in families
+            for request in self._tables[family].refill(name, chains.ETHERTYPES[family], _LIFETIME)
+        ]

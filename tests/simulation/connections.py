@@ -1,0 +1,91 @@
+"""A client's TCP connections, and the part of a kernel that drains them.
+
+The client is as unlucky as can be: it opens a connection whenever it is pointed at a node, and
+sends on all of them whenever any kernel has changed.
+"""
+
+from collections import Counter
+
+from vrrp_speaker.effects.draining import DrainFacts
+from vrrp_speaker.engine.interfaces import Drained
+from vrrp_speaker.protocol.notices import Kind
+
+
+class Connections:
+    def __init__(self, net):
+        self._net, self._ends = net, {}
+        """When the last connection of each node ends."""
+        self.are_opened = False
+        self.broken = self.kept = 0
+        self._excused_until = Counter()
+
+    def count(self, node):
+        return int(self._ends.get(node, 0) > self._net.now)
+
+    def excuse(self, node, seconds):
+        """For so long, what befalls that node is no planned move."""
+        self._excused_until[node] = max(self._net.now + seconds, self._excused_until[node])
+
+    def look(self):
+        net = self._net
+        if not self.are_opened:
+            return
+        for node in [node for node in self._ends if self.count(node)]:
+            if not self._holds(node) or self._is_reset(node):
+                self.broken += net.now > self._excused_until[node]
+                del self._ends[node]
+            self.kept += node != net.arp_cache
+        if self._holds(net.arp_cache) and not self.count(net.arp_cache):
+            self._ends[net.arp_cache] = net.now + 0.5 + 6 * net.random.random()
+
+    def _holds(self, node):
+        return node in self._net.holders
+
+    def _is_reset(self, owner):
+        """A packet that is only lost is sent again."""
+        at, is_from_the_client = self._net.arp_cache, True
+        while at != owner and (speaker := self._net.speakers.get(at)):
+            drainers = speaker.kernel.draining.drainers
+            onward = [each.member for each in drainers if is_from_the_client or each.is_later]
+            if not onward:
+                return self._holds(at)
+            at, is_from_the_client = onward[0], False
+        return False
+
+
+class Draining:
+    """As the real effect, for one router: its rules take a moment, and it counts once a second."""
+
+    def __init__(self, net, address, soon, tell):
+        self._net, self._address, self._soon, self._tell = net, address, soon, tell
+        self.drainers, self._facts, self._drains = (), {}, {}
+
+    def prepare(self, router, config):
+        self._note(router, hops=(self._address,) if config.drain_timeout else ())
+
+    def order(self, router, order):
+        if set(order.drainers) != self._facts[router].answers.keys() or self.drainers:
+            self._net.later(self._net.random.uniform(0, 0.01), self._soon, self._writing(router))
+        if order.drain and order.drain != self._drains.get(router, (0,))[0]:
+            self._net.later(0.25, self._count, router, order.drain)
+        self._drains[router] = (order.drain, order.drainers)
+
+    def _writing(self, router):
+        def write():
+            self.drainers = self._drains[router][1]
+            self._note(router, answers=dict.fromkeys(self.drainers, Kind.FORWARDS))
+            self._net.connections.look()
+
+        return write
+
+    def _count(self, router, number):
+        if self._drains[router][0] == number:
+            count = self._net.connections.count
+            self._soon(lambda: self._note(router, tally=(number, count(self._address))))
+            self._net.later(1, self._count, router, number)
+
+    def _note(self, router, **changes):
+        before = self._facts.get(router, DrainFacts())
+        self._facts[router] = before._replace(**changes)
+        if self._facts[router] != before:
+            self._tell(Drained(router, self._facts[router]))
