@@ -67,6 +67,9 @@ data:
                   "speaker",
                   "--node=$(NODE_NAME)",
                   "--state-dir=/run/kube-vrrp/daemonset",
+                  "--take-over",
+                  "--ready-file=/dev/kube-vrrp-ready",
+                  "--stop-grace=20",
                   "--address-lifetime=3",
                   "--hold-off=2",
                   "--health-port=9112",
@@ -138,6 +141,18 @@ data:
                   "seccompProfile": {
                     "type": "RuntimeDefault"
                   }
+                },
+                "startupProbe": {
+                  "exec": {
+                    "command": [
+                      "test",
+                      "-e",
+                      "/dev/kube-vrrp-ready"
+                    ]
+                  },
+                  "failureThreshold": 86400,
+                  "periodSeconds": 1,
+                  "timeoutSeconds": 5
                 },
                 "terminationMessagePolicy": "FallbackToLogsOnError",
                 "volumeMounts": [

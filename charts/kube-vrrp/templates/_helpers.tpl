@@ -17,8 +17,7 @@ priorityClassName: {{ quote .Values.operator.priorityClassName }}
 imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
 {{- end }}
 
-{{- define "kube-vrrp.operatorContainer" -}}
-{{ include "kube-vrrp.image" . }}
+{{- define "kube-vrrp.unprivileged" -}}
 securityContext:
   runAsNonRoot: true
   runAsUser: 65532
@@ -28,6 +27,11 @@ securityContext:
   seccompProfile: {type: RuntimeDefault}
   capabilities:
     drop: [ALL]
+{{- end }}
+
+{{- define "kube-vrrp.operatorContainer" -}}
+{{ include "kube-vrrp.image" . }}
+{{ include "kube-vrrp.unprivileged" . }}
 resources: {{ toJson .Values.operator.resources }}
 terminationMessagePolicy: FallbackToLogsOnError
 {{- end }}

@@ -8,6 +8,7 @@ spec:
   selector:
     matchLabels: {{- include "kube-vrrp.labels" "speaker" | nindent 6 }}
   # One at a time. A speaker is ready once it could take over, and then gets a moment to do so.
+  # The operator turns this into a surge while every speaker has --take-over.
   updateStrategy: {type: RollingUpdate, rollingUpdate: {maxUnavailable: 1, maxSurge: 0}}
   minReadySeconds: 1
   template:
@@ -26,6 +27,18 @@ spec:
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
       serviceAccountName: kube-vrrp-speaker
       hostNetwork: true
+      {{- with include "kube-vrrp.metricsPort" . }}
+      # On the speaker's container the port would keep the next pod off the node. The scheduler
+      # overlooks it here, and Prometheus does not.
+      initContainers:
+        - name: metrics
+          {{- include "kube-vrrp.image" $ | nindent 10 }}
+          command: ["true"]
+          ports:
+            - {name: metrics, containerPort: {{ . }}}
+          {{- include "kube-vrrp.unprivileged" $ | nindent 10 }}
+          resources: {{ toJson $.Values.speaker.resources }}
+      {{- end }}
       containers:
         - name: speaker
           {{- include "kube-vrrp.image" . | nindent 10 }}
@@ -33,6 +46,11 @@ spec:
             - speaker
             - --node=$(NODE_NAME)
             - --state-dir=/run/kube-vrrp/daemonset
+            - --take-over
+            # /dev is writable and, unlike a volume, is empty again when the container restarts.
+            - --ready-file=/dev/kube-vrrp-ready
+            # Within the pod's 30 seconds.
+            - --stop-grace=20
             - --address-lifetime={{ .Values.speaker.addressLifetime }}
             - --hold-off={{ .Values.speaker.holdOff }}
             - --health-port={{ .Values.speaker.healthPort }}
@@ -44,10 +62,6 @@ spec:
             {{- if .Values.speaker.programs }}
             - --program-dir=/etc/kube-vrrp/programs
             {{- end }}
-          {{- with include "kube-vrrp.metricsPort" . }}
-          ports:
-            - {name: metrics, containerPort: {{ . }}}
-          {{- end }}
           env:
             - name: NODE_NAME
               valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
@@ -66,6 +80,13 @@ spec:
             capabilities:
               drop: [ALL]
               add: [NET_ADMIN, NET_RAW, SYS_NICE]
+          # Until this speaker has taken over, the pod before it answers the other two probes.
+          startupProbe:
+            exec: {command: [test, -e, /dev/kube-vrrp-ready]}
+            periodSeconds: 1
+            timeoutSeconds: 5
+            # One that waits for a member or for the API server may hold VIPs, and a restart would not help.
+            failureThreshold: 86400
           readinessProbe:
             httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /readyz}
             periodSeconds: 1
