@@ -1,7 +1,8 @@
 """Random faults in a row on the real kernel. Run: scripts/bench soak
 
 After each fault every VIP must come to be on one node, and answer. Node c, the last in line, is
-never killed, so that a leak has time to show in it.
+never killed, so that a leak has time to show in it. Some of the steps are planned ones, and those
+must also keep the TCP sessions that are open.
 """
 
 import argparse
@@ -13,35 +14,39 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from bench import table, usage
 from bench.scale.pings import Pings
+from tests.netns.drains import replace
 from tests.netns.site import VIP, VIP6, Site, ip
 from vrrp_cli.lab.lan import Lan
+from vrrp_cli.lab.sessions import Sessions
 from vrrp_cli.lab.waiting import wait_for
 
 VIPS = {"r": VIP, "multicast": "192.0.2.101", "six": VIP6}
 PATIENCE = 15
 
 
-def write(site, name, dice):
+def write(site, name, dice, order=None):
     """Its priorities and timing change, and so do the holders."""
     common = {"advertInterval": "50ms", "preemptDelay": dice.choice(("0s", "100ms"))}
     monotonic = {"secretName": "keys", "replay": "Monotonic"}
     routers = (
-        site.router("r", **common),
+        site.router("r", order or "abc", **common),
         site.router(
             "multicast",
-            nodes=dice.choice(("bac", "cab")),
+            nodes=order or dice.choice(("bac", "cab")),
             vrid=52,
             addresses=[VIPS["multicast"]],
             transport="Multicast",
             virtualMAC=True,
             **common,
         ),
-        site.router("six", "bac", vrid=53, addresses=[VIP6], authentication=monotonic, **common),
+        site.router(
+            "six", order or "bac", vrid=53, addresses=[VIP6], authentication=monotonic, **common
+        ),
     )
     site.write(*routers, on=name)
 
@@ -118,6 +123,20 @@ class Faults:
         yield
 
     @contextmanager
+    def edit_the_priorities(self, _):
+        order = "".join(self._dice.sample("abc", 3))
+        for name in "abc":
+            write(self._site, name, self._dice, order)
+        yield
+        for router in VIPS:
+            self._site.speakers[order[0]].wait_until(router, state="Active")
+
+    @contextmanager
+    def upgrade(self, speaker):
+        replace(speaker, "--hold-off=1").wait()
+        yield
+
+    @contextmanager
     def fill_the_state_folder(self, speaker):
         with suppress(OSError):
             (filler := speaker.state_dir / "filler").write_bytes(bytes(2 << 20))
@@ -144,6 +163,7 @@ class Faults:
 
 
 NAMES = [name for name in vars(Faults) if not name.startswith("_")]
+PLANNED = ("edit_the_priorities", "upgrade")
 
 
 def is_well(site, pings):
@@ -153,9 +173,8 @@ def is_well(site, pings):
         reports = {name: speaker.report(router) for name, speaker in site.speakers.items()}
         states = sorted(report.get("state", "") for report in reports.values())
         actives = [name for name, report in reports.items() if report.get("state") == "Active"]
-        if states != ["Active", "Backup", "Backup"] or actives != [
-            n for n in held if vip in held[n]
-        ]:
+        holders = [n for n in held if vip in held[n] and not reports[n].get("drains_until")]
+        if states != ["Active", "Backup", "Backup"] or actives != holders:
             return False
         if ":" not in vip:
             pings.send(vip)
@@ -171,6 +190,15 @@ def settle(site):
     for speaker in site.speakers.values():
         wait_for(lambda s=speaker: len(usage.family(s.process.pid)) == 2, "an engine")
     return took
+
+
+def wait_until_at_rest(site):
+    """A member that has come back from a fault may be about to take its routers back."""
+    for router in VIPS:
+        ranks = {s: s.status["planned"][router]["priority"] for s in site.speakers.values()}
+        best = [speaker for speaker, rank in ranks.items() if rank == max(ranks.values())]
+        wait_for(lambda b=best, r=router: any(s.report(r)["state"] == "Active" for s in b), "rest")
+    settle(site)
 
 
 def footprint(speaker):
@@ -196,20 +224,35 @@ def soak(site, count, dice):
     site.start()
     settle(site)
     survivors = usage.family(site.c.process.pid)
+    site.serve()
+    open_sessions, opened, kept = ExitStack(), [], 0
     for number in range(1, count + 1):
         fault = dice.choice(NAMES)
-        name = dice.choice("ab" if fault.startswith("kill") else "abc")
+        name = dice.choice("ab" if fault.startswith(("kill", "upgrade")) else "abc")
         try:
+            if fault in PLANNED:
+                wait_until_at_rest(site)
+                new = (Sessions(site.client, vip, 6) for vip in VIPS.values())
+                opened += map(open_sessions.enter_context, new)
+            else:
+                open_sessions.close()
+                opened = []
             with getattr(faults, fault)(site.speakers[name]):
                 time.sleep(dice.random() * 0.6)
             times.append(settle(site))
-        except TimeoutError as error:
+            for census in (sessions.census() for sessions in opened):
+                if "broken" in census:
+                    raise ConnectionError(f"it has broken {census['broken']} sessions")
+                kept += sum(census.values())
+        except (TimeoutError, ConnectionError) as error:
             for speaker in site.speakers.values():
                 print(*speaker.log.read_text().splitlines()[-12:], sep="\n")
             sys.exit(f"fault {number}, {fault} on {name}: {error}")
         done[fault] += 1
         if number % max(count // 10, 1) == 0:
             print(f"{number} faults; MiB and descriptors on c:", *footprint(site.c), flush=True)
+    open_sessions.close()
+    print(f"Sessions that were open during a planned step, and kept: {kept}")
     print(dict(done), f"Well again after, s: {table.spread(times)}", sep="\n")
     if usage.family(site.c.process.pid) != survivors:
         sys.exit("the engine on c has not lasted")

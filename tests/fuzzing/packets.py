@@ -7,7 +7,7 @@ from tests.unit.protocol.builders import KEY, WALL, A, B, config
 from vrrp_speaker.conntrack import ctnetlink, entry, stream
 from vrrp_speaker.election.machine import Machine
 from vrrp_speaker.protocol import advert as codec
-from vrrp_speaker.protocol import ip, neighbours, router_adverts
+from vrrp_speaker.protocol import ip, neighbours, notices, router_adverts
 from vrrp_speaker.protocol.channel import Channel, Envelope
 from vrrp_speaker.protocol.drops import Dropped
 from vrrp_speaker.protocol.trailer import Authenticator
@@ -92,6 +92,19 @@ def neighbour_discovery(data):
     assert neighbours.claimed_address(data) in data
 
 
+@cache
+def _offer():
+    offered = notices.Notice(notices.Kind.OFFER, (A, _A6))
+    return notices.template(Channel(_ends({})[0]), offered, 0).seal(WALL)[0]
+
+
+def notice(data):
+    if notices.is_notice(data) and notices.read(
+        Channel(_ends({})[1]), data, A, WALL, is_member=True
+    ):
+        assert data[:6] + data[8:] == _offer()[:6] + _offer()[8:]
+
+
 def _frame(records):
     return stream.Session(b"hello", b"you").seal(stream.Kind.RECORDS, records, _KEYS, 1)
 
@@ -121,6 +134,7 @@ def _record(protocol, a, b):
 SAMPLES = {
     advert: [bytes((n, fix)) + _genuine(s) for n, s in enumerate(_SETTINGS) for fix in (0, 1)],
     trailer: [_genuine({})[12:]],
+    notice: [_offer()],
     ah: [_genuine(_AH)],
     neighbour_discovery: [
         bytes((router_adverts.SOLICITATION, *bytes(7), 1, 1, *bytes(6))),

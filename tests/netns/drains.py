@@ -1,10 +1,19 @@
 """Steps that the tests of draining and of upgrades share."""
 
+import re
+from urllib.request import urlopen
+
+from tests.netns.site import VIP, run
+from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.kernel.marks import mark_for
+
 
 def start(site, order="abc", *flags, **spec):
     site.write(site.router(nodes=order, **spec), on=order)
     site.start(order, *flags)
     site.wait_for_backups_of(order[0])
+    # Another may have been first to start, and answers for a moment after it has lost.
+    site.wait_for_holders(order[0], spec.get("addresses", [VIP])[0].partition("/")[0])
 
 
 def prefer(site, order, **spec):
@@ -14,5 +23,27 @@ def prefer(site, order, **spec):
     site.speakers[order[0]].wait_until("r", state="Active")
 
 
+def passes_to(speaker, way="first"):
+    """The member to which it passes packets that it does not know, if there is one."""
+    table = f"kube-vrrp-drain-{mark_for(speaker.state_dir):x}"
+    listing = run(speaker.host, "nft", "list", "map", "ip", table, f"{way}_hop")
+    return next(iter(re.findall(rf"{VIP} : ([\d.]+)", listing)), None)
+
+
 def wait_for_drain(speaker, connections, router="r"):
     speaker.wait_until(router, connections=connections)
+
+
+def replace(speaker, *flags, **options):
+    """As a DaemonSet does. The old process ends by itself."""
+    old, ready = speaker.process, speaker.state_dir.with_suffix(".ready")
+    ready.unlink(missing_ok=True)
+    speaker.start("--take-over", f"--ready-file={ready}", *flags, **options)
+    wait_for(ready.exists, "the new speaker to be ready")
+    return old
+
+
+def metrics(speaker):
+    with speaker.host.entered(), urlopen("http://127.0.0.1:9114/metrics", timeout=20) as answer:
+        lines = [line.split() for line in answer.read().decode().splitlines() if line[0] != "#"]
+    return {name: float(value) for name, value in lines}

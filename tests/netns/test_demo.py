@@ -61,8 +61,10 @@ def test_a_wheels_demo_runs_without_privileges_or_programs(start, installed, tmp
     demo = start(*UNPRIVILEGED, program=[installed / "kubectl-vrrp"])
     shown = demo.stdout.read()
     assert demo.wait() == 0
-    handover, back, crash, forged = map(int, re.findall(r"lost (\d+) of", shown))
-    assert (handover, back, forged) == (0, 0, 0)
+    handover, back, upgrade, crash, forged = map(int, re.findall(r"lost (\d+) of", shown))
+    assert (handover, back, upgrade, forged) == (0, 0, 0, 0)
+    assert "20 of 20 TCP sessions go on at b, new ones go to a" in shown
+    assert "20 of 20 TCP sessions go on at a" in shown
     assert crash > 0
     assert "20 of 20 dropped" in shown
     assert not list(tmp_path.iterdir())

@@ -10,13 +10,16 @@ from vrrp_speaker.effects.draining import DrainFacts
 from vrrp_speaker.engine.interfaces import Drained
 from vrrp_speaker.protocol.notices import Kind
 
+# Two members can claim in the same moment. What the loser accepts in that moment may be reset.
+_HANDSHAKE = 0.01
+
 
 class Connections:
     def __init__(self, net):
-        self._net, self._ends = net, {}
-        """When the last connection of each node ends."""
+        self._net, self._starts, self._ends = net, {}, {}
+        """When each node's first connection has begun, and when its last one ends."""
         self.are_opened = False
-        self.broken = self.kept = 0
+        self.broken = 0
         self._excused_until = Counter()
 
     def count(self, node):
@@ -32,10 +35,11 @@ class Connections:
             return
         for node in [node for node in self._ends if self.count(node)]:
             if not self._holds(node) or self._is_reset(node):
-                self.broken += net.now > self._excused_until[node]
+                is_established = net.now > self._starts[node] + _HANDSHAKE
+                self.broken += is_established and net.now > self._excused_until[node]
                 del self._ends[node]
-            self.kept += node != net.arp_cache
         if self._holds(net.arp_cache) and not self.count(net.arp_cache):
+            self._starts[net.arp_cache] = net.now
             self._ends[net.arp_cache] = net.now + 0.5 + 6 * net.random.random()
 
     def _holds(self, node):

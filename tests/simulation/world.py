@@ -75,7 +75,10 @@ class World:
         agent = self._running()
         speaker = self.net.speakers.get(agent.address)
         is_free = agent.is_up and not (speaker.is_stalled or speaker.kernel.is_locked)
-        if is_free and speaker.status.in_force:
+        planned = (
+            {router.name for router in speaker.status.plan.value.routers} if is_free else set()
+        )
+        if is_free and speaker.status.in_force and speaker.engine.roster.holding <= planned:
             speaker.replace_engine()
             return agent.name
         return "put off"

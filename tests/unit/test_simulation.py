@@ -7,8 +7,10 @@ from tests.simulation.world import Violation
 from vrrp_api.states import Reason
 from vrrp_operator.routers.planning import rollout, rotation
 from vrrp_speaker.agent import assignments
-from vrrp_speaker.election import machine
+from vrrp_speaker.election import forwarding, machine
+from vrrp_speaker.election.forwarding import Drainer, Forwarding
 from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.engine import bequest
 from vrrp_speaker.protocol import routine, trailer
 from vrrp_speaker.protocol.trailer import Authenticator
 
@@ -80,6 +82,19 @@ def retire_no_key(patch):
     patch(rotation, "towards", lambda ring, to: replace(towards(ring, to), keys=ring.keys))
 
 
+def claim_without_asking(patch):
+    patch(Forwarding, "contest", lambda *_: None)
+
+
+def forward_to_the_first_drainer_alone(patch):
+    patch(forwarding, "Drainer", lambda member, hops, _: Drainer(member, hops, False))
+
+
+def bequeath_no_drain(patch):
+    take = bequest.take
+    patch(bequest, "take", lambda i, made, now: take(i, replace(made, drain_age=None), now))
+
+
 def listen_for_too_long(patch):
     patch(machine.Machine, "_down_interval", property(lambda _: 8))
 
@@ -96,6 +111,9 @@ def listen_for_too_long(patch):
         (drop_former_members_at_once, "planned change"),
         (join_in_one_phase, "planned change"),
         (wait_for_nobody, "planned change"),
+        (claim_without_asking, "broke a connection"),
+        (forward_to_the_first_drainer_alone, "broke a connection"),
+        (bequeath_no_drain, "broke a connection"),
         (retire_no_key, "did not finish"),
         (listen_for_too_long, "did not have one Active"),
     ],

@@ -51,7 +51,7 @@ def speaker(
         ),
     ] = False,
     ready_file: Annotated[
-        Path | None, Option(help="Create this file once this speaker is in charge and ready.")
+        Path | None, Option(help="Create this file once the folder and the ports are ours.")
     ] = None,
     stop_grace: Annotated[
         float, Option(min=0, max=86400, help="Seconds for which connections drain after SIGTERM.")

@@ -50,7 +50,6 @@ def run() -> None:
         except TimeoutError as error:
             logs = "".join(speaker.log.read_text() for speaker in stage.speakers)
             raise DemoFailed(f"{error}\n{logs}") from None
-    console.print("\nOpen TCP connections to the old holder break even when no probe is lost.")
 
 
 def _result(title: str, outcome: Outcome, remark: str) -> Text:
@@ -60,7 +59,11 @@ def _result(title: str, outcome: Outcome, remark: str) -> Text:
     holders = Text(" -> ").join(Text(name, _COLOURS[name]) for name in outcome.holders)
     holders.align("left", 6)
     return Text.assemble(
-        (f"{title:<35}", "bold"), holders, "  ", ", ".join(filter(None, [*notes, remark]))
+        (f"{title:<35}", "bold"),
+        holders,
+        "  ",
+        ", ".join(notes),
+        remark and f"\n{' ' * 43}{remark}",
     )
 
 

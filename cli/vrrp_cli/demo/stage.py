@@ -10,6 +10,7 @@ from vrrp_api.router import RouterSpec
 from vrrp_cli.lab.forger import send_as
 from vrrp_cli.lab.lan import Lan
 from vrrp_cli.lab.probes import Prober
+from vrrp_cli.lab.sessions import Servers, Sessions, answerer
 from vrrp_cli.lab.speakers import Speaker, router_document, secret_document
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_operator.routers.planning.inputs import Asked, Cluster, Node, Router, Secret
@@ -21,7 +22,7 @@ NAME = "demo"
 VIP = "192.0.2.100"
 ASKED = {"addresses": [VIP]}
 _NODES = {"a": "192.0.2.1", "b": "192.0.2.2", "c": "192.0.2.3"}
-_FORGERIES = 20
+_FORGERIES = _SESSIONS = 20
 # In probes, so in milliseconds: time to see each new holder.
 _DWELL = 1000
 
@@ -34,6 +35,12 @@ def resolve() -> RouterSpec:
     resolved = plan(cluster)[NAME].resolved
     assert resolved
     return resolved.spec
+
+
+def _kept(sessions: Sessions) -> str:
+    census = sessions.census()
+    kept = _SESSIONS - census.pop("broken", 0)
+    return f"{kept} of {_SESSIONS} TCP sessions go on" + "".join(f" at {each}" for each in census)
 
 
 class Stage:
@@ -60,6 +67,7 @@ class Stage:
         return [
             (f"Planned handover: SIGTERM to {first}", self._hand_over),
             (f"The preferred node {first} returns", self._come_back),
+            (f"Upgrade: {first} gets a new speaker", self._upgrade),
             (f"Crash: {first} is killed and cut off", self._crash),
             ("Forged adverts of priority 254", self._forge),
         ]
@@ -77,9 +85,21 @@ class Stage:
         return ""
 
     def _come_back(self) -> str:
-        self._first.start()
-        self._settle_on(self._first)
-        return ""
+        with Servers(each.host for each in self.speakers), self._sessions() as sessions:
+            self._first.start()
+            self._settle_on(self._first)
+            return f"{_kept(sessions)}, new ones go to {answerer(self._client, VIP)}"
+
+    def _upgrade(self) -> str:
+        with Servers([self._first.host]), self._sessions() as sessions:
+            old = self._first.process
+            self._first.start("--take-over")
+            old.wait(20)
+            self._settle_on(self._first)
+            return _kept(sessions)
+
+    def _sessions(self) -> Sessions:
+        return Sessions(self._client, VIP, _SESSIONS)
 
     def _crash(self) -> str:
         self._first.host.cut_off()

@@ -17,7 +17,7 @@ from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.hooks import Hooks
 from vrrp_speaker.agent.inspection import Inspection, missing_capabilities
-from vrrp_speaker.agent.readiness import Readiness, ReadyFile
+from vrrp_speaker.agent.readiness import Readiness
 from vrrp_speaker.agent.recorder import Recorder
 from vrrp_speaker.agent.source import Source
 from vrrp_speaker.agent.state_dir import StateDir
@@ -54,7 +54,7 @@ class Options:
 
 async def run(options: Options) -> None:
     """Run until SIGTERM or SIGINT. Raises `Refused` or `EngineFailed` if it cannot start."""
-    source, ready_file = _source(options), ReadyFile(options.ready_file)
+    source, ready_file = _source(options), succession.ReadyFile(options.ready_file)
     state = StateDir(options.state_dir, source.identity, may_be_in_use=options.takes_over)
     missing = " and ".join(missing_capabilities())
     state.save_failure(cause := f"a speaker needs the capability {missing}" if missing else None)
@@ -92,7 +92,7 @@ async def run(options: Options) -> None:
             tasks.keep_running(chore)
         for listen in servers if is_heir else ():
             tasks.start(await succession.once_free(listen))
-        await ready_file.create_when(readiness)
+        ready_file.create()
 
     if is_heir:
         log.info("Another speaker has %s; this one takes over when it is ready", state.path)

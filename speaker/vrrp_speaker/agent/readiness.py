@@ -1,16 +1,10 @@
 """Whether a new speaker could take over, so that an upgrade may go on to the next node."""
 
-import asyncio
 from collections.abc import Callable
-from pathlib import Path
-from tempfile import TemporaryFile
 
-from vrrp_api.problems import Problem, Refused
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.messages import RouterReport
-
-_LOOK = 0.1
 
 
 class Readiness:
@@ -26,6 +20,8 @@ class Readiness:
 
     def __call__(self) -> bool:
         status = self._status
+        # One that has taken over stands where the old speaker stood, whose probes it now answers.
+        self._was_ready |= bool(status.inherited.value)
         self._was_ready = self._was_ready or (
             status.in_force
             and self._is_understood()
@@ -40,26 +36,6 @@ class Readiness:
         report = self._status.routers.value.get(router)
         is_backup = report is not None and report.state is State.BACKUP
         return is_backup and not self._status.synced.value.routers.get(router)
-
-
-class ReadyFile:
-    """Two pods on a node share their ports, so only a file can tell which of them is ready."""
-
-    def __init__(self, path: Path | None) -> None:
-        """Raises `Refused`."""
-        self._path = path
-        try:
-            if path:
-                path.unlink(missing_ok=True)
-                TemporaryFile(dir=path.parent).close()
-        except OSError as error:
-            raise Refused(Problem(f"--ready-file {path}", str(error.strerror))) from None
-
-    async def create_when(self, is_ready: Callable[[], bool]) -> None:
-        if self._path:
-            while not is_ready():
-                await asyncio.sleep(_LOOK)
-            self._path.touch()
 
 
 def _has_found_its_place(router: RouterReport) -> bool:

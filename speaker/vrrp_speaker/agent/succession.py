@@ -8,14 +8,34 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine
+from pathlib import Path
+from tempfile import TemporaryFile
 
-from vrrp_api.problems import Refused
+from vrrp_api.problems import Problem, Refused
 from vrrp_speaker.agent.status import StatusStore, Watcher
 
 log = logging.getLogger(__name__)
 
 _ADVICE_PATIENCE = 10.0
 _RETRY, _TRIES_BEFORE_WARNING = 0.05, 100
+
+
+class ReadyFile:
+    """Two pods on a node share their ports, so only a file can tell which of them is in charge."""
+
+    def __init__(self, path: Path | None) -> None:
+        """Raises `Refused`."""
+        self._path = path
+        try:
+            if path:
+                path.unlink(missing_ok=True)
+                TemporaryFile(dir=path.parent).close()
+        except OSError as error:
+            raise Refused(Problem(f"--ready-file {path}", str(error.strerror))) from None
+
+    def create(self) -> None:
+        if self._path:
+            self._path.touch()
 
 
 async def decide_when(status: StatusStore, is_understood: Callable[[], bool]) -> None:

@@ -53,6 +53,12 @@ class Roster:
         return {each.router.machine.config.name for each in self.by_name.values()}
 
     @property
+    def holding(self) -> set[str]:
+        """The routers that have their addresses on this node."""
+        routers = ((name, each.router) for name, each in self.by_name.items())
+        return {name for name, each in routers if each.machine.is_holding or each.drain.number}
+
+    @property
     def can_inherit(self) -> bool:
         return self.may_inherit and self._coming is not None and not self._unprepared
 

@@ -1,6 +1,7 @@
 """Sets the engine's process up, and waits on real sockets between the turns of its loop."""
 
 import gc
+import itertools
 import os
 import select
 import signal
@@ -29,6 +30,7 @@ _SWITCH_INTERVAL = 0.0002
 _GATHER = 0.001
 # Together these are less than the agent's patience, and than an address's usual lifetime.
 _KERNEL_PATIENCE, _HEIR_PATIENCE = 0.5, 1.5
+_ASK_AGAIN, _MOST_REFUSALS = 0.5, 5
 _BACKLOG = 1 << 16
 
 
@@ -93,24 +95,37 @@ class _Process:
 
     def inherit(self, predecessor: Predecessor) -> None:
         """Return as an heir still, if it is told to stop first. Raises `PredecessorGone`."""
-        engine, roster = self._engine, self._engine.roster
-        if self._turn_until(lambda: roster.can_inherit or roster.is_stopping, [predecessor]):
-            raise PredecessorGone
-        if not roster.is_stopping:
-            bequests = bequest.decode(predecessor.ask())
+        if answer := self._ask_for_bequests(predecessor):
+            engine, instances = self._engine, self._engine.roster.by_name.values()
             # The old engine has dealt with what these have gathered.
             for receiver in engine.all_receivers:
                 receiver.receive(_BACKLOG)
-            engine.inherit(bequests)
-            instances, end = roster.by_name.values(), time.monotonic() + _HEIR_PATIENCE / 2
+            engine.inherit(bequest.decode(answer))
+            end = time.monotonic() + _HEIR_PATIENCE / 2
             self._turn_until(lambda: time.monotonic() > end or all(i.is_settled for i in instances))
             predecessor.confirm()
+
+    def _ask_for_bequests(self, predecessor: Predecessor) -> bytes:
+        roster, ask_at = self._engine.roster, 0.0
+
+        def is_time() -> bool:
+            return roster.is_stopping or (roster.can_inherit and time.monotonic() >= ask_at)
+
+        for refusals in itertools.count():
+            if self._turn_until(is_time, [predecessor]):
+                break
+            if roster.is_stopping:
+                return b""
+            if answer := predecessor.ask(list(roster.by_name), insists=refusals >= _MOST_REFUSALS):
+                return answer
+            ask_at = time.monotonic() + _ASK_AGAIN
+        raise PredecessorGone
 
     def serve(self, heirs: Heirs) -> None:
         engine = self._engine
         while caller := self._turn_until(lambda: engine.is_finished, heirs.sockets):
             udp = (each.fileno() for each in engine.receivers if isinstance(each, UdpSocket))
-            if heirs.attend(caller, udp):
+            if heirs.attend(caller, udp, engine.roster.holding):
                 self._bequeath(caller)
 
     def _bequeath(self, heir: socket.socket) -> None:

@@ -2,7 +2,8 @@
 
     old engine                                   heir
     passes its UDP sockets               ->      prepares the node, and leaves nftables alone
-                                         <-      asks, when it could run every router
+                                         <-      asks, and names the routers that it can run
+    refuses, if it holds for another     ->      asks again, and in the end insists
     stops deciding, sends its bequests   ->      holds what the old one holds
     only repeats its adverts             <-      confirms, once it advertises itself
     exits, and leaves everything in place
@@ -10,6 +11,7 @@
 So adverts never pause, and nothing is removed and added again.
 """
 
+import json
 import socket
 from collections.abc import Iterable
 from contextlib import suppress
@@ -17,7 +19,7 @@ from pathlib import Path
 
 from vrrp_speaker.messages import succession_path
 
-_WORD, _MOST_SOCKETS = b"\n", 250
+_WORD, _MOST_SOCKETS, _LONGEST_QUESTION = b"\n", 250, 1 << 20
 _PATIENCE = 5.0
 
 
@@ -41,17 +43,24 @@ class Heirs:
             self._listener.listen()
             self.sockets.append(self._listener)
 
-    def attend(self, readable: socket.socket, udp_sockets: Iterable[int]) -> bool:
-        """Return whether that is an heir which asks for the bequests."""
-        with suppress(OSError):
+    def attend(self, readable: socket.socket, udp_sockets: Iterable[int], held: set[str]) -> bool:
+        """Return whether that is an heir to bequeath to. `held` names the routers with addresses.
+
+        A member that was just dismissed drains, and is sent its router again only a moment later.
+        """
+        with suppress(OSError, ValueError):
             if readable is self._listener:
                 readable = self._listener.accept()[0]
                 self.sockets.append(readable)
                 readable.settimeout(1)
                 socket.send_fds(readable, [_WORD], list(udp_sockets)[:_MOST_SOCKETS])
                 return False
-            if readable.recv(1):
+            with readable.makefile("rb") as stream:
+                question = json.loads(stream.readline(_LONGEST_QUESTION))
+            if question["insists"] or held.issubset(question["routers"]):
                 return True
+            readable.sendall(_WORD)
+            return False
         if readable is not self._listener:
             self.sockets.remove(readable)
             readable.close()
@@ -83,11 +92,13 @@ class Predecessor:
         if not word:
             raise PredecessorGone
 
-    def ask(self) -> bytes:
+    def ask(self, routers: list[str], *, insists: bool) -> bytes:
+        """Return the bequests, or no bytes if it is too early."""
+        question = json.dumps({"routers": routers, "insists": insists}).encode()
         with suppress(OSError), self._socket.makefile("rb") as answer:
-            self._socket.sendall(_WORD)
-            if (line := answer.readline()).endswith(b"\n"):
-                return line
+            self._socket.sendall(question + _WORD)
+            if (line := answer.readline()).endswith(_WORD):
+                return line.strip()
         raise PredecessorGone
 
     def confirm(self) -> None:

@@ -8,6 +8,9 @@ the next higher one, until one knows it or the last resets it. The TTL says how 
     any other inside             a member that has let go has routed it back, and it is dropped
 
 So no packet can go in a circle, whatever the members believe of each other.
+
+In a user namespace, such as the demo's, newer kernels let no rule change a packet. There the TTL
+only counts down, and ends a circle that the members make while they disagree.
 """
 
 import socket
@@ -48,7 +51,7 @@ def links_of(way: str) -> str:
     return f"{way}_link"
 
 
-def table_contents(table: nft.Table, family: int) -> list[Request]:
+def table_contents(table: nft.Table, family: int, *, may_rewrite: bool) -> list[Request]:
     """The requests for the chains and the empty sets of a new table."""
     size = 16 if family == nft.IPV6 else 4
     requests = [table.new_expiring_set(name) for name in ALIVE]
@@ -56,15 +59,14 @@ def table_contents(table: nft.Table, family: int) -> list[Request]:
     chains = {}
     if family != nft.IPV4:
         requests += [table.new_set(QUIET, size), table.new_set(OWN, size, size)]
-        chains["output"] = (
-            (ARP_OUTPUT, _quiet_arp()) if family == nft.ARP else (OUTPUT, _quiet_nd())
-        )
+        hook = ARP_OUTPUT if family == nft.ARP else OUTPUT
+        chains["output"] = (hook, _quiet(family, may_rewrite=may_rewrite))
     if family != nft.ARP:
         requests.append(table.new_set(INVOLVED, size))
         for way in (FIRST, NEXT):
             requests += [table.new_set(way, size), table.new_set(hops_of(way), size, size)]
             requests.append(table.new_link_map(links_of(way), size))
-        chains["prerouting"] = (PREROUTING, _forwarding(size))
+        chains["prerouting"] = (PREROUTING, _forwarding(size, may_rewrite=may_rewrite))
     for name, (hook, rules) in chains.items():
         requests += table.chain(name, hook, [is_idle + nft.ACCEPT, *rules], _PRIORITY)
     return requests
@@ -74,7 +76,7 @@ def _protocol(number: int, *, negated: bool = False) -> bytes:
     return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([number]), negated=negated)
 
 
-def _forwarding(size: int) -> list[bytes]:
+def _forwarding(size: int, *, may_rewrite: bool) -> list[bytes]:
     tcp, icmp = socket.IPPROTO_TCP, socket.IPPROTO_ICMP if size == 4 else socket.IPPROTO_ICMPV6
     destination = nft.load(nft.NETWORK_HEADER, 16 if size == 4 else 24, size)
     ttl_place = (nft.NETWORK_HEADER, 8 if size == 4 else 7, 1)
@@ -98,8 +100,12 @@ def _forwarding(size: int) -> list[bytes]:
         # An error about an unknown connection is invalid, while a ping is new.
         _protocol(icmp) + is_new,
     ]
+    rules = [match + nft.ACCEPT for match in ours]
+    if not may_rewrite:
+        copy = nft.send_copy(destination, hops_of(FIRST), links_of(FIRST))
+        return [*rules, ttl + nft.keep(b"\xfe") + nft.equals(b"\0", negated=True) + copy + nft.DROP]
     return [
-        *(match + nft.ACCEPT for match in ours),
+        *rules,
         from_a_client + is_new + passed(FIRST, _TTL_IF_NEW),
         from_a_client + passed(FIRST, _TTL_IF_INVALID),
         from_a_client + nft.ACCEPT,
@@ -109,20 +115,15 @@ def _forwarding(size: int) -> list[bytes]:
     ]
 
 
-def _quiet_arp() -> list[bytes]:
-    """A request in a VIP's name would draw the clients back, just as a reply would."""
-    sender, own = nft.load(*ARP_SENDER), nft.is_in(OWN, is_map=True)
-    return [
-        ARP_REPLY + sender + nft.is_in(QUIET) + nft.DROP,
-        ARP_REQUEST + sender + own + nft.store_found(*ARP_SENDER),
-    ]
-
-
-def _quiet_nd() -> list[bytes]:
-    kind = _protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE
-    target, source = (nft.TRANSPORT_HEADER, 8, 16), (nft.NETWORK_HEADER, 8, 16)
-    as_the_node = nft.is_in(OWN, is_map=True) + nft.store_found(*source, is_in_pseudo_header=True)
-    return [
-        kind + nft.equals(NEIGHBOR_ADVERT) + nft.load(*target) + nft.is_in(QUIET) + nft.DROP,
-        kind + nft.equals(NEIGHBOR_SOLICITATION) + nft.load(*source) + as_the_node,
-    ]
+def _quiet(family: int, *, may_rewrite: bool) -> list[bytes]:
+    """A request in a VIP's name would draw the clients back, just as an answer would."""
+    if family == nft.ARP:
+        answer, request, sender = ARP_REPLY, ARP_REQUEST, ARP_SENDER
+    else:
+        # The kernel sends an advertisement from the address that it is about.
+        kind, sender = _protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE, (nft.NETWORK_HEADER, 8, 16)
+        answer, request = (kind + nft.equals(k) for k in (NEIGHBOR_ADVERT, NEIGHBOR_SOLICITATION))
+    dropped = nft.load(*sender) + nft.is_in(QUIET) + nft.DROP
+    rewritten = nft.load(*sender) + nft.is_in(OWN, is_map=True)
+    rewritten += nft.store_found(*sender, is_in_pseudo_header=family == nft.IPV6)
+    return [answer + dropped, request + (rewritten if may_rewrite else dropped)]

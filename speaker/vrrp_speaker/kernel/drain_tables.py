@@ -9,6 +9,7 @@ import struct
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from vrrp_speaker.kernel import drain_chains as chains
@@ -43,7 +44,13 @@ class DrainRules(NamedTuple):
     """One that a member has passed to us goes here."""
 
 
-def _elements_of(all_rules: list[DrainRules]) -> _Elements:
+def _is_in_a_user_namespace() -> bool:
+    with suppress(OSError):
+        return Path("/proc/self/uid_map").read_text().split() != ["0", "0", str(2**32 - 1)]
+    return False
+
+
+def _elements_of(all_rules: list[DrainRules], *, may_rewrite: bool) -> _Elements:
     elements: _Elements = {}
 
     def add(name: str, vip: bytes, value: bytes | None = None, ipv4_table: int = nft.IPV4) -> None:
@@ -54,7 +61,9 @@ def _elements_of(all_rules: list[DrainRules]) -> _Elements:
             add(chains.INVOLVED, vip)
             add(chains.QUIET, vip, None, nft.ARP)
             add(chains.OWN, vip, own, nft.ARP)
-        for way, hops in ((chains.FIRST, rules.first), (chains.NEXT, rules.next)):
+        # Without a mark in the TTL, a drainer takes every packet for one that was passed to it.
+        first = rules.first if may_rewrite or not rules.quiet else rules.next
+        for way, hops in ((chains.FIRST, first), (chains.NEXT, rules.next)):
             for vip, hop in hops.items():
                 add(chains.INVOLVED, vip)
                 add(way, vip)
@@ -74,6 +83,7 @@ class DrainTables:
         """Why the kernel has refused the tables, if it has."""
         self.is_paused = is_paused
         """The tables are another speaker's as yet."""
+        self._may_rewrite = True
         self._families: set[int] = set()
         self._elements: _Elements | None = {}
         """What the kernel has, or None if that is not known."""
@@ -134,8 +144,12 @@ class DrainTables:
             except OSError as refusal:
                 # Someone may have flushed or edited the tables, so the next try makes them anew.
                 self._elements, self.installed = None, {}
-                self._has_changes |= not has_started_over
-                self.trouble = str(refusal.strerror) if has_started_over else self.trouble
+                if not has_started_over:
+                    self._has_changes = True
+                elif self._may_rewrite and _is_in_a_user_namespace():
+                    self._may_rewrite, self._has_changes = False, True
+                else:
+                    self.trouble = str(refusal.strerror)
             else:
                 self.installed, self.trouble = rules, ""
 
@@ -150,13 +164,16 @@ class DrainTables:
         families = {nft.IPV4, nft.ARP} if 4 in versions else set()
         families |= {nft.IPV6} if 6 in versions else set()
         kept = self._families & families if self._elements is not None else set()
-        elements, requests = _elements_of(all_rules), []
+        elements, requests = _elements_of(all_rules, may_rewrite=self._may_rewrite), []
         for family in (self._families | families) - kept:
             # A table is created first, so that its deletion works even if it has gone already.
             table = self._tables[family]
             requests += [table.create(), table.delete()]
             if family in families:
-                requests += [table.create(), *chains.table_contents(table, family)]
+                requests += [
+                    table.create(),
+                    *chains.table_contents(table, family, may_rewrite=self._may_rewrite),
+                ]
         for family, name in before.keys() | elements.keys():
             if family in families:
                 old, new = (each.get((family, name), {}).items() for each in (before, elements))
