@@ -4,10 +4,19 @@ from tests.cluster.harness import Cluster, build_image
 from tests.cluster.installation import Installation
 from tests.conftest import require_root_and
 
+_LONGEST = ("test_in_place.py", "test_upgrade.py", "test_draining.py")
+
+
+def pytest_collection_modifyitems(items):
+    """A long test at the end would leave the other cluster idle."""
+    items.sort(key=lambda item: item.path.name not in _LONGEST)
+
 
 @pytest.fixture(scope="session")
 def installation(tmp_path_factory):
-    require_root_and("buildah", "containerd", "debootstrap", "etcd", "ip", "nft", "runc")
+    require_root_and(
+        "buildah", "containerd", "debootstrap", "etcd", "ip", "iptables", "nft", "runc"
+    )
     image = build_image()
     with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
         cluster.load_image(image)

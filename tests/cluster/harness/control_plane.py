@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import ssl
-from contextlib import closing
+from contextlib import closing, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
 
@@ -30,6 +30,8 @@ class ControlPlane:
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         self._tls.load_verify_locations(authority.certificate)
         self._tls.load_cert_chain(self._own_identity)
+        self._idle_connections = []
+        self._writes, self._audited_bytes = [], 0
 
     def start(self):
         shutil.rmtree(self._data, ignore_errors=True)
@@ -85,6 +87,8 @@ class ControlPlane:
     def close(self):
         for daemon in self._daemons.values():
             daemon.kill()
+        while self._idle_connections:
+            self._idle_connections.pop().close()
         shutil.rmtree(self._data, ignore_errors=True)
 
     def start_api(self):
@@ -110,8 +114,12 @@ class ControlPlane:
 
     def writes(self):
         """What the service accounts outside kube-system have asked to write, oldest first."""
-        lines = (self._folder / "audit.log").read_text().split("\n")[:-1]
-        return [json.loads(line) for line in lines]
+        with (self._folder / "audit.log").open("rb") as log:
+            log.seek(self._audited_bytes)
+            lines = log.read().split(b"\n")[:-1]
+        self._audited_bytes += sum(len(line) + 1 for line in lines)
+        self._writes += map(json.loads, lines)
+        return self._writes.copy()
 
     def _audit_policy(self):
         writes = ["create", "update", "patch", "delete", "deletecollection"]
@@ -165,8 +173,21 @@ class ControlPlane:
             return False
 
     def _request(self, path):
+        """Tests poll, and a handshake costs more than a request."""
+        # There may be no idle connection, or the server may have closed it.
+        with suppress(IndexError, OSError, HTTPException):
+            return self._request_on(self._idle_connections.pop(), path)
         api = HTTPSConnection(self._host.address, network.API_PORT, timeout=30, context=self._tls)
-        with self._host.entered(), closing(api):
-            api.request("GET", path)
-            response = api.getresponse()
-            return response.status, response.read().decode()
+        return self._request_on(api, path)
+
+    def _request_on(self, api, path):
+        try:
+            with self._host.entered():
+                api.request("GET", path)
+                response = api.getresponse()
+                answer = response.status, response.read().decode()
+        except BaseException:
+            api.close()
+            raise
+        self._idle_connections.append(api)
+        return answer

@@ -5,6 +5,7 @@ import fcntl
 import shutil
 import sys
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -21,7 +22,13 @@ _PIP_PATIENCE = {"timeout", "default-timeout", "retries"}
 
 def build_image(source=REPOSITORY, image=IMAGE):
     """Build the Dockerfile in `source` as `image`, and return a docker-archive of it."""
+    archive = _FOLDER / f"kube-vrrp-{image.rpartition(':')[2]}.tar"
+    record, digest = archive.with_suffix(".digest"), _digest(source)
     with _workspace() as scratch:
+        # Even with every layer cached, buildah copies the whole image several times.
+        if archive.exists() and record.exists() and record.read_text() == digest:
+            return archive
+        record.unlink(missing_ok=True)
         if not _exists(_BASE_IMAGE):
             _build_base(scratch)
         build = ["build", "--layers", "--pull-never", "--isolation=chroot"]
@@ -30,7 +37,9 @@ def build_image(source=REPOSITORY, image=IMAGE):
         _buildah(*build, "--target=build", f"--tag={image}-build", source)
         _buildah(*build, f"--tag={image}", source)
         _buildah("rmi", "--prune")
-        return _export(image, scratch, f"kube-vrrp-{image.rpartition(':')[2]}.tar")
+        _export(image, scratch, archive.name)
+        record.write_text(digest)
+        return archive
 
 
 def pause_archive():
@@ -41,6 +50,17 @@ def pause_archive():
             shutil.copy("/bin/busybox", root)
             _commit(root, PAUSE_IMAGE, '--entrypoint=["/busybox", "sleep", "2147483647"]')
         return _export(PAUSE_IMAGE, scratch, "pause.tar")
+
+
+def _digest(source):
+    """Of all that a build can read."""
+    lines = (source / ".dockerignore").read_text().split()
+    names = ["Dockerfile", ".dockerignore", *(line[1:] for line in lines if line.startswith("!"))]
+    found = (path for name in names for path in (source / name, *(source / name).rglob("*")))
+    digest = sha256(Path(__file__).read_bytes())
+    for path in sorted(path for path in found if path.is_file() and path.suffix != ".pyc"):
+        digest.update(bytes(path.relative_to(source)) + sha256(path.read_bytes()).digest())
+    return digest.hexdigest()
 
 
 @contextmanager

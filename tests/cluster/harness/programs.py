@@ -58,7 +58,9 @@ class Daemon:
     def __init__(self, host, log, *command):
         self._log = log
         with log.open("ab") as file:
-            self._process = host.spawn(command, env=environment(), stdout=file, stderr=file)
+            # The tests are short of CPU and not of memory, so Go collects its garbage less often.
+            variables = environment(GOGC="400")
+            self._process = host.spawn(command, env=variables, stdout=file, stderr=file)
         self.pid = self._process.pid
 
     def check_alive(self):
