@@ -24,14 +24,15 @@ def _arrivals(before, changes, vip):
 
 
 @contextmanager
-def hitless(kube, *holders, vip=VIP, **options):
+def hitless(kube, *holders, vip=VIP, backend=None, **options):
     """Exactly these get the VIP, no probe is lost, and no other node has the VIP for a moment.
 
-    Append to the list that it gives for holders that are not known beforehand.
+    Append to the list that it gives for holders that are not known beforehand. For a Service,
+    `backend` is the node of its one pod, which answers whoever holds the VIP.
     """
     holders, monitors = list(holders), {}
     with kube.probe(vip, **options) as prober:
-        prober.wait_for_holder(holders[0])
+        prober.wait_for_holder(backend or holders[0])
         until(lambda: kube.holders(vip) == holders[:1], "one holder")
         mark = prober.mark()
         before = {name: ip(node.host, "-oneline address") for name, node in kube.nodes.items()}
@@ -42,7 +43,7 @@ def hitless(kube, *holders, vip=VIP, **options):
         try:
             yield holders
             # Longer than a Backup's time-out, so that one which has gone deaf shows.
-            prober.wait_for_holder(holders[-1], streak=600, timeout=60)
+            prober.wait_for_holder(backend or holders[-1], streak=600, timeout=60)
             until(lambda: kube.holders(vip) == holders[-1:], "one holder")
             outcome = prober.outcome(mark)
         finally:
@@ -55,4 +56,5 @@ def hitless(kube, *holders, vip=VIP, **options):
                     arrivals[name] = _arrivals(before[name], log.read(), vip)
     # Within a handover both hold it, and a client may go back and forth between them.
     seen = (outcome.lost, set(outcome.holders), +arrivals)
-    assert seen == (0, set(holders), Counter(holders[1:])), f"{seen}, with {holders} expected"
+    expected = (0, {backend} if backend else set(holders), Counter(holders[1:]))
+    assert seen == expected, f"{seen}, with {holders} expected"

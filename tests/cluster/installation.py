@@ -27,12 +27,19 @@ class Installation:
     def __init__(self, cluster):
         self.cluster, self.nodes = cluster, cluster.nodes
 
-    def install(self, *settings, chart=CHART, image=IMAGE, **trees):
+    def install(self, *settings, **options):
+        """With no wait for new speakers, which takes a pod of its own."""
+        self.upgrade(*settings, flags=["--no-hooks"], **options)
+
+    def upgrade(self, *settings, chart=CHART, image=IMAGE, flags=(), check=True, **trees):
         repository, tag = image.split(":")
         values = (f"image.repository={repository}", f"image.tag={tag}", *settings)
         where = ("kube-vrrp", chart, "-n", NAMESPACE, "--create-namespace")
-        given = ("--set", ",".join(values), "--set-json", json.dumps(trees))
-        self.cluster.helm("upgrade", "--install", *where, "--wait", *given)
+        given = ("--set", ",".join(values), "--set-json", json.dumps(trees), *flags)
+        return self.cluster.helm("upgrade", "--install", *where, "--wait", *given, check=check)
+
+    def roll_back(self, *revision):
+        self.cluster.helm("rollback", "kube-vrrp", *revision, "-n", NAMESPACE, "--wait")
 
     def uninstall(self):
         self.cluster.helm("uninstall", "kube-vrrp", "-n", NAMESPACE, "--wait")
@@ -160,7 +167,7 @@ class Installation:
         return [name for name, node in self.nodes.items() if vip in node.host.addresses()]
 
     def items(self, plural, query=""):
-        group = _API if plural == "speakers" else "/api/v1"
+        group = {"speakers": _API, "deployments": "/apis/apps/v1"}.get(plural, "/api/v1")
         return self.cluster.get(f"{group}/namespaces/{NAMESPACE}/{plural}?{query}")["items"]
 
     def pods(self, component):
@@ -195,17 +202,22 @@ class Installation:
         for node in self.nodes.values():
             node.power_on()
             node.host.reconnect()
-        print(self.cluster.kubectl("get", "virtualrouters", "-o", "yaml").stdout)
+        print(json.dumps(self.routers(), indent=1))
         selector = ("-l", "app.kubernetes.io/name=kube-vrrp", "--prefix", "--tail=40")
         logs = self.kubectl("logs", *selector, "--ignore-errors", check=False).stdout
         print(logs)
-        self.kubectl("delete", "services,deployments", "-l", "test=yes")
+        # Asking first is much cheaper than starting kubectl.
+        ours = "labelSelector=test=yes"
+        if self.items("services", ours) or self.items("deployments", ours):
+            self.kubectl("delete", "services,deployments", "-l", "test=yes")
         self.cluster.kubectl("delete", "addresspools,virtualrouters", "--all")
-        self.kubectl("delete", "secrets", "--field-selector=type=Opaque")
+        if self.items("secrets", "fieldSelector=type=Opaque"):
+            self.kubectl("delete", "secrets", "--field-selector=type=Opaque")
         until(lambda: not self.leftovers() and not self.pods("speaker"), "a clean cluster")
         # With the last holder's MAC, the next test's Services would answer before they have one.
         run(self.cluster.client, "ip", "neighbour", "flush", "all")
-        self.cluster.kubectl("uncordon", *self.nodes)
+        if self.cluster.get("/api/v1/nodes?fieldSelector=spec.unschedulable=true")["items"]:
+            self.cluster.kubectl("uncordon", *self.nodes)
         self.wait_for_nodes()
         self.kubectl("rollout", "status", "deployment/kube-vrrp-operator")
         assert "Traceback" not in logs

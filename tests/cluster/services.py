@@ -7,17 +7,28 @@ from contextlib import closing, suppress
 from tests.cluster.harness import IMAGE
 from tests.cluster.harness.programs import run
 from tests.cluster.installation import NAMESPACE, until
+from vrrp_cli.lab import sessions
 from vrrp_cli.lab.probes import ROOM_FOR_PROBES, Prober
 
-# HTTP on 8080 and the prober's UDP, both answering with the node's name. Process 1 ignores
-# SIGTERM, so it serves to the end of its grace period.
+# HTTP on 8080, the lab's sessions and the prober's UDP, all answering with the node's name.
+# Process 1 ignores SIGTERM, so it serves to the end of its grace period.
 _SERVER = f"""
-import os, socket, threading
+import contextlib, os, socket, threading
 name = os.environ["NODE"].encode()
 udp = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
 udp.setsockopt(*{ROOM_FOR_PROBES})
 udp.bind(("", 7112))
-def web(server=socket.create_server(("", 8080), family=socket.AF_INET6, dualstack_ipv6=True)):
+def listen(port):
+    return socket.create_server(("", port), family=socket.AF_INET6, dualstack_ipv6=True)
+def session(client):
+    with client, contextlib.suppress(OSError):
+        while data := client.recv(4096):
+            client.sendall((name + b"\\n") * data.count(b"\\n"))
+def sessions(server=listen({sessions.PORT})):
+    while True:
+        threading.Thread(target=session, args=server.accept()[:1]).start()
+threading.Thread(target=sessions).start()
+def web(server=listen(8080)):
     while True:
         with server.accept()[0] as client:
             if client.recv(4096):
@@ -45,6 +56,7 @@ def pool(name="lan", addresses=("192.0.2.100-192.0.2.110",), **spec):
 def service(name="web", annotations=None, **spec):
     ports = [
         {"name": "web", "port": 80, "targetPort": 8080},
+        {"name": "sessions", "port": sessions.PORT},
         {"name": "probe", "port": 7112, "protocol": "UDP"},
     ]
     base = {"type": "LoadBalancer", "loadBalancerClass": "kube-vrrp.io/vrrp", "ports": ports}

@@ -1,41 +1,10 @@
-"""Upgrading, rolling back and removing."""
-
-import shutil
+"""The speakers' readiness, and removing the chart."""
 
 from tests.cluster.harness import IMAGE
 from tests.cluster.hitless import hitless
 from tests.cluster.installation import CHART, NAMESPACE, until
 from tests.netns.site import ip, run
 from vrrp_cli.lab.speakers import secret_document
-
-
-def wait_for_speakers(kube, tag):
-    def images():
-        return [pod["spec"]["containers"][0]["image"] for pod in kube.pods("speaker").values()]
-
-    until(lambda: [image.rpartition(":")[2] for image in images()] == [tag] * 3, "new speakers")
-    kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
-    kube.at_rest()
-
-
-def test_an_upgrade_and_a_rollback(kube, tmp_path):
-    for node in kube.nodes.values():
-        node.run("ctr", "-n", "k8s.io", "images", "tag", "--force", IMAGE, f"{IMAGE}2")
-    crds = shutil.copytree(CHART, tmp_path / "chart") / "templates/crds.yaml"
-    crds.write_text(crds.read_text().replace("- name: VRID", "- name: Newer"))
-    kube.apply(replicas=3)
-    wait_for_speakers(kube, "test")
-    first, second, _ = kube.at_rest()
-    try:
-        with hitless(kube, first, second, first, second, first):
-            kube.install("image.tag=test2", chart=crds.parents[1])
-            wait_for_speakers(kube, "test2")
-            assert "NEWER" in kube.kubectl("get", "vr").stdout
-            kube.cluster.helm("rollback", "kube-vrrp", "-n", NAMESPACE, "--wait")
-            wait_for_speakers(kube, "test")
-            assert "NEWER" not in kube.kubectl("get", "vr").stdout
-    finally:
-        kube.install()
 
 
 def test_a_speaker_that_could_not_take_over_is_not_ready(kube):
@@ -90,7 +59,8 @@ def test_a_rendered_chart_and_a_leftover_job_remove_nothing(kube, tmp_path):
         kube.kubectl("delete", "job/kube-vrrp-removal")
 
     repository, tag = IMAGE.split(":")
-    job = kube.cluster.helm("get", "hooks", "kube-vrrp", "-n", NAMESPACE).stdout
+    hooks = kube.cluster.helm("get", "hooks", "kube-vrrp", "-n", NAMESPACE).stdout
+    (job,) = (each for each in hooks.split("---\n") if "pre-delete" in each)
     values = f"--set=image.repository={repository},image.tag={tag}"
     rendered = kube.cluster.helm("template", "kube-vrrp", CHART, "-n", NAMESPACE, values).stdout
     (tmp_path / "all.yaml").write_text(rendered)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from urllib.parse import urlencode
 from urllib.request import ProxyHandler, build_opener
 
-from tests.cluster.installation import CHART, until
+from tests.cluster.installation import CHART, VIP, until
 from tests.cluster.services import pool
 from tests.conftest import require_root_and
+from vrrp_cli.lab.sessions import Servers, Sessions
 
 MOVER = """#!/bin/sh
 [ "$1" = holders ] && echo '{"holders": {"198.18.0.1": null}}'
@@ -22,12 +23,13 @@ def fetch(kube, url):
 
 
 def targets(kube):
-    """What the chart's PodMonitor selects."""
+    """What the chart's PodMonitor selects. Debian's Prometheus cannot discover pods itself."""
     return [
         {"targets": [f"{pod['status']['podIP']}:{port['containerPort']}"], "labels": {"node": node}}
         for pod in kube.items("pods", "labelSelector=app.kubernetes.io/name=kube-vrrp")
         if (node := pod["spec"]["nodeName"]) and "deletionTimestamp" not in pod["metadata"]
-        for port in pod["spec"]["containers"][0].get("ports", ())
+        for container in pod["spec"]["containers"] + pod["spec"].get("initContainers", [])
+        for port in container.get("ports", ())
         if port["name"] == "metrics"
     ]
 
@@ -49,7 +51,7 @@ def test_prometheus_answers_every_query_of_the_dashboard(kube, tmp_path):
         kube.apply(checks=[{"link": {"name": "eth0"}}])
         kube.apply("cloudy", addresses=["198.18.0.1"], cloud={"exec": {"program": "mover"}})
         kube.apply_document(pool(addresses=["192.0.2.110-192.0.2.119"]))
-        holder, *_ = kube.at_rest()
+        _, holder, _ = kube.at_rest()
         job = {"job_name": "kube-vrrp", "scrape_interval": "1s", "static_configs": targets(kube)}
         settings = tmp_path / "prometheus.yml"
         rules = [str(CHART / "files/alerts.yaml")]
@@ -61,8 +63,11 @@ def test_prometheus_answers_every_query_of_the_dashboard(kube, tmp_path):
         try:
             stored = kube.items("configmaps", "labelSelector=grafana_dashboard")[0]["data"]
             panels = json.loads(stored["kube-vrrp.json"])["panels"]
-            for query in (target["expr"] for panel in panels for target in panel["targets"]):
-                until(lambda query=query: answers(query), query)
+            hosts = [node.host for node in kube.nodes.values()]
+            with Servers(hosts), Sessions(kube.cluster.client, VIP, 2, period=1):
+                assert kube.command("move", "r", "--to", holder).returncode == 0
+                for query in (target["expr"] for panel in panels for target in panel["targets"]):
+                    until(lambda query=query: answers(query), query)
             active = 'kube_vrrp_router_state{router="r", state="Active"} == 1'
             until(lambda: [a["metric"]["node"] for a in answers(active)] == [holder], "the holder")
         finally:

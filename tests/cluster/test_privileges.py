@@ -28,7 +28,7 @@ def test_the_pods_have_the_least_privileges(kube):
 def test_no_role_has_a_wildcard(installation):
     ours = ("-l", "app.kubernetes.io/name=kube-vrrp", "-o", "json")
     roles = json.loads(installation.kubectl("get", "roles,clusterroles", *ours).stdout)["items"]
-    assert len(roles) == 3
+    assert len(roles) == 5
     assert "*" not in json.dumps([role["rules"] for role in roles])
 
 
@@ -46,6 +46,8 @@ def test_no_role_has_a_wildcard(installation):
         ("operator", "run new --image=none"),
         ("operator", "delete node a --dry-run=server"),
         ("operator", "delete daemonset another"),
+        ("replacement", "get secrets"),
+        ("replacement", "delete daemonset kube-vrrp-speaker"),
     ],
 )
 def test_rbac_refuses(installation, who, command):

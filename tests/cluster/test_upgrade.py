@@ -4,13 +4,13 @@ from contextlib import ExitStack
 
 from tests import released
 from tests.cluster import services
-from tests.cluster.harness import IMAGE, build_image
+from tests.cluster.harness import IMAGE
 from tests.cluster.harness.programs import run
-from tests.cluster.installation import NAMESPACE, VIP, until
+from tests.cluster.images import RELEASED_IMAGE, build_released_image
+from tests.cluster.installation import VIP, until
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import secret_document
 
-RELEASED_IMAGE = "localhost/kube-vrrp:released"
 OTHER_VIP = "198.18.0.101"
 """This one is routed, which the two releases treat differently."""
 SERVICES = ("web", "local")
@@ -57,7 +57,7 @@ def screened_ports(kube):
 
 
 def test_an_upgrade_from_the_last_release_and_a_rollback_lose_and_change_nothing(kube):
-    kube.cluster.load_image(build_image(released.tree(), RELEASED_IMAGE))
+    kube.cluster.load_image(build_released_image())
     run(kube.cluster.client, "ip", "route", "replace", OTHER_VIP, "dev", "eth0")
     kube.uninstall()
     kube.cluster.kubectl("delete", "crds", "--all")
@@ -82,11 +82,12 @@ def test_an_upgrade_from_the_last_release_and_a_rollback_lose_and_change_nothing
             for prober in probers:
                 stack.enter_context(prober)
             marks = [prober.wait_for_holder(*kube.nodes) and prober.mark() for prober in probers]
-            kube.install()
+            kube.upgrade()
+            assert images_of(kube, "speaker") == [IMAGE] * 3
             wait_until_all_run(kube, IMAGE)
             assert what_must_stay(kube) == before
             assert screened_ports(kube) == [True] * 3
-            kube.cluster.helm("rollback", "kube-vrrp", "-n", NAMESPACE, "--wait")
+            kube.roll_back()
             wait_until_all_run(kube, RELEASED_IMAGE)
             assert what_must_stay(kube) == before
             assert screened_ports(kube) == [True] * 3

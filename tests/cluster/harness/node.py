@@ -51,6 +51,17 @@ class Node:
     def run(self, *command):
         return run(self.host, *self.entering_command(), *command).stdout
 
+    def set_proxy_mode(self, mode):
+        """To nftables or iptables. `proxy_modes` shows when it has changed."""
+        node_configuration.set_proxy_mode(self._folder, mode)
+
+    def proxy_modes(self):
+        """Those whose rules for Services are in the kernel."""
+        # Debian's iptables keeps its rules in nftables too.
+        chains = run(self.host, "nft", "list", "chains").stdout
+        marks = {"nftables": "chain service-", "iptables": "chain KUBE-SVC-"}
+        return {mode for mode, mark in marks.items() if mark in chains}
+
     def entering_command(self):
         if not self._machine:
             raise RuntimeError(f"node {self.name} is powered off")

@@ -33,6 +33,12 @@ def write(name, folder, authority, proxy_period):
     shutil.copy(kubeconfig, folder / "kubelet.kubeconfig")
 
 
+def set_proxy_mode(folder, mode):
+    """kube-proxy exits when its file changes, and `boot` starts it again."""
+    file = folder / "kube-proxy.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"mode": mode}))
+
+
 def _pod_network(name):
     addressing = {
         "type": "host-local",
@@ -70,6 +76,8 @@ def _kube_proxy(authority, period):
         "clientConnection": {"kubeconfig": str(authority.kubeconfig("system:kube-proxy"))},
         "mode": "nftables",
         "nftables": {"minSyncPeriod": period},
+        # For loopback it would change a sysctl, which would outlast the mode.
+        "iptables": {"minSyncPeriod": period, "localhostNodePorts": False},
         "clusterCIDR": network.POD_NETWORKS,
         # The size of the table belongs to the whole machine.
         "conntrack": {"maxPerCore": 0},
