@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -226,3 +227,10 @@ def test_beside_the_last_release_it_waits_for_the_folder(site):
     site.wait_for_log(site.b, "Active (ActiveResigned)")
     site.prober.wait_for_holder("a")
     assert site.prober.outcome(mark).lost == 0
+
+
+def test_a_first_process_heeds_sigterm_while_it_is_still_starting(site):
+    code = "import os, vrrp_cli; os.kill(1, 15); os._exit(3)"
+    assert (
+        site.a.host.spawn(["unshare", "--pid", "--fork", sys.executable, "-c", code]).wait(20) == 0
+    )

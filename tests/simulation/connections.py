@@ -25,6 +25,9 @@ class Connections:
     def count(self, node):
         return int(self._ends.get(node, 0) > self._net.now)
 
+    def open(self, node, seconds):
+        self._starts[node], self._ends[node] = self._net.now, self._net.now + seconds
+
     def excuse(self, node, seconds):
         """For so long, what befalls that node is no planned move."""
         self._excused_until[node] = max(self._net.now + seconds, self._excused_until[node])
@@ -39,8 +42,7 @@ class Connections:
                 self.broken += is_established and net.now > self._excused_until[node]
                 del self._ends[node]
         if self._holds(net.arp_cache) and not self.count(net.arp_cache):
-            self._starts[net.arp_cache] = net.now
-            self._ends[net.arp_cache] = net.now + 0.5 + 6 * net.random.random()
+            self.open(net.arp_cache, 0.5 + 6 * net.random.random())
 
     def _holds(self, node):
         return node in self._net.holders
@@ -63,13 +65,16 @@ class Draining:
     def __init__(self, net, address, soon, tell):
         self._net, self._address, self._soon, self._tell = net, address, soon, tell
         self.drainers, self._facts, self._drains = (), {}, {}
+        self.delay = 0
+        """Another program holds nftables' lock for this long."""
 
     def prepare(self, router, config):
         self._note(router, hops=(self._address,) if config.drain_timeout else ())
 
     def order(self, router, order):
         if set(order.drainers) != self._facts[router].answers.keys() or self.drainers:
-            self._net.later(self._net.random.uniform(0, 0.01), self._soon, self._writing(router))
+            delay = self.delay + self._net.random.uniform(0, 0.01)
+            self._net.later(delay, self._soon, self._writing(router))
         if order.drain and order.drain != self._drains.get(router, (0,))[0]:
             self._net.later(0.25, self._count, router, order.drain)
         self._drains[router] = (order.drain, order.drainers)

@@ -49,7 +49,11 @@ def keep_no_replay_marks_of_routine_adverts(patch):
 
 def keep_no_replay_marks(patch):
     verify = Authenticator.verify
-    patch(Authenticator, "verify", lambda self, *a: self.forget_sequences() or verify(self, *a))
+    patch(
+        Authenticator,
+        "verify",
+        lambda self, *a, **k: self.forget_sequences() or verify(self, *a, **k),
+    )
 
 
 def never_step_down(patch):

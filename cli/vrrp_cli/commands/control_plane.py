@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from vrrp_cli.options import checked_name
+
 app = typer.Typer(help="Print a static pod and its file, for an API server VIP.")
 
 _STATE_DIR = "/run/kube-vrrp/control-plane"
@@ -32,7 +34,7 @@ def file(
     spec = {
         "addresses": address,
         "vrid": CONTROL_PLANE_VRID if vrid is None else vrid,
-        # A move breaks every watch, so a node that returns does not take the address back.
+        # A move cuts the new holder's own watches, so a node that returns does not cause one.
         "preempt": False,
         "members": [{"node": node, "address": own} for node, _, own in pairs],
         "authentication": {"secretName": "control-plane"},
@@ -56,6 +58,9 @@ def pod(
     path: Annotated[
         str, Option("--file", help="Where the node has the file, in a folder of its own.")
     ] = "/etc/kube-vrrp/control-plane.yaml",
+    name: Annotated[
+        str, Option(help="With a new name it takes over from the old pod.", callback=checked_name)
+    ] = "kube-vrrp-control-plane",
 ) -> None:
     """Print the static pod. It is the same on every node."""
     import yaml
@@ -73,7 +78,7 @@ def pod(
         "name": "speaker",
         "image": image,
         "imagePullPolicy": "IfNotPresent",
-        "args": ["speaker", *(f"--{name}={value}" for name, value in flags.items())],
+        "args": ["speaker", "--take-over", *(f"--{flag}={value}" for flag, value in flags.items())],
         "env": [{"name": "NODE_NAME", "valueFrom": {"fieldRef": {"fieldPath": "spec.nodeName"}}}],
         "securityContext": {
             "runAsUser": 0,
@@ -101,6 +106,6 @@ def pod(
             {"name": "state", "hostPath": {"path": _STATE_DIR, "type": "DirectoryOrCreate"}},
         ],
     }
-    metadata = {"name": "kube-vrrp-control-plane", "namespace": "kube-system"}
+    metadata = {"name": name, "namespace": "kube-system"}
     document = {"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec}
     print(yaml.safe_dump(document, sort_keys=False), end="")

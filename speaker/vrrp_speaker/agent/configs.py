@@ -62,8 +62,6 @@ def config_for(
     signs = auth.type == "HMAC"
     if has_outsiders is None:
         has_outsiders = not all(each.node for each in spec.members)
-    drain_timeout = float(seconds(spec.drain_timeout or DEFAULT_DRAIN_TIMEOUT))
-    cannot_drain = _obstacle_to_draining(spec, has_outsiders) if drain_timeout else ""
     return PlannedRouter(
         name=name,
         vrid=spec.vrid,
@@ -79,8 +77,8 @@ def config_for(
         interval=float(spec.interval),
         preempt=spec.preempt,
         preempt_delay=float(seconds(spec.preempt_delay)),
-        drain_timeout=0 if cannot_drain else drain_timeout,
-        cannot_drain=cannot_drain,
+        drain_timeout=float(seconds(spec.drain_timeout or DEFAULT_DRAIN_TIMEOUT)),
+        has_owner=any(each.priority == OWNER for each in spec.members),
         checksum=spec.checksum,
         interface=member.interface or spec.interface,
         interfaces=None if member.interface else spec.interfaces,
@@ -107,19 +105,6 @@ def config_for(
         if spec.allowed_ports is None
         else port_lines((each.address, each.protocol, each.port) for each in spec.allowed_ports),
     )
-
-
-def _obstacle_to_draining(spec: RouterSpec, has_outsiders: bool) -> str:
-    auth = spec.authentication
-    if spec.cloud:
-        return "a cloud delivers an address to one node, and drops what that passes to another"
-    if has_outsiders:
-        return "some member is not a speaker"
-    if auth.type != "HMAC" or auth.mode == "ReceiveOnly":
-        return "only members that sign with HMAC can arrange a drain"
-    if any(member.priority == OWNER for member in spec.members or ()):
-        return "the addresses have an owner, which never stops answering for them"
-    return ""
 
 
 def port_lines(ports: Iterable[tuple[str, str, int]]) -> list[str]:

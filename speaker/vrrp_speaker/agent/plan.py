@@ -96,13 +96,27 @@ class PlannedRouter(RouterConfig):
     hooks: list[HookConfig] = field(default_factory=list)
     cloud: CloudConfig | None = None
     conntrack: ConntrackConfig | None = None
+    has_owner: bool = False
 
     def __post_init__(self) -> None:
-        derived = {
+        derived: dict[str, object] = {
             "has_checks": bool(self.checks),
             "has_cloud": bool(self.cloud),
             "syncs_connections": bool(self.conntrack),
             "is_translated": self.cloud is not None and self.cloud.mode == "ElasticIP",
         }
+        if self.drain_timeout and (obstacle := self._obstacle_to_draining()):
+            derived |= {"drain_timeout": 0, "cannot_drain": obstacle}
         for name, value in derived.items():
             object.__setattr__(self, name, value)
+
+    def _obstacle_to_draining(self) -> str:
+        if self.cloud:
+            return "a cloud delivers an address to one node, and drops what that passes to another"
+        if self.has_outsiders:
+            return "some member is not a speaker"
+        if not self.signs:
+            return "only members that sign with HMAC can arrange a drain"
+        if self.has_owner:
+            return "the addresses have an owner, which never stops answering for them"
+        return ""

@@ -10,7 +10,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from vrrp_api.fields import seconds
+from vrrp_api.router import DEFAULT_DRAIN_TIMEOUT
 from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.protocol.config import OWNER
 
 _FORMAT = 1
 _FIELDS = """
@@ -21,7 +24,7 @@ _FIELDS = """
 """
 _LATER_FIELDS = """
     interfaces conflict_detection has_outsiders uses_priority_one is_for_services drain_timeout
-    cannot_drain
+    cannot_drain has_owner
 """
 # The file has these fields of a cloud under "settings", by their names in the resource.
 _CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}
@@ -43,11 +46,17 @@ def loads(source: str, text: bytes) -> list[PlannedRouter]:
         return []
     later = dict(plan.get("later", {}))
     for router in plan["routers"]:
-        router |= later.get(dict(router).get("name"), {})
+        router |= _defaults(router) | later.get(dict(router).get("name"), {})
         if cloud := dict(router).get("cloud"):
             settings = dict(cloud["settings"])
             cloud |= {ours: settings.get(stored) for ours, stored in _CLOUD_SETTINGS.items()}
     return TypeAdapter(list[PlannedRouter]).validate_python(plan["routers"])
+
+
+def _defaults(router: dict[str, Any]) -> dict[str, Any]:
+    """The last release's routers are to be read as if they had left the later fields out."""
+    timeout = float(seconds(DEFAULT_DRAIN_TIMEOUT))
+    return {"drain_timeout": timeout, "has_owner": router["priority"] == OWNER}
 
 
 def _stored(router: PlannedRouter) -> dict[str, Any]:

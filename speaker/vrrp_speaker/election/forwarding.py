@@ -45,7 +45,7 @@ class Forwarding:
             self.forget(sender)
         else:
             return
-        if sender == self._contested:
+        if sender == self._contested and self._awaits_answer_until > -inf:
             self._awaits_answer_until, self._ask_at = -inf, now + REPEAT
         self._list_drainers(now)
 
