@@ -150,7 +150,7 @@ data:
                       "/dev/kube-vrrp-ready"
                     ]
                   },
-                  "failureThreshold": 86400,
+                  "failureThreshold": 120,
                   "periodSeconds": 1,
                   "timeoutSeconds": 5
                 },

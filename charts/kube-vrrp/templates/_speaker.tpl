@@ -85,8 +85,7 @@ spec:
             exec: {command: [test, -e, /dev/kube-vrrp-ready]}
             periodSeconds: 1
             timeoutSeconds: 5
-            # One that waits for a member or for the API server may hold VIPs, and a restart would not help.
-            failureThreshold: 86400
+            failureThreshold: 120
           readinessProbe:
             httpGet: {host: 127.0.0.1, port: {{ .Values.speaker.healthPort }}, path: /readyz}
             periodSeconds: 1
