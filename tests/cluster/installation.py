@@ -38,6 +38,12 @@ class Installation:
         given = ("--set", ",".join(values), "--set-json", json.dumps(trees), *flags)
         return self.cluster.helm("upgrade", "--install", *where, "--wait", *given, check=check)
 
+    def restore_values(self):
+        """The speakers go first, since replacing them would be wasted."""
+        self.cluster.kubectl("delete", "addresspools,virtualrouters", "--all")
+        until(lambda: not self.leftovers() and not self.pods("speaker"), "the speakers to go")
+        self.install()
+
     def roll_back(self, *revision):
         self.cluster.helm("rollback", "kube-vrrp", *revision, "-n", NAMESPACE, "--wait")
 

@@ -55,6 +55,9 @@ def test_speakers_that_are_refused_unschedulable_or_without_an_image(kube):
         assert (found["node"], "host namespaces" in found["cause"]) == ("a", True)
     finally:
         kube.kubectl("label", "namespace", NAMESPACE, f"{ENFORCE}-")
+    # The pods below fail beside this one, as in an upgrade.
+    kube.at_rest(count=1)
+    kube.kubectl("rollout", "status", "daemonset/kube-vrrp-speaker")
     for change, fault, cause in (
         ({"image": "localhost/absent:1"}, "ImagePull", "localhost/absent:1"),
         ({"resources": {"requests": {"cpu": "1000"}}}, "Unschedulable", "Insufficient cpu"),

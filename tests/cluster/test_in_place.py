@@ -142,5 +142,4 @@ def test_upgrades_rollbacks_restarts_and_a_deleted_pod_break_nothing(kube, tmp_p
             delete_the_holders_pod(kube)
             check()
     finally:
-        kube.kubectl("delete", "addresspools,virtualrouters", "--all")
-        kube.install()
+        kube.restore_values()

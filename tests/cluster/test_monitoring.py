@@ -78,5 +78,4 @@ def test_prometheus_answers_every_query_of_the_dashboard(kube, tmp_path):
             text = fetch(kube, f"http://{each['targets'][0]}/metrics")
             subprocess.run(["promtool", "check", "metrics"], input=text, text=True, check=True)
     finally:
-        kube.kubectl("delete", "vr", "--all")
-        kube.install()
+        kube.restore_values()

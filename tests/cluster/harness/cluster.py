@@ -88,6 +88,7 @@ class Cluster:
 
         self._control_plane = ControlPlane(control, self.folder / "control", authority)
         cleanup.enter_context(closing(self._control_plane)).start()
+        cleanup.callback(self._close_nodes)
         for name, address in network.NODE_ADDRESSES.items():
             self.nodes[name] = Node(
                 self._add_host(name, address),
@@ -96,8 +97,13 @@ class Cluster:
                 pause,
                 self._proxy_period,
             )
-            cleanup.enter_context(closing(self.nodes[name])).power_on()
+            self.nodes[name].power_on()
         wait_for(self._is_ready, f"the cluster in {self.folder}", timeout=180, period=0.1)
+
+    def _close_nodes(self):
+        # Removing a node's disk mostly waits for the machine's.
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Node.close, self.nodes.values()))
 
     def _add_host(self, name, address):
         return self.lan.add_host(name, f"{address}/{network.PREFIX_LENGTH}")

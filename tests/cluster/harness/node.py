@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tests.cluster.harness import cgroups, node_configuration
 from tests.cluster.harness.network import PREFIX_LENGTH, NodeNetwork, ipv6_beside
-from tests.cluster.harness.programs import Daemon, run
+from tests.cluster.harness.programs import Daemon, output_of, run
 from vrrp_cli.lab.waiting import wait_for
 
 IMPORT_IMAGE = ("ctr", "--namespace=k8s.io", "images", "import")
@@ -80,7 +80,7 @@ class Node:
 
     def close(self):
         self._kill()
-        shutil.rmtree(self._disk)
+        output_of("rm", "-rf", "--one-file-system", self._disk)
 
     def _has_booted(self):
         self.check_alive()
