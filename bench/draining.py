@@ -58,6 +58,7 @@ def broken_by_a_move(contender, count=1, tracked=0):
     """The sessions are spread over the VIPs."""
     with running(contender, count=count) as (site, members), ExitStack() as stack:
         site.serve()
+        site.probe()
         step_back(site, members, count)
         track(site.b.host, tracked)
         # One thread serves all the sessions of a VIP, so only a sample of 255 VIPs gets some.
@@ -66,7 +67,7 @@ def broken_by_a_move(contender, count=1, tracked=0):
             Sessions(site.client, vip, SESSIONS // len(targets), period=0.2) for vip in targets
         )
         opened = list(map(stack.enter_context, opening))
-        site.probe().wait_for_holder("b")
+        site.prober.wait_for_holder("b")
         mark, before, cpu = site.prober.mark(), list(map(claims, members)), cpu_seconds(members[1])
         preempt(site, members, count)
         start = time.monotonic()
@@ -105,8 +106,9 @@ def track(host, count):
 def broken_by_an_upgrade(contender):
     with running(contender) as (site, members):
         site.serve()
+        site.probe()
         with Sessions(site.client, VIP, SESSIONS, period=0.2) as sessions:
-            mark = site.probe().wait_for_holder("a") and site.prober.mark()
+            mark = site.prober.wait_for_holder("a") and site.prober.mark()
             if contender == "keepalived":
                 members[0].process.terminate()
                 members[0].process.wait()

@@ -34,6 +34,7 @@ def running(site):
     site.start()
     site.probe().wait_for_holder("a")
     site.wait_for_backups_of("a")
+    site.wait_for_holders("a")
     return site
 
 

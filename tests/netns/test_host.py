@@ -15,7 +15,7 @@ from tests.unit.protocol.builders import config
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.engine.interfaces import Done, Failed, Prepared
-from vrrp_speaker.kernel.filter_tables import FilterTables
+from vrrp_speaker.kernel import nftables
 
 NEIGHBOR_ADVERT = 136
 
@@ -98,8 +98,8 @@ def test_a_service_that_comes_or_goes_changes_only_elements(site, driver):
 def test_a_wait_for_nftables_holds_up_only_the_router_whose_rules_wait(site, driver, monkeypatch):
     driver.hold(screened("r", VIP, 80))
     driver.settle()
-    unlocked, send = threading.Event(), FilterTables._send
-    monkeypatch.setattr(FilterTables, "_send", lambda *both: unlocked.wait() and send(*both))
+    unlocked, send = threading.Event(), nftables.Socket.send
+    monkeypatch.setattr(nftables.Socket, "send", lambda *both: unlocked.wait() and send(*both))
     try:
         plain = config(name="plain", vrid=3, addresses=["192.0.2.103/32"])
         for each in (screened("s", "192.0.2.102", 443, vrid=2), plain):

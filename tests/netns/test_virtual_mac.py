@@ -106,7 +106,7 @@ def test_a_dead_speakers_node_falls_silent_on_it(strict, number):
     assert sent.frames(is_virtual) == []
 
     site.a.signal_both(signal.SIGKILL)
-    site.write(site.router(transport="Multicast"))
+    site.write(site.router(transport="Multicast", drainTimeout="0s"))
     site.start("a")
     site.a.wait_until("r", state="Active")
     assert "vr4" not in ip(site.a.host, "link")

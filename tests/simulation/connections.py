@@ -7,6 +7,7 @@ sends on all of them whenever any kernel has changed.
 from collections import Counter
 
 from vrrp_speaker.effects.draining import DrainFacts
+from vrrp_speaker.election.handover import LINGER
 from vrrp_speaker.engine.interfaces import Drained
 from vrrp_speaker.protocol.notices import Kind
 
@@ -76,7 +77,7 @@ class Draining:
             delay = self.delay + self._net.random.uniform(0, 0.01)
             self._net.later(delay, self._soon, self._writing(router))
         if order.drain and order.drain != self._drains.get(router, (0,))[0]:
-            self._net.later(0.25, self._count, router, order.drain)
+            self._net.later(LINGER, self._count, router, order.drain)
         self._drains[router] = (order.drain, order.drainers)
 
     def _writing(self, router):

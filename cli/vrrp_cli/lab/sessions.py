@@ -110,6 +110,10 @@ class Sessions(_Loop):
         self._all = [_Session(*_connect(client, vip, port), at % 2 == 0) for at in range(count)]
         for session in self._all:
             self._watch(session.tcp, session)
+            # One that awaits an answer sends nothing, and would not learn that its server has gone.
+            session.tcp.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, session.is_busy)
+            for option in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL):
+                session.tcp.setsockopt(socket.IPPROTO_TCP, option, 1)
 
     @property
     def broken(self) -> int:

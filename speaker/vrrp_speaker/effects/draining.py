@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.election.forwarding import Drainer
+from vrrp_speaker.election.handover import LINGER
 from vrrp_speaker.kernel import hops
 from vrrp_speaker.kernel.connections import Count
 from vrrp_speaker.kernel.drain_tables import DrainRules, DrainTables, Hop
@@ -15,10 +16,8 @@ from vrrp_speaker.kernel.records import is_link_local
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.notices import MOST_HOPS, Kind
 
-# Clients can open connections here until the new holder's second announcement has reached them.
-_BEFORE_COUNTING = 0.25
 # A large table is counted more rarely, so that counting takes at most a quarter of a core.
-_PAUSE, _PAUSE_PER_SECOND, _LOOK = 1.0, 3, 0.02
+_PAUSE, _PAUSE_PER_SECOND, _LOOK = 1.0, 3, 0.01
 
 
 class DrainFacts(NamedTuple):
@@ -60,9 +59,10 @@ class Draining:
         self._follow(holdings)
         draining = [each for each in holdings if each.order.drain and each in self._facts]
         for holding in draining:
+            # Clients may open connections here for as long as any former holder serves on.
             if self._counts_from.get(holding, (0,))[0] != holding.order.drain:
-                self._counts_from[holding] = (holding.order.drain, now + _BEFORE_COUNTING)
-                self.due = min(self.due, now + _BEFORE_COUNTING)
+                self._counts_from[holding] = (holding.order.drain, now + LINGER)
+                self.due = min(self.due, now + LINGER)
         waiting = (each for each in draining if each.needs_acquiring and self._tables.awaits(each))
         return dict.fromkeys(waiting, NotYet.NOT_YET)
 

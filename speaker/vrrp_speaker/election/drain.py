@@ -14,13 +14,12 @@ from vrrp_speaker.protocol.notices import Kind, Notice
 
 REPEAT, LAPSE = 0.5, 2.0
 """An offer is repeated after so many seconds, and counts for so many."""
-# The addresses stay for this long after the end is told, until the others have stopped forwarding.
+# Other drainers' packets may come this way until the end has been heard, and need the address here.
 _PARTING = 0.25
 _FIRST_ANSWER_PATIENCE = 1.0
-_REFUSALS = {
+_REFUSALS: dict[Kind | None, str] = {
     Kind.NO_PATH: "is not on the same link as this node",
     Kind.NO_RULES: "cannot set up nftables to forward them",
-    None: "has not said that it forwards them",
 }
 
 
@@ -61,9 +60,12 @@ class Drain:
         self.connections, self.failure, self._lets_go_at = connections, "", inf
 
     def tick(
-        self, machine: Machine, active: bytes | None, timeout: float, now: float
+        self, machine: Machine, active: bytes | None, timeout: float, now: float, *, relays: bool
     ) -> list[Notice]:
-        """`active` is the member that was last heard to be so. After a fault, `timeout` is 0."""
+        """`active` is the member that was last heard to be so. After a fault, `timeout` is 0.
+
+        `relays` says that other members drain too.
+        """
         was_serving, was_offering = self._was_serving, self.is_offering
         is_leaving = machine.state is State.LEAVING
         self._was_serving = is_serving = is_leaving or machine.state is State.ACTIVE
@@ -79,26 +81,23 @@ class Drain:
             self.begin(now)
         if self.number:
             self.until = min(self.started_at + timeout, self.limit)
-            self._go_on(active, machine.config.interval, now)
+            self._go_on(active, machine.config.interval, _PARTING if relays else 0, now)
         is_wanted = is_leaving or (is_serving and now < self._asked_until)
         self.is_offering = (is_able and is_wanted) or bool(self.number and self._lets_go_at == inf)
         return self._notices(was_offering, is_serving, now)
 
-    def _go_on(self, active: bytes | None, interval: float, now: float) -> None:
+    def _go_on(self, active: bytes | None, interval: float, parting: float, now: float) -> None:
         if self._lets_go_at == inf:
             kind, answered_at = self._answers.get(active or b"", (None, self._begun_at))
             # An Active that has answered may have died, and its successor takes time to be heard.
             patience = 2 * LAPSE + 4 * interval if kind else _FIRST_ANSWER_PATIENCE
-            is_refused = kind in (Kind.NO_PATH, Kind.NO_RULES)
-            is_in_vain = is_refused or now >= answered_at + patience
+            is_in_vain = kind in _REFUSALS or now >= answered_at + patience
             if is_in_vain and self.connections != 0:
-                who, why = (
-                    ip.text(active) if active else "the new holder",
-                    kind if is_refused else None,
-                )
-                self.failure = f"the last move has cut its connections: {who} {_REFUSALS[why]}"
+                who = ip.text(active) if active else "the new holder"
+                why = _REFUSALS.get(kind, "has not said that it forwards them")
+                self.failure = f"the last move has cut its connections: {who} {why}"
             if is_in_vain or self.connections == 0 or now >= self.until:
-                self._lets_go_at = now + _PARTING
+                self._lets_go_at = now + parting
         if now >= self._lets_go_at:
             self.number = 0
 

@@ -267,8 +267,9 @@ class Router:
                 self.forwarding.forget(self.active)
             self.active = None
             self.forwarding.contest(None, now)
-        is_well = self.group.is_well if self.group else self.is_well
-        notices = self.drain.tick(machine, self.active, timeout if is_well else 0, now)
+        timeout = timeout if (self.group or self).is_well else 0
+        relays = bool(self.forwarding.drainers)
+        notices = self.drain.tick(machine, self.active, timeout, now, relays=relays)
         return notices + self.forwarding.tick(now)
 
     def _take_up(self, decided: Eligibility, now: float) -> None:

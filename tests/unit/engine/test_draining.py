@@ -80,6 +80,8 @@ def test_a_planned_claim_waits_for_the_rules():
 
 def test_it_does_not_wait_for_them_for_ever():
     net = settled()
+    # The client is idle, so the old holder still has the connection.
+    net.connections.are_opened = False
     net.speakers[B].kernel.draining.delay = 1000
     edit(net, B, priority=250)
     assert 5 < time_until(net, lambda: net.states[B] is State.ACTIVE) < 5.2
