@@ -5,8 +5,9 @@ import threading
 
 import pytest
 
-from tests.cloud.cloudy_site import VIP, aws, seen_by, wait_until
+from tests.cloud.cloudy_site import VIP, aws, environment, seen_by, wait_until
 from tests.netns.commands import diagnosis
+from tests.netns.drains import replace
 from tests.netns.site import run
 from vrrp_cli.lab.waiting import wait_for
 
@@ -36,6 +37,18 @@ def test_a_handover_loses_nothing_though_the_cloud_is_slow_and_stale(sky):
     outcome = prober.outcome(mark)
     assert (outcome.lost, outcome.holders) == (0, ["a", "b", "a"])
     assert [holder for _, holder in sky.cloud.moves] == ["a", "b", "a"]
+
+
+def test_an_upgrade_in_place_moves_nothing_in_the_cloud(sky):
+    sky.run(SECONDARY)
+    prober = sky.site.probe(VIP)
+    mark = prober.wait_for_holder("a") and prober.mark()
+    for speaker in (sky.a, sky.b):
+        assert replace(speaker, env=environment(sky.cloud.url)).wait(20) == 0
+    wait_until(sky.a, holds=True)
+    sky.site.wait_for_backups_of("a")
+    assert (prober.outcome(mark).lost, len(sky.cloud.moves)) == (0, 1)
+    assert "cloud" in sky.a.report("r")["cannot_drain"]
 
 
 def test_an_address_that_is_taken_away_is_taken_back(sky):

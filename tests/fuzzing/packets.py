@@ -7,9 +7,10 @@ from tests.unit.protocol.builders import KEY, WALL, A, B, config
 from vrrp_speaker.conntrack import ctnetlink, entry, stream
 from vrrp_speaker.election.machine import Machine
 from vrrp_speaker.protocol import advert as codec
-from vrrp_speaker.protocol import ip, neighbours, notices, router_adverts
+from vrrp_speaker.protocol import ip, neighbours, notice_codec, router_adverts
 from vrrp_speaker.protocol.channel import Channel, Envelope
 from vrrp_speaker.protocol.drops import Dropped
+from vrrp_speaker.protocol.notices import Kind, Notice
 from vrrp_speaker.protocol.trailer import Authenticator
 from vrrp_speaker.transport.sockets import from_ipv4
 
@@ -94,12 +95,12 @@ def neighbour_discovery(data):
 
 @cache
 def _offer():
-    offered = notices.Notice(notices.Kind.OFFER, (A, _A6))
-    return notices.template(Channel(_ends({})[0]), offered, 0).seal(WALL)[0]
+    offered = Notice(Kind.OFFER, (A, _A6))
+    return notice_codec.template(Channel(_ends({})[0]), offered, 0).seal(WALL)[0]
 
 
 def notice(data):
-    if notices.is_notice(data) and notices.read(
+    if notice_codec.is_notice(data) and notice_codec.read(
         Channel(_ends({})[1]), data, A, WALL, is_member=True
     ):
         assert data[:6] + data[8:] == _offer()[:6] + _offer()[8:]

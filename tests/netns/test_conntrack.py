@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import pytest
 
+from tests.netns.drains import replace
 from tests.netns.site import KEY, VIP, VIP6, ip, run, sysctl
 from tests.netns.two_networks import (
     OUTSIDE_VIP,
@@ -52,6 +53,16 @@ def test_connections_outlive_a_crash_a_preemption_and_a_handover(gateway):
         with Flows(gateway.networks) as later:
             handover(gateway)
             assert flows.alive() == later.alive() == (100, True)
+
+
+def test_the_sync_goes_on_after_an_upgrade_in_place(gateway):
+    gateway.start(inside=SYNC)
+    for speaker in (gateway.a, gateway.b):
+        assert replace(speaker).wait(20) == 0
+    with Flows(gateway.networks) as flows:
+        flows.wait_until_on(gateway.b.host)
+        crash(gateway)
+        assert flows.alive() == (100, True)
 
 
 def test_without_sync_each_of_them_breaks_every_connection(gateway):

@@ -15,7 +15,7 @@ from vrrp_cli.lab.forger import send_as
 from vrrp_cli.lab.sessions import answerer
 from vrrp_cli.lab.waiting import wait_for
 from vrrp_speaker.kernel.marks import mark_for
-from vrrp_speaker.protocol import notices
+from vrrp_speaker.protocol import notice_codec
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.ip import packed
 from vrrp_speaker.protocol.notices import Kind, Notice
@@ -90,7 +90,7 @@ def test_only_a_members_signed_offer_starts_the_forwarding(site):
     def offer(source, key):
         sender = Channel(config(packed(source), [packed(b)], vrid=51, keys={"1": key}))
         notice = Notice(Kind.OFFER, (packed(site.client.address),))
-        return notices.template(sender, notice, 0).seal(time.time())[0]
+        return notice_codec.template(sender, notice, 0).seal(time.time())[0]
 
     a, b, stranger = site.a.host.address, site.b.host.address, site.client.address
     start(site, "ba")

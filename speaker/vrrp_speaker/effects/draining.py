@@ -16,7 +16,7 @@ from vrrp_speaker.kernel.records import is_link_local
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol.notices import MOST_HOPS, Kind
 
-# A large table is counted more rarely, so that counting takes at most a quarter of a core.
+# A large table is counted more rarely, so that counting takes about a quarter of a core.
 _PAUSE, _PAUSE_PER_SECOND, _LOOK = 1.0, 3, 0.01
 
 

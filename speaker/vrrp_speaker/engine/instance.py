@@ -8,9 +8,10 @@ from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Prepared, Probed
-from vrrp_speaker.protocol import notices
+from vrrp_speaker.protocol import notice_codec
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.drops import Drop
+from vrrp_speaker.protocol.notices import Notice
 from vrrp_speaker.protocol.router_adverts import Schedule
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.circuit import Circuit, Transport
@@ -42,7 +43,7 @@ class Instance:
         self._transport = transport
         self._fault = ""
         self._actions: list[Action] = []
-        self._notices: list[notices.Notice] = []
+        self._notices: list[Notice] = []
         self._drain_obstacle = ""
         self._order, self._done_serial, self._carrier = Order(is_vouched=False), 0, 0
         self._has_claimed, self._gives_up_at = False, inf
@@ -149,7 +150,7 @@ class Instance:
     def receive(self, packet: Packet, origin: Origin, now: float, wall: float) -> None:
         assert self.circuit
         router, channel, sender = self.router, self.circuit.channel, packet[0]
-        if notices.is_notice(packet[3]):
+        if notice_codec.is_notice(packet[3]):
             self._receive_notice(channel, packet[3], sender, now, wall)
             return
         advert, is_suspect = self.circuit.open(packet, origin, now, wall)
@@ -202,7 +203,7 @@ class Instance:
             # In multicast the key makes a member. One that is removed may finish its drain.
             is_member = channel.config.is_multicast or channel.knows(sender, now)
             is_member |= sender in router.forwarding.offers
-            if notice := notices.read(channel, payload, sender, wall, is_member=is_member):
+            if notice := notice_codec.read(channel, payload, sender, wall, is_member=is_member):
                 router.hear_notice(notice, sender, now)
 
     def _next_order(self, prepared: Prepared, actions: list[Action], now: float) -> Order | None:

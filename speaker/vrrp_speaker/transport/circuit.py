@@ -4,10 +4,11 @@ from collections.abc import Callable
 from math import inf
 from typing import Generic, TypeVar
 
-from vrrp_speaker.protocol import notices
+from vrrp_speaker.protocol import notice_codec
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
+from vrrp_speaker.protocol.notices import Notice
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints, Origin, Packet
 from vrrp_speaker.transport.previous_format import PreviousWireFormat
@@ -117,8 +118,8 @@ class Circuit(Generic[Owner]):
             transport.sending.repeat(advert, now)
             self.due = min(self.due, advert.template.valid_until)
 
-    def tell(self, notice: notices.Notice, now: float) -> None:
-        template, sender = notices.template(self.channel, notice, now), self.sender
+    def tell(self, notice: Notice, now: float) -> None:
+        template, sender = notice_codec.template(self.channel, notice, now), self.sender
         self._transport.outbox.append(Outgoing(sender, template, sender.endpoints.link))
 
     def expect_repeats(self, heard_at: float, patience: float) -> None:

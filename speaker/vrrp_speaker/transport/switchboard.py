@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 from vrrp_speaker.protocol.advert import GROUPS
-from vrrp_speaker.protocol.notices import vrid_of
+from vrrp_speaker.protocol.notice_codec import vrid_of
 from vrrp_speaker.transport.interface import Packet, Receiver
 from vrrp_speaker.transport.sender import AdvertSender
 

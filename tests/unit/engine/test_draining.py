@@ -10,7 +10,7 @@ from tests.unit.protocol.builders import WALL, A, B, C, config
 from vrrp_api.states import State
 from vrrp_speaker.agent.plan import CloudConfig
 from vrrp_speaker.engine import bequest
-from vrrp_speaker.protocol import notices
+from vrrp_speaker.protocol import notice_codec
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.notices import Kind, Notice
 
@@ -45,7 +45,7 @@ def report(net, member):
 
 
 def notices_of(net):
-    return [Kind(payload[3]) for _, _, payload in net.captured if notices.is_notice(payload)]
+    return [Kind(payload[3]) for _, _, payload in net.captured if notice_codec.is_notice(payload)]
 
 
 def test_neither_a_settled_router_nor_a_failover_sends_a_notice():
@@ -156,10 +156,10 @@ def test_a_notice_that_overtakes_an_advert_does_not_make_it_a_replay():
     sender, receiver = Channel(config(A, [B])), Channel(config(B, [A]))
     ((_, advert),) = sender.seal(200, 0, WALL)
     offer = Notice(Kind.OFFER, (A, bytes(16)))
-    (payload,) = notices.template(sender, offer, 0).seal(WALL)
-    assert notices.read(receiver, payload, A, WALL, is_member=True) == offer
+    (payload,) = notice_codec.template(sender, offer, 0).seal(WALL)
+    assert notice_codec.read(receiver, payload, A, WALL, is_member=True) == offer
     assert receiver.open(advert, A, 0, WALL)
-    assert notices.read(receiver, payload, A, WALL, is_member=True) is None
+    assert notice_codec.read(receiver, payload, A, WALL, is_member=True) is None
 
 
 def test_a_bequest_of_a_later_release_is_understood():
