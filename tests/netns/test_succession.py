@@ -4,6 +4,7 @@ import json
 import os
 import re
 import signal
+import socket
 import sys
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.netns.site import VIP, VIP6, ip, run
 from vrrp_api.state_lock import has_speaker
 from vrrp_cli.lab.sessions import PORT, answerer
 from vrrp_cli.lab.waiting import wait_for
+from vrrp_speaker.messages import succession_path
 
 ROOT = Path(__file__).parents[2]
 PORTS = [
@@ -162,6 +164,30 @@ def test_a_crash_of_the_old_speaker_meanwhile_is_a_failover(site):
     site.wait_for_log(site.b, "Active (ActiveSilent)")
     site.wait_for_backups_of("a")
     site.wait_for_holders("a")
+
+
+@pytest.mark.parametrize("dies", [True, False], ids=["dies", "freezes"])
+def test_an_heir_that_fails_with_the_bequests_in_hand_causes_a_failover(site, dies):
+    start(site, "ab")
+    folder = os.open(site.a.state_dir, os.O_RDONLY)
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.connect(succession_path(folder))
+        os.close(folder)
+        with connection.makefile("rwb", buffering=0) as heir:
+            assert heir.readline() == b"\n"
+            heir.write(b'{"routers": [], "insists": false}\n')
+            assert heir.readline() == b"\n"
+            heir.write(b'{"routers": ["r"], "insists": false}\n')
+            assert json.loads(heir.readline())["r"]["state"] == "Active"
+        if dies:
+            connection.close()
+        site.wait_for_log(site.b, "Active (ActiveSilent)")
+        if dies:
+            site.wait_for_backups_of("a")
+        else:
+            # The heir may yet wake up, and must then be the only speaker on the folder.
+            assert site.a.process.wait(20) == 0
+            site.wait_for_holders("b")
 
 
 def test_what_the_new_plan_lacks_is_removed(site):

@@ -129,14 +129,17 @@ class _Process:
                 self._bequeath(caller)
 
     def _bequeath(self, heir: socket.socket) -> None:
-        """This never returns. If the heir fails now, the engine ends as if it had crashed."""
+        """This never returns. If the heir dies now, the engine ends as if it had crashed.
+
+        One that is only slow still takes over, so the agent must not start an engine beside it.
+        """
         self._kernel.wind_down()
         self._repeat_adverts([self._kernel.end], _KERNEL_PATIENCE)
         with suppress(OSError):
             heir.sendall(bequest.encode(self._engine.bequeath()))
-        if self._repeat_adverts([heir], _HEIR_PATIENCE) and has_confirmed(heir):
-            os._exit(BEQUEATHED)
-        sys.exit("kube-vrrp: the speaker that was to take over has failed")
+        if self._repeat_adverts([heir], _HEIR_PATIENCE) and not has_confirmed(heir):
+            sys.exit("kube-vrrp: the speaker that was to take over has failed")
+        os._exit(BEQUEATHED)
 
     def _repeat_adverts(self, awaited: list[Any], patience: float) -> bool:
         """Return whether what is awaited has become readable in time."""
