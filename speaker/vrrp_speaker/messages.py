@@ -136,6 +136,8 @@ class RouterReport:
     drains_until: float | None = None
     """While it drains, this is the Unix time at which it lets go at the latest."""
     connections: int | None = None
+    connections_cut: int = 0
+    """How many were left when its last drain ended, unless it is Active again."""
     cannot_drain: str = ""
 
     @classmethod

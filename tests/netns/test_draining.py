@@ -55,6 +55,8 @@ def test_a_move_and_the_move_back_keep_every_session(site, spec):
             check(site.a, first, second)
     for vip in vips:
         site.wait_for_holders("a", vip)
+    for speaker in (site.a, site.b):
+        site.wait_for_log(speaker, "the drain is over, and 0 connections were cut")
 
 
 def test_moves_follow_each_other_and_no_packet_goes_round(site):
@@ -190,7 +192,7 @@ def test_the_drain_is_shown_and_screened_and_ends_at_its_timeout(site):
         prefer(site, "ba", drainTimeout="1s", **spec)
         site.wait_for_holders("b")
         assert sessions.census() == {"broken": 20}
-    site.wait_for_log(site.a, "the drain is over, with 20 connections left")
+    site.wait_for_log(site.a, "the drain is over, and 20 connections were cut")
     assert metrics(site.a)['kube_vrrp_draining{router="r"}'] == 0
 
 

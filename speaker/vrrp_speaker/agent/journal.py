@@ -19,8 +19,7 @@ class Journal:
         self.counts: Counter[tuple[str, str, str]] = Counter()
         """The number of transitions, by router, state and reason."""
         self._logged_drops: dict[str, tuple[float, Counter[str]]] = {}
-        self._drains: dict[str, int] = {}
-        """The connections that each draining router was last seen to have."""
+        self._draining: set[str] = set()
         self._quiet_until: dict[tuple[str, str], float] = {}
 
     def record(self, routers: dict[str, RouterReport]) -> None:
@@ -28,7 +27,7 @@ class Journal:
             log.info("%s: stopped", name)
             del self._states[name]
             self._logged_drops.pop(name, None)
-            self._drains.pop(name, None)
+            self._draining.discard(name)
             del self.transitions[name]
             self.counts = Counter({k: count for k, count in self.counts.items() if k[0] != name})
         for name, router in routers.items():
@@ -50,13 +49,13 @@ class Journal:
 
     def _record_drain(self, name: str, router: RouterReport) -> None:
         """A drain that has no connection is not worth a line."""
-        if router.connections is not None and (router.connections or name in self._drains):
-            if name not in self._drains:
-                log.info("%s: draining %d connections", name, router.connections)
-            self._drains[name] = router.connections
-        elif name in self._drains and router.drains_until is None:
+        if router.connections and name not in self._draining:
+            self._draining.add(name)
+            log.info("%s: draining %d connections", name, router.connections)
+        elif name in self._draining and router.drains_until is None:
+            self._draining.remove(name)
             log.info(
-                "%s: the drain is over, with %d connections left", name, self._drains.pop(name)
+                "%s: the drain is over, and %d connections were cut", name, router.connections_cut
             )
 
     def _record_disagreements(self, name: str, router: RouterReport) -> None:

@@ -42,7 +42,8 @@ class StateDir:
         deadline = time.monotonic() + _LOCK_PATIENCE
         while not (self.try_lock() or may_be_in_use):
             if time.monotonic() > deadline:
-                raise Refused(Problem(f"--state-dir {path}", "is in use by another speaker"))
+                cause = "is in use by another speaker; to replace that one, give --take-over"
+                raise Refused(Problem(f"--state-dir {path}", cause))
             time.sleep(_LOCK_RETRY)
 
     def load_plan(self) -> list[PlannedRouter]:

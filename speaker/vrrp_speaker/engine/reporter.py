@@ -173,6 +173,7 @@ class Reporter:
             has_lost_subnet=facing.has_lost,
             drains_until=self._deadlines[instance][1] if drain.number else None,
             connections=drain.connections if drain.number else None,
+            connections_cut=0 if drain.number or machine.is_holding else drain.connections or 0,
             cannot_drain=instance.cannot_drain,
         )
 
