@@ -8,7 +8,7 @@ from vrrp_api.speaker import Rollout, RouterState
 from vrrp_operator.routers.planning import flaps
 from vrrp_operator.routers.planning.member_views import member_views
 from vrrp_operator.routers.planning.rollout import Progress, next_rollout
-from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport
+from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, nodes_of
 from vrrp_speaker.agent.configs import config_during
 
 
@@ -67,7 +67,9 @@ def test_a_successor_joins_before_the_holder_is_dismissed_and_forgotten():
     assert change.step() == ([], {"a": False})
     change.say("b", "Active")
     assert change.step() == ([], {"a": False})
-    assert (change.config("a"), change.config("b").peers) == (None, ["192.0.2.1"])
+    # It is sent the router only while it drains, and then stands for no election.
+    assert "a" not in nodes_of(change.resolved.spec, change.rollout)
+    assert (change.config("a").is_retired, change.config("b").peers) == (True, ["192.0.2.1"])
     change.reports["a"] = SpeakerReport(Liveness.ANSWERED)
     assert change.step() == ([], {})
 
