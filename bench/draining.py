@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from statistics import median
 
@@ -24,15 +25,17 @@ from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.nftables import NETLINK_NETFILTER
 from vrrp_speaker.protocol.ip import packed
 
-SESSIONS, TRACKED, ROUTERS, TRANSFER_SECONDS = 1000, 100_000, 255, 2
-_SINK = """
-import socket
-server, room = socket.create_server(("", 9)), bytearray(1 << 20)
+SESSIONS, TRACKED, ROUTERS, TRANSFER_SECONDS = 1000, 100_000, 255, 0.5
+# It takes whatever comes on one port, and sends without end on the other.
+_SERVER = """
+import socket, sys
+server, room = socket.create_server(("", int(sys.argv[1]))), bytearray(1 << 20)
 print(flush=True)
-while connection := server.accept()[0]:
-    while connection.recv_into(room):
-        pass
+connection = server.accept()[0]
+while (connection.recv_into if sys.argv[1] == "9" else connection.send)(room):
+    pass
 """
+_UPLOADS, _DOWNLOADS = 9, 19
 
 
 def claims(member):
@@ -122,29 +125,51 @@ def broken_by_an_upgrade(contender):
     return {f"sessions broken of {SESSIONS:,}": broken, "probes lost": lost}
 
 
-def throughput(rounds):
-    """Uploads, since only what the client sends takes the longer way. They run in turn."""
+def throughput(turns):
+    """Gbit/s of a drained connection and of a direct one, which take turns."""
 
-    def upload(connection):
-        data, sent, start = bytes(1 << 20), 0, time.monotonic()
+    def rate(transfer):
+        room, moved, start = bytearray(1 << 20), 0, time.monotonic()
         while time.monotonic() < start + TRANSFER_SECONDS:
-            sent += connection.send(data)
-        return sent * 8 / 1e9 / (time.monotonic() - start)
+            moved += transfer(room)
+        return moved * 8 / 1e9 / (time.monotonic() - start)
 
-    def connect():
+    def connect(port):
         with site.client.entered():
-            return stack.enter_context(socket.create_connection((VIP, 9)))
+            return stack.enter_context(socket.create_connection((VIP, port)))
 
+    def in_turn(one, other):
+        return [(rate(one), rate(other)) for _ in range(turns)]
+
+    cores, ports = os.sched_getaffinity(0), (_UPLOADS, _DOWNLOADS)
     with running("kube-vrrp") as (site, members), ExitStack() as stack:
-        for speaker in (site.a, site.b):
-            sink = speaker.host.spawn([sys.executable, "-c", _SINK], stdout=subprocess.PIPE)
-            stack.enter_context(sink.stdout).readline()
+        for speaker, port in product((site.a, site.b), ports):
+            command = [sys.executable, "-c", _SERVER, str(port)]
+            server = speaker.host.spawn(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+            stack.enter_context(server.stdout).readline()
+            os.sched_setaffinity(server.pid, {max(cores)})
         step_back(site, members, 1)
-        drained = connect()
+        drained_up, drained_down = map(connect, ports)
         preempt(site, members)
-        site.b.wait_until("r1", connections=1)
-        direct = connect()
-        return [(upload(drained), upload(direct)) for _ in range(rounds)]
+        site.b.wait_until("r1", connections=2)
+        up, down = map(connect, ports)
+        # Left to the scheduler, the two ends share a core in some turns and not in others.
+        os.sched_setaffinity(0, {min(cores)})
+        stack.callback(os.sched_setaffinity, 0, cores)
+        results = {
+            "Download": in_turn(drained_down.recv_into, down.recv_into),
+            "Upload": in_turn(drained_up.send, up.send),
+        }
+        shaping = "qdisc add dev eth0 root tbf rate 10gbit burst 2mb latency 5ms"
+        run(site.client, "tc", *shaping.split())
+        return results | {"Upload on a link of 10 Gbit/s": in_turn(drained_up.send, up.send)}
+
+
+def show_throughput():
+    print("| Gbit/s | Drained | Direct | Ratio |\n|---|---|---|---|")
+    for title, pairs in throughput(turns=20).items():
+        drained, direct = map(median, zip(*pairs, strict=True))
+        print(f"| {title} | {drained:.1f} | {direct:.1f} | {drained / direct:.2f} |")
 
 
 TRIALS = {
@@ -157,7 +182,7 @@ TRIALS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     rounds = parser.parse_args().rounds
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     results = {contender: {} for contender in CONTENDERS}
@@ -167,10 +192,7 @@ def main():
                 for name, value in trial(contender).items():
                     result.setdefault(f"{title}: {name}", []).append(value)
     table.show(*results.values())
-    drained, direct = zip(*throughput(3 * rounds), strict=True)
-    ratios = [one / other for one, other in zip(drained, direct, strict=True)]
-    print(f"Gbit/s: drained {median(drained):.1f}, direct {median(direct):.1f}")
-    print(f"Their ratio: median {median(ratios):.2f}, least {min(ratios):.2f}")
+    show_throughput()
 
 
 if __name__ == "__main__":

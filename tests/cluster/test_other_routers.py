@@ -23,7 +23,7 @@ def test_a_dual_stack_virtual_mac_under_strict_rp_filter(kube):
     until(lambda: kube.status().get("activeNode") == second, "the status to follow")
     kube.nodes[first].host.reconnect()
     kube.settled()
-    kube.apply(transport="UDP")
+    kube.apply(transport="UDP", drainTimeout="0s")
     kube.settled()
     for host in hosts:
         until(lambda: "macvlan" not in ip(host, "-details link"), "the links to go")  # noqa: B023
