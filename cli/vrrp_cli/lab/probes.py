@@ -2,14 +2,13 @@
 
 import select
 import socket
-import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby, pairwise
-from typing import Self
 
+from vrrp_cli.lab.background import Background
 from vrrp_cli.lab.lan import Host
 from vrrp_cli.lab.waiting import wait_for
 
@@ -49,7 +48,7 @@ def _udp_socket(host: Host, family: socket.AddressFamily, port: int) -> socket.s
     return udp
 
 
-class Prober:
+class Prober(Background):
     """Probes, by default at 1 kHz, while it is entered. One thread plays client and servers."""
 
     def __init__(
@@ -64,17 +63,10 @@ class Prober:
         self.vip, self._port, self._period = vip, port, period
         self._client = _udp_socket(client, family, 0)
         self._servers = {_udp_socket(host, family, port): host.name for host in servers}
-        self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        super().__init__()
         self.probes: list[Probe] = []
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stopped.set()
-        self._thread.join()
+    def _close(self) -> None:
         for udp in (self._client, *self._servers):
             udp.close()
 

@@ -2,14 +2,13 @@
 
 import selectors
 import socket
-import threading
 import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
 
+from vrrp_cli.lab.background import Background
 from vrrp_cli.lab.lan import Host
 from vrrp_cli.lab.namespaces import Namespace
 from vrrp_cli.lab.waiting import wait_for
@@ -19,27 +18,17 @@ _PERIOD = 0.01
 _PATIENCE = 20
 
 
-class _Loop:
-    """Runs `_run` on a thread while it is entered, and closes its sockets afterwards."""
+class _Loop(Background):
+    """Watches any number of sockets, and closes them at the end."""
 
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
-        self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
+        super().__init__()
 
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stopped.set()
-        self._thread.join()
+    def _close(self) -> None:
         for key in list(self._selector.get_map().values()):
             self._drop(key.data[0])
         self._selector.close()
-
-    def _run(self) -> None:
-        raise NotImplementedError
 
     def _watch(self, tcp: socket.socket, *more: object) -> None:
         self._selector.register(tcp, selectors.EVENT_READ, (tcp, *more))

@@ -1,6 +1,6 @@
 """Keeps a drainer quiet and counts its connections, and passes packets on to other drainers."""
 
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from ipaddress import ip_address
 from math import inf
 from typing import NamedTuple
@@ -33,10 +33,8 @@ class DrainFacts(NamedTuple):
 
 
 class Draining:
-    def __init__(
-        self, tables: DrainTables, view: View, count: Callable[[Container[bytes]], Count]
-    ) -> None:
-        self._tables, self._view, self._count = tables, view, count
+    def __init__(self, tables: DrainTables, view: View) -> None:
+        self._tables, self._view = tables, view
         self._facts: dict[Holding, DrainFacts] = {}
         self._told: dict[Holding, DrainFacts] = {}
         self._followed: dict[Holding, tuple[bool, tuple[Drainer, ...]]] = {}
@@ -108,7 +106,7 @@ class Draining:
         ripe = {h: number for h, (number, start) in self._counts_from.items() if now >= start}
         if ripe and not pause:
             vips = {cidr.packed for holding in ripe for cidr in holding.placement.links}
-            self._round, self.due = (self._count(vips), now, ripe), now + _LOOK
+            self._round, self.due = (Count(vips), now, ripe), now + _LOOK
         else:
             uncounted = (
                 start

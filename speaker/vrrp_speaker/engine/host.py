@@ -21,7 +21,6 @@ from vrrp_speaker.effects.sequence import Effects
 from vrrp_speaker.effects.sources import OwnSource
 from vrrp_speaker.effects.virtual_mac import VirtualMac
 from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Outcome, Prepared, Probed
-from vrrp_speaker.kernel.connections import Count
 from vrrp_speaker.kernel.drain_tables import DrainTables
 from vrrp_speaker.kernel.duplicates import Round
 from vrrp_speaker.kernel.faced_links import FacedLinks
@@ -79,7 +78,7 @@ class Host:
             AddressHolder(self.vips, self.view),
         )
         self._has_to_take_over = False
-        self._draining = Draining(self._drain_tables, self.view, Count)
+        self._draining = Draining(self._drain_tables, self.view)
         self._effects = Effects(
             self._draining,
             PacketFilter(self._tables, self.view),
