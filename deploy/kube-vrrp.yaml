@@ -337,6 +337,23 @@ spec:
                 description: 'How often the Active advertises: 100ms by default, 500ms
                   with a cloud, or 1s in version 2. A failover takes up to four of
                   these.'
+              heartbeatInterval:
+                maxLength: 20
+                pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                type: string
+                x-kubernetes-validations:
+                - message: must be from 10ms to 255s, in steps of 1ms
+                  rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                    || duration(self) >= duration(''10ms'') && duration(self) <= duration(''255s'')
+                    && duration(self).getMilliseconds() % 1 == 0'
+                description: How often the Active's speaker tells the others that
+                  it is alive. A failover then takes three and a half of these. In
+                  a cluster the default is advertInterval; in a file there are none.
+              quorum:
+                type: boolean
+                description: With true, a member holds the addresses only with the
+                  votes of a majority of the members. So there are never two holders,
+                  and none while no majority is in contact.
               preempt:
                 default: true
                 description: Whether a member takes the addresses from an Active of
@@ -1507,6 +1524,27 @@ spec:
                             - reason
                             type: object
                           type: array
+                        electorates:
+                          items:
+                            properties:
+                              serial:
+                                description: Tells this list from earlier ones, even
+                                  from those with the same nodes.
+                                type: integer
+                              nodes:
+                                description: A holder needs the votes of more than
+                                  half of these.
+                                items:
+                                  type: string
+                                type: array
+                            required:
+                            - serial
+                            - nodes
+                            type: object
+                          type: array
+                          description: With a quorum, a holder needs a majority of
+                            each. There are two while the members change. A member
+                            votes only for one that counts with the first.
                       type: object
                       default:
                         revision: 0
@@ -1682,6 +1720,43 @@ spec:
                       type: string
                       description: Why a planned move away from it cuts the open connections,
                         if it does.
+                    contacts:
+                      items:
+                        properties:
+                          node:
+                            description: The other member.
+                            type: string
+                          hears:
+                            default: false
+                            description: Whether its heartbeats arrive here.
+                            type: boolean
+                          isHeard:
+                            default: false
+                            description: Whether it says that it hears this node.
+                            type: boolean
+                          isFit:
+                            default: false
+                            description: Whether it is in contact both ways, and is
+                              Active or could take over.
+                            type: boolean
+                          clockSkew:
+                            type: integer
+                            description: The seconds by which its clock is ahead,
+                              if that is enough to have its adverts dropped.
+                        required:
+                        - node
+                        type: object
+                      type: array
+                      description: What heartbeats show of the other members; absent
+                        if it sends none for this router.
+                    lacksMajority:
+                      type: string
+                      description: With a quorum, why it is out of touch with a majority,
+                        if it is.
+                    isVoting:
+                      type: boolean
+                      description: With a quorum, whether it votes as this revision
+                        says, and is bound by no earlier vote.
                   required:
                   - name
                   - state
@@ -1692,6 +1767,11 @@ spec:
                 default: false
                 description: Whether the speaker knows a router's allowedPorts beside
                   its spec. An older one does not.
+                type: boolean
+              speaksHeartbeats:
+                default: false
+                description: Whether it knows heartbeats and the quorum. An older
+                  one does not.
                 type: boolean
               subnets:
                 items:

@@ -38,6 +38,7 @@ DEFAULT_UDP_PORT = 9112
 DEFAULT_DRAIN_TIMEOUT = "15m"
 
 AdvertInterval = Annotated[str, *duration("10ms", "255s", step="10ms")]
+HeartbeatInterval = Annotated[str, *duration("10ms", "255s", step="1ms")]
 PreemptDelay = Annotated[str, *duration("0s", "1h", step="1ms")]
 DrainTimeout = Annotated[str, *duration("0s", "24h", step="1ms")]
 
@@ -135,6 +136,12 @@ class RouterSpec(Model):
     advert_interval: AdvertInterval | None = None
     """How often the Active advertises: 100ms by default, 500ms with a cloud, or 1s in version 2. A
     failover takes up to four of these."""
+    heartbeat_interval: HeartbeatInterval | None = None
+    """How often the Active's speaker tells the others that it is alive. A failover then takes three
+    and a half of these. In a cluster the default is advertInterval; in a file there are none."""
+    quorum: bool | None = None
+    """With true, a member holds the addresses only with the votes of a majority of the members. So
+    there are never two holders, and none while no majority is in contact."""
     preempt: bool = True
     """Whether a member takes the addresses from an Active of lower priority."""
     preempt_delay: PreemptDelay = "0s"

@@ -50,6 +50,13 @@ class Avoided(_Tolerant):
     """Cordoned, NotReady, Flapping, Excluded or MovedAway."""
 
 
+class Electorate(_Tolerant):
+    serial: int
+    """Tells this list from earlier ones, even from those with the same nodes."""
+    nodes: list[str]
+    """A holder needs the votes of more than half of these."""
+
+
 class Rollout(_Tolerant):
     """How far the members have come with a router's spec."""
 
@@ -63,6 +70,9 @@ class Rollout(_Tolerant):
     """Whether some members may still speak as before an edit."""
     avoided: list[Avoided] = Field(default_factory=list)
     """Nodes that are to hold the addresses only if no other can, best first."""
+    electorates: list[Electorate] | None = None
+    """With a quorum, a holder needs a majority of each. There are two while the members change.
+    A member votes only for one that counts with the first."""
 
 
 class Assignment(_Tolerant):
@@ -159,6 +169,19 @@ class DrainState(_Tolerant):
     """When it lets go at the latest, by the node's clock."""
 
 
+class Contact(_Tolerant):
+    node: str
+    """The other member."""
+    hears: bool = False
+    """Whether its heartbeats arrive here."""
+    is_heard: bool = False
+    """Whether it says that it hears this node."""
+    is_fit: bool = False
+    """Whether it is in contact both ways, and is Active or could take over."""
+    clock_skew: int | None = None
+    """The seconds by which its clock is ahead, if that is enough to have its adverts dropped."""
+
+
 class RouterState(_Tolerant):
     name: str
     """The VirtualRouter's name."""
@@ -198,6 +221,12 @@ class RouterState(_Tolerant):
     """Present while it serves the connections that were open when the addresses moved away."""
     cannot_drain: str | None = None
     """Why a planned move away from it cuts the open connections, if it does."""
+    contacts: list[Contact] | None = None
+    """What heartbeats show of the other members; absent if it sends none for this router."""
+    lacks_majority: str | None = None
+    """With a quorum, why it is out of touch with a majority, if it is."""
+    is_voting: bool | None = None
+    """With a quorum, whether it votes as this revision says, and is bound by no earlier vote."""
 
 
 class SpeakerStatus(_Tolerant):
@@ -209,5 +238,7 @@ class SpeakerStatus(_Tolerant):
     """The state of each router on this node."""
     reads_short_ports: bool = False
     """Whether the speaker knows a router's allowedPorts beside its spec. An older one does not."""
+    speaks_heartbeats: bool = False
+    """Whether it knows heartbeats and the quorum. An older one does not."""
     subnets: list[str] | None = None
     """Up to 256 in which the node has an address. An older speaker does not say."""

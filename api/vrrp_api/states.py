@@ -31,6 +31,7 @@ class Reason(StrEnum):
     HANDED_OVER = "HandedOver"
     HANDOVER_CANCELLED = "HandoverCancelled"
     NO_SUCCESSOR = "NoSuccessor"
+    NO_MAJORITY = "NoMajority"
 
     # These keep a member out of the election.
     CHECKS_PENDING = "ChecksPending"

@@ -111,6 +111,20 @@ def _advice(routers: dict[str, Any]) -> Advice:
     )
 
 
+class Contact(NamedTuple):
+    """What heartbeats show of another member."""
+
+    hears: bool
+    """This node hears the member."""
+    is_heard: bool
+    """The member says that it hears this node."""
+    is_fit: bool = False
+    """It is in contact both ways, and is Active or could take over."""
+    is_active: bool = False
+    clock_skew: int = 0
+    """The seconds by which its clock is ahead, if that is enough to have its adverts dropped."""
+
+
 @dataclass(frozen=True)
 class RouterReport:
     state: State
@@ -139,6 +153,12 @@ class RouterReport:
     connections_cut: int = 0
     """How many were left when its last drain ended, unless it is Active again."""
     cannot_drain: str = ""
+    contacts: dict[str, Contact] | None = None
+    """By node. This is None if the router has no heartbeats."""
+    lacks_majority: str = ""
+    """With a quorum, this says why the member is out of touch with a majority, if it is."""
+    is_voting: bool = False
+    """It votes as its plan says, and is bound by no earlier vote."""
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
@@ -147,6 +167,8 @@ class RouterReport:
             Disagreement(**each | {"reason": Topic(each["reason"])})
             for each in values["disagreements"]
         ]
+        if contacts := values["contacts"]:
+            values["contacts"] = {node: Contact(*each) for node, each in contacts.items()}
         return cls(**values)
 
 

@@ -75,6 +75,11 @@ def config_for(
         if auth.window
         else min(max(5, ceil(3 * spec.interval)), 300),
         interval=float(spec.interval),
+        node=node,
+        speakers={n: each.address or "" for n, each in spec.node_members.items() if n != node},
+        heartbeat_interval=float(seconds(spec.heartbeat_interval or "0s"))
+        or (float(spec.interval) if spec.quorum else 0),
+        quorum=bool(spec.quorum),
         preempt=spec.preempt,
         preempt_delay=float(seconds(spec.preempt_delay)),
         drain_timeout=float(seconds(spec.drain_timeout or DEFAULT_DRAIN_TIMEOUT)),
@@ -122,7 +127,10 @@ def config_during(
     departing += [] if is_listed else [each.member for each in own[-1:]]
     # A member that is told to stop is still heard, and looks like an outside one but is none.
     has_outsiders = not all(member.node for member in spec.members or ())
-    spec = spec.model_copy(update={"members": [*(spec.members or ()), *departing]})
+    members = [*(spec.members or ()), *departing]
+    # The operator cannot fill this in, since a speaker of the last release refuses the field.
+    heartbeat_interval = spec.heartbeat_interval or f"{spec.interval}s"
+    spec = spec.model_copy(update={"members": members, "heartbeat_interval": heartbeat_interval})
     if not (config := config_for(node, name, spec, secrets, has_outsiders)):
         return None
     avoided = [each.node for each in rollout.avoided]
@@ -139,6 +147,7 @@ def config_during(
         is_joining=is_joining,
         join_patience=_JOIN_PATIENCE if is_joining and len(established) > 1 else 0,
         is_changing=rollout.changing,
+        electorates=[(each.serial, each.nodes) for each in rollout.electorates or ()],
     )
 
 

@@ -107,6 +107,9 @@ class PlannedRouter(RouterConfig):
         }
         if self.drain_timeout and (obstacle := self._obstacle_to_draining()):
             derived |= {"drain_timeout": 0, "cannot_drain": obstacle}
+        # Another product would get them too, and without a signature they would prove nothing.
+        if self.has_outsiders or not self.signs:
+            derived["heartbeat_interval"] = 0
         for name, value in derived.items():
             object.__setattr__(self, name, value)
 

@@ -5,7 +5,14 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from vrrp_api.client import Object
-from vrrp_api.speaker import Disagreement, DrainState, Finding, RouterState, SpeakerStatus
+from vrrp_api.speaker import (
+    Contact,
+    Disagreement,
+    DrainState,
+    Finding,
+    RouterState,
+    SpeakerStatus,
+)
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.assignments import Assignments, Reading
 from vrrp_speaker.agent.plan import PlannedRouter
@@ -102,12 +109,16 @@ def _speaker_status(status: StatusStore, reading: Reading, generation: int) -> S
             leaves_out=report.state is State.ACTIVE and Reason.FOREIGN_HOLDER in report.findings,
             drain=_drain(report),
             cannot_drain=report.cannot_drain or None,
+            contacts=_contacts(report),
+            lacks_majority=report.lacks_majority or None,
+            is_voting=report.is_voting or None,
         )
     routers = [states[name] for name in sorted(states)]
     return SpeakerStatus(
         observed_generation=generation,
         routers=routers,
         reads_short_ports=True,
+        speaks_heartbeats=True,
         subnets=status.subnets.value,
     )
 
@@ -121,6 +132,21 @@ def _drain(report: RouterReport) -> DrainState | None:
         return None
     until = _timestamp(report.drains_until, "seconds")
     return DrainState(connections=report.connections, until=until)
+
+
+def _contacts(report: RouterReport) -> list[Contact] | None:
+    if report.contacts is None:
+        return None
+    return [
+        Contact(
+            node=node,
+            hears=each.hears,
+            is_heard=each.is_heard,
+            is_fit=each.is_fit,
+            clock_skew=each.clock_skew or None,
+        )
+        for node, each in sorted(report.contacts.items())
+    ]
 
 
 def _stopped(name: str) -> RouterState:

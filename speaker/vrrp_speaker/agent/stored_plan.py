@@ -24,7 +24,7 @@ _FIELDS = """
 """
 _LATER_FIELDS = """
     interfaces conflict_detection has_outsiders uses_priority_one is_for_services drain_timeout
-    cannot_drain has_owner
+    cannot_drain has_owner node speakers heartbeat_interval quorum electorates
 """
 # The file has these fields of a cloud under "settings", by their names in the resource.
 _CLOUD_SETTINGS = {"mode": "mode", "route_tables": "routeTables"}

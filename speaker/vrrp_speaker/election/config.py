@@ -1,6 +1,6 @@
 """The settings of a router that decide its election."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vrrp_speaker.protocol.config import OWNER, WireConfig
 
@@ -35,6 +35,14 @@ class ElectionConfig(WireConfig):
     has_cloud: bool = False
     syncs_connections: bool = False
     """With any of the last three, the election depends on the agent's advice."""
+    node: str = ""
+    speakers: dict[str, str] = field(default_factory=dict)
+    """The other members that run a speaker: each node's address, which multicast can do without."""
+    heartbeat_interval: float = 0
+    """This is also 0 where the router's settings rule heartbeats out."""
+    quorum: bool = False
+    electorates: list[tuple[int, list[str]]] = field(default_factory=list)
+    """The numbered lists of nodes that an operator has given for the quorum, if one has."""
 
     @property
     def probes(self) -> bool:
