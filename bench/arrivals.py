@@ -1,0 +1,57 @@
+"""When one member's packets reach another. The kernel stamps and keeps them until they are read."""
+
+import itertools
+import socket
+import struct
+import time
+from contextlib import suppress
+
+from vrrp_speaker.kernel.bpf import attach_filter
+from vrrp_speaker.protocol.advert import IP_PROTOCOL
+
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
+# The octet after the IPv4 header has version 3 and type 1.
+_ONLY_ADVERTS = [(0x30, 0, 0, 20), (0x15, 0, 1, 0x31), (0x06, 0, 0, 1), (0x06, 0, 0, 0)]
+
+
+def keep_and_stamp(listener):
+    listener.setblocking(False)
+    listener.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 64 << 20)
+    listener.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+
+
+def stamped(listener):
+    """The start of each packet that is waiting, with the Unix time at which it came."""
+    with suppress(BlockingIOError):
+        while True:
+            start, ((_, _, stamp),), _, _ = listener.recvmsg(16, 64)
+            seconds, nanoseconds = struct.unpack("qq", stamp)
+            yield start, seconds + nanoseconds / 1e9
+
+
+class Arrivals:
+    def __init__(self, sender, receiver, only_adverts=False):
+        with receiver.entered():
+            self._socket = socket.socket(socket.AF_INET, socket.SOCK_RAW, IP_PROTOCOL)
+        self._socket.connect((sender.address, 0))
+        if only_adverts:
+            attach_filter(self._socket, _ONLY_ADVERTS)
+        keep_and_stamp(self._socket)
+        # What came before the socket was set up may be anything.
+        self.stamps()
+
+    def stamps(self):
+        """Of the packets since the last call."""
+        return [stamp for _, stamp in stamped(self._socket)]
+
+    def wait_for_phase(self, interval, phase):
+        """Until the fraction `phase` of an interval has passed since the sender's turn."""
+        self.stamps()
+        time.sleep(max(interval * 3.5, 0.1))
+        silences = itertools.pairwise(self.stamps())
+        # Many packets may come in one turn, which begins with the one that ends a silence.
+        began = [end for start, end in silences if end - start > interval / 2][-1]
+        time.sleep((began + phase * interval - time.time()) % interval)
+
+    def close(self):
+        self._socket.close()
