@@ -81,3 +81,52 @@ tests:
       - expr: max by (alertname) (ALERTS{alertstate="firing"})
         eval_time: 19m
         exp_samples: [{labels: '{alertname="KubeVrrpOperatorAbsent"}', value: 1}]
+  # What speakers tell of their heartbeats.
+  - interval: 1m
+    input_series:
+      # From files: the Backup is blocked, or dead.
+      - {series: 'kube_vrrp_router_state{router="blocked", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="blocked", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_state{router="blocked", state="Backup", instance="b"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="blocked", instance="b"}', values: 0x20}
+      - {series: 'kube_vrrp_router_state{router="widowed", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="widowed", instance="a"}', values: 0x20}
+      # One Backup is cut off, and another stands by.
+      - {series: 'kube_vrrp_router_state{router="spare", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="spare", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_state{router="spare", state="Backup", instance="b"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="spare", instance="b"}', values: 0x20}
+      # During an upgrade the Backup, or the Active, is of the last release. It drops our heartbeats.
+      - {series: 'kube_vrrp_router_state{router="old-backup", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="old-backup", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_state{router="old-backup", state="Backup", instance="b"}', values: 1x20}
+      - {series: 'kube_vrrp_router_state{router="old-active", state="Active", instance="b"}', values: 1x20}
+      - {series: 'kube_vrrp_router_state{router="old-active", state="Backup", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="old-active", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_dropped_adverts_total{reason="UnknownRouter", instance="b"}', values: 0+240x20}
+      # In a cluster the operator decides.
+      - {series: 'kube_vrrp_router_state{router="agreed", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="agreed", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="agreed", condition="Ready"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="agreed", condition="Redundant"}', values: 0x20}
+      - {series: 'kube_vrrp_router_state{router="overruled", state="Active", instance="a"}', values: 1x20}
+      - {series: 'kube_vrrp_router_redundant{router="overruled", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="overruled", condition="Ready"}', values: 1x20}
+      - {series: 'kube_vrrp_router_condition{router="overruled", condition="Redundant"}', values: 1x20}
+      # Nobody has a majority, or only one member lacks it.
+      - {series: 'kube_vrrp_router_majority{router="split", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_majority{router="split", instance="b"}', values: 0x20}
+      - {series: 'kube_vrrp_router_majority{router="outvoted", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_majority{router="outvoted", instance="b"}', values: 1x20}
+      - {series: 'kube_vrrp_router_majority{router="managed", instance="a"}', values: 0x20}
+      - {series: 'kube_vrrp_router_condition{router="managed", condition="Ready"}', values: 0x20}
+      - {series: 'kube_vrrp_router_members{router="managed", state="Active"}', values: 0x20}
+    promql_expr_test:
+      - expr: count by (alertname, router) (ALERTS{alertstate="firing", alertname!="KubeVrrpOperatorAbsent"})
+        eval_time: 19m
+        exp_samples:
+          - {labels: '{alertname="KubeVrrpNoBackup", router="blocked"}', value: 1}
+          - {labels: '{alertname="KubeVrrpNoBackup", router="widowed"}', value: 1}
+          - {labels: '{alertname="KubeVrrpNoBackup", router="agreed"}', value: 1}
+          - {labels: '{alertname="KubeVrrpNoHolder", router="split"}', value: 1}
+          - {labels: '{alertname="KubeVrrpNoHolder", router="managed"}', value: 1}

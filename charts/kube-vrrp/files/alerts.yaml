@@ -1,9 +1,15 @@
 # While a speaker's pod is replaced, two pods lead to one speaker. So each sum first takes the `max` of an instance.
+# Where no operator tells of a router, as with speakers that run from files, NoHolder and NoBackup go by its speakers.
 groups:
   - name: kube-vrrp
     rules:
       - alert: KubeVrrpNoHolder
-        expr: max by (router) (kube_vrrp_router_members{state="Active"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 0
+        expr: |
+          max by (router) (kube_vrrp_router_members{state="Active"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 0
+          or (
+            max by (router) (kube_vrrp_router_majority) == 0
+            unless on (router) kube_vrrp_router_condition
+          )
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "Nobody holds the addresses of {{ $labels.router }}"}
@@ -18,7 +24,14 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "Several members hold the addresses of {{ $labels.router }}"}
       - alert: KubeVrrpNoBackup
-        expr: max by (router) (kube_vrrp_router_condition{condition="Redundant"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 1
+        # A Backup that sends no heartbeats, such as one of an older release, could take over although the Active does not hear it.
+        expr: |
+          max by (router) (kube_vrrp_router_condition{condition="Redundant"}) == 0 and max by (router) (kube_vrrp_router_condition{condition="Ready"}) == 1
+          or (
+            max by (router) (kube_vrrp_router_redundant and on (router, instance) kube_vrrp_router_state{state="Active"} == 1) == 0
+            unless on (router) kube_vrrp_router_condition
+            unless on (router) (kube_vrrp_router_state{state="Backup"} == 1 unless on (router, instance) kube_vrrp_router_redundant)
+          )
         for: 10m
         labels: {severity: warning}
         annotations: {summary: "No member of {{ $labels.router }} could take over"}
@@ -50,7 +63,7 @@ groups:
         expr: absent(kube_vrrp_operator_leading)
         for: 5m
         labels: {severity: critical}
-        annotations: {summary: "No kube-vrrp operator is running, so the alerts on routers cannot fire"}
+        annotations: {summary: "No kube-vrrp operator is running, so most alerts on routers cannot fire"}
       - alert: KubeVrrpOperatorStalled
         expr: time() - max(kube_vrrp_operator_last_pass_timestamp_seconds) > 60
         for: 3m

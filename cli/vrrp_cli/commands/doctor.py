@@ -3,7 +3,7 @@
 import typer
 
 from vrrp_cli.options import AnyRouter, Context, Kubeconfig, Namespace, Output, StateDir
-from vrrp_cli.viewing.output import print_as
+from vrrp_cli.viewing.output import print_as, printable
 from vrrp_cli.viewing.sources import source_of_views, surveyed
 
 
@@ -17,7 +17,7 @@ def doctor(
 ) -> None:
     """Name what is wrong, with its cause and its cure. Exit with 1 if anything is."""
     from vrrp_cli.viewing import display, views
-    from vrrp_cli.viewing.doctor import examine, of_pod
+    from vrrp_cli.viewing.doctor import examine, of_pod, remarks
 
     if not state_dir:
         from vrrp_cli.viewing import cluster_doctor
@@ -28,7 +28,10 @@ def doctor(
         findings = [of_pod(None, "SpeakerFailing", cause)]
     else:
         with source_of_views(name, state_dir, namespace, kubeconfig, context) as look:
-            findings = [each for view in look() for each in examine(view)]
+            routers = look()
+        findings = [each for view in routers for each in examine(view)]
+        for remark in remarks(routers):
+            typer.echo(printable(remark), err=True)
     print_as(
         {"findings": [each._asdict() for each in findings]}, display.diagnosis(findings), output
     )

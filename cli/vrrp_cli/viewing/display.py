@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from vrrp_api.states import Reason, State
+from vrrp_cli.viewing import contacts
 from vrrp_cli.viewing.doctor import Finding
 from vrrp_cli.viewing.drains import cannot_drain_note, drain_note
 from vrrp_cli.viewing.output import printable
@@ -42,7 +43,16 @@ def _trouble(view: View) -> str | None:
     failing = (
         f"{c['type']}: {c['reason']}" for c in view.get("conditions", ()) if c["status"] == "False"
     )
-    return next(failing, next((m["message"] for m in view["members"] if "message" in m), None))
+    first = next(failing, next((m["message"] for m in view["members"] if "message" in m), None))
+    return "; ".join(filter(None, (first, *_of_heartbeats(view)))) or None
+
+
+def _of_heartbeats(view: View) -> list[str]:
+    lacking = (m for m in view["members"] if "lacksMajority" in m)
+    return [
+        *(cause for _, cause in contacts.troubles(view)),
+        *(f"{m['node']} has no majority: {m['lacksMajority']}" for m in lacking),
+    ]
 
 
 def _drain_notes(view: View) -> str | None:
@@ -98,6 +108,8 @@ def details(view: View) -> RenderableType:
         for member in view["members"]
     ]
     parts.append(_table("NODE ADDRESS PRIORITY STATE REASON CHECKS CLOUD NOTE", rows))
+    if troubles := _of_heartbeats(view):
+        parts += [Text(), *(_text(each, "red") for each in troubles)]
     for key, fields in (
         ("conditions", "type status reason message"),
         ("transitions", "time node state reason"),

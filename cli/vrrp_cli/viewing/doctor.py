@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vrrp_api.states import Reason, State
+from vrrp_cli.viewing import contacts
 from vrrp_cli.viewing.views import View
 
 
@@ -24,6 +25,15 @@ _ALIKE = "give every router on this VRID the same setting"
 _CURES = {
     "AdvertsBlocked": _UNBLOCK,
     "AdvertsBlockedOneWay": _UNBLOCK,
+    "NoContact": (
+        "see that both speakers run, with heartbeats and the same key, and allow IP protocol 112"
+        " (or the UDP port) both ways between them"
+    ),
+    "PeerUnfit": "run `doctor` on that member's node, which names the check or link that fails",
+    "NoMajority": "start or reconnect members until more than half of them are in contact",
+    "NoMajorityLeft": "mend the members that are down or out of contact, or add members",
+    "TooFewMembers": "give the router three or more members, or remove `quorum`",
+    "SpeakerTooOld": "finish the upgrade of the speakers",
     "ClockSkew": "synchronise the clocks with NTP, or use `authentication.replay: Monotonic`",
     "KeyMismatch": "give every member the same keys or password, under the same ids",
     "VRIDClash": "give one of the groups another VRID, or list that router as a member",
@@ -46,7 +56,10 @@ _CURES = {
     "ReversePathFilter": "route the peer through the member's link, or set that rp_filter to 2",
     "ReportedAsNodeAddress": "start that kubelet with --node-ip, set to the node's own address",
     "PermissionDenied": "grant that call to the speaker's cloud identity, or correct its Secret",
-    "EngineStarved": "lift the speaker's CPU limit, give it SYS_NICE or lengthen `advertInterval`",
+    "EngineStarved": (
+        "lift the speaker's CPU limit, give it SYS_NICE,"
+        " or lengthen `advertInterval` and `heartbeatInterval`"
+    ),
     "LinkDown": "bring the link up, or check its cable",
     "MemberAddressMissing": "correct the member's address, or put it back on the node",
     "AddressInUse": "take the address from its other user, or choose another",
@@ -84,16 +97,16 @@ _OTHERWISE = "change what the cause names"
 # A member that does not hear another is a second holder, too.
 _UNHEARD = ("AdvertsBlockedOneWay", "ForeignHolder")
 _SYMPTOMS = {
-    "AdvertsBlocked": ("ForeignHolder",),
-    "AdvertsBlockedOneWay": ("ForeignHolder",),
+    "AdvertsBlocked": ("ForeignHolder", "NoContact"),
+    "AdvertsBlockedOneWay": ("ForeignHolder", "NoContact"),
     "ClockSkew": _UNHEARD,
-    "KeyMismatch": _UNHEARD,
-    "ReversePathFilter": _UNHEARD,
-    "TransportMismatch": _UNHEARD,
+    "KeyMismatch": (*_UNHEARD, "NoContact"),
+    "ReversePathFilter": (*_UNHEARD, "NoContact"),
+    "TransportMismatch": (*_UNHEARD, "NoContact"),
 }
 # These come with a member's own fault, which says more.
 _PASSING = ("Starting", "Moving", Reason.CHECKS_PENDING, Reason.GROUP_FAULT)
-_HELD_UP = ("WriteRefused", "InternalError")
+_HELD_UP = ("WriteRefused", "InternalError", Reason.NO_MAJORITY)
 
 
 def finding(
@@ -112,11 +125,35 @@ def examine(view: View) -> list[Finding]:
     ]
     is_barred = any(member.get("reason") == Reason.FOREIGN_HOLDER for member in view["members"])
     faults = {each.fault for each in found}
-    of_router = _of_router(view, is_explained=is_barred or bool(faults - {"ForeignHolder"}))
+    of_pairs = [finding(name, None, *each) for each in contacts.troubles(view)]
+    of_router = _of_router(
+        view,
+        is_explained=is_barred or bool(faults - {"ForeignHolder"}),
+        lacks_contact=any(each.fault != "ClockSkew" for each in of_pairs),
+    )
+    # Heartbeats name both nodes and cannot be forged, so they say it better than dropped adverts.
+    if any(each.fault == "ClockSkew" for each in of_pairs):
+        found = [each for each in found if each.fault != "ClockSkew"]
+    found += of_pairs
     repeated = faults & {Reason.FOREIGN_HOLDER}
     found += [finding(name, None, *each) for each in of_router if each[0] not in repeated]
     symptoms = {symptom for each in found for symptom in _SYMPTOMS.get(each.fault, ())}
     return [each for each in dict.fromkeys(found) if each.fault not in symptoms]
+
+
+def remarks(views: list[View]) -> list[str]:
+    """What is no fault, but could not be examined. Routers with the same cause share a line."""
+    routers: dict[str, list[str]] = {}
+    for view in views:
+        for each in view.get("conditions", ()):
+            if (each["type"], each["status"]) == ("Redundant", "Unknown"):
+                routers.setdefault(each["message"], []).append(view["name"])
+    return [
+        f"Redundancy is not verified for {names[0]}"
+        + (f" and {len(names) - 1} more" if names[1:] else "")
+        + f": {cause}."
+        for cause, names in routers.items()
+    ]
 
 
 def of_pod(node: str | None, fault: str, cause: str) -> Finding:
@@ -133,6 +170,8 @@ def _of_member(member: View) -> Iterator[tuple[str, str]]:
         yield member["reason"], member.get("message", "")
     if (cloud := member.get("cloud", {})).get("reason"):
         yield cloud["reason"], cloud["message"]
+    if cause := member.get("lacksMajority"):
+        yield Reason.NO_MAJORITY, cause
     if member.get("standing") == "Flapping":
         yield "Flapping", "it has lost the addresses three times in five minutes"
     if member.get("standing") == Reason.NOT_FACING and not is_down:
@@ -148,7 +187,7 @@ def _of_member(member: View) -> Iterator[tuple[str, str]]:
         yield fault, f"{each['peer']} {each['difference']}"
 
 
-def _of_router(view: View, is_explained: bool) -> Iterator[tuple[str, str]]:
+def _of_router(view: View, is_explained: bool, lacks_contact: bool) -> Iterator[tuple[str, str]]:
     if view.get("isStale"):
         yield "NotObserved", NOT_OBSERVED
     for condition in view.get("conditions", ()):
@@ -160,6 +199,6 @@ def _of_router(view: View, is_explained: bool) -> Iterator[tuple[str, str]]:
             continue
         elif kind == "ConnectionsSynced" or (kind == "Settled" and reason in _HELD_UP):
             yield reason, message
-        elif kind in ("Ready", "Redundant") and not is_explained:
+        elif not is_explained and (kind == "Ready" or (kind == "Redundant" and not lacks_contact)):
             is_explained = True
             yield "AdvertsBlocked" if reason == "MultipleActive" else reason, message

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from vrrp_api.state_lock import has_speaker
 from vrrp_api.states import State
 from vrrp_operator.cluster.clock import timestamp
+from vrrp_speaker.messages import Contact
 
 if TYPE_CHECKING:
     from vrrp_cli.viewing.survey import Survey
@@ -16,6 +17,11 @@ if TYPE_CHECKING:
 View = dict[str, Any]
 _STALE_AFTER = 5.0
 _ROUTED = "no link faces the subnet of an address, which is taken to be routed"
+_VERDICTS = {
+    True: ("True", "BackupReady"),
+    False: ("False", "NoBackup"),
+    None: ("Unknown", "NotVerified"),
+}
 
 
 class NoView(Exception):
@@ -51,8 +57,15 @@ def _of_router(router: View, said: dict[tuple[str, str], View]) -> View:
     name, status, members = router["metadata"]["name"], router.get("status", {}), []
     for member in status.get("members", ()):
         state = said.get((member.get("node"), name), {}) if member["state"] != "Unknown" else {}
-        details = {field: state.get(field) for field in ("cloud", "disagreements", "findings")}
-        members.append(member | _present(**details))
+        fields = ("cloud", "disagreements", "findings", "lacksMajority")
+        details = {field: state.get(field) for field in fields}
+        # A speaker of the last release sends no heartbeats, so it is no fault that none come.
+        contacts = [
+            each
+            for each in state.get("contacts") or ()
+            if said.get((each["node"], name), {}).get("contacts")
+        ]
+        members.append(member | _present(**details, contacts=contacts))
     is_current = status.get("observedGeneration") == router["metadata"]["generation"]
     return {"name": name, "addresses": router["spec"]["addresses"], "members": members} | _present(
         holder=status.get("activeNode"),
@@ -103,6 +116,8 @@ def _of_report(name: str, status: View) -> View:
         note=_ROUTED if report.get("shortfall") and not report["message"] else None,
         drain=_drain(report),
         cannotDrain=report.get("cannot_drain"),
+        contacts=_contacts(report, plan),
+        lacksMajority=report.get("lacks_majority"),
         cloud=status["clouds"].get(name),
         findings=[{"reason": r, "message": m} for r, m in report.get("findings", {}).items()]
         + status["findings"].get(name, []),
@@ -122,8 +137,26 @@ def _of_report(name: str, status: View) -> View:
     } | _present(
         holder=node if report["state"] in (State.ACTIVE, State.LEAVING) else report["hears"],
         checks=plan.get("checks") or None,
+        conditions=[_redundant(status.get("redundancy", {}).get(name))],
         transitions=transitions,
     )
+
+
+def _contacts(report: View, plan: View) -> list[View]:
+    """As in a Speaker's status, and without an Active that is known to send no heartbeats."""
+    contacts = ((node, Contact(*each)) for node, each in (report.get("contacts") or {}).items())
+    return [
+        {"node": node, "hears": each.hears, "isHeard": each.is_heard, "isFit": each.is_fit}
+        | _present(clockSkew=each.clock_skew or None)
+        for node, each in sorted(contacts)
+        if each.hears or plan.get("speakers", {}).get(node, "") != report["hears"]
+    ]
+
+
+def _redundant(said: View | None) -> View:
+    said = said or {"holds": None, "message": "the speaker does not say; it may need an upgrade"}
+    status, reason = _VERDICTS[said["holds"]]
+    return {"type": "Redundant", "status": status, "reason": reason, "message": said["message"]}
 
 
 def _drain(report: View) -> View | None:
@@ -140,4 +173,5 @@ def _as_stale(view: View, written: float) -> View:
     unknown = {"state": "Unknown", "reason": "StaleStatus", "message": cause}
     members = [{name: own[name] for name in ("node", "address")} | unknown]
     members += [other | {"state": "Outside"} for other in others]
-    return {name: value for name, value in view.items() if name != "holder"} | {"members": members}
+    kept = {name: value for name, value in view.items() if name not in ("holder", "conditions")}
+    return kept | {"members": members}

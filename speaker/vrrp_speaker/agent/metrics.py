@@ -8,6 +8,7 @@ from prometheus_client.core import Metric
 
 from vrrp_api.metrics import counter, gauge, serve
 from vrrp_api.states import State
+from vrrp_speaker.agent import redundancy
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.journal import Journal
@@ -51,6 +52,7 @@ class Metrics:
         refresh = asyncio.run_coroutine_threadsafe(self._supervisor.refresh_counters(), self._loop)
         wait([refresh], timeout=2 * HEARTBEAT)
         yield from self._of_the_engine()
+        yield from of_heartbeats(self._status)
         yield from self._of_the_agent()
 
     def _of_the_engine(self) -> Iterator[Metric]:
@@ -82,10 +84,6 @@ class Metrics:
         }
         drops |= {("", why): count for why, count in status.drops.value.items()}
         yield counter("dropped_adverts", "Adverts that were not believed.", "router reason", drops)
-        skews = {(n, peer): skew for n, each in counters for peer, skew in each.skews.items()}
-        yield gauge(
-            "peer_clock_skew_seconds", "How far a member's clock is ahead.", "router peer", skews
-        )
         yield gauge(
             "engine_lag_seconds",
             "The latest wake-up, over the engine's last ten reports.",
@@ -108,3 +106,29 @@ class Metrics:
         failures = {(each.name,): 0 for each in status.plan.value.routers if each.hooks}
         failures |= {(name,): each.count for name, each in status.hook_failures.value.items()}
         yield counter("hook_failures", "Hooks that failed or timed out.", "router", failures)
+
+
+def of_heartbeats(status: StatusStore) -> Iterator[Metric]:
+    reports, planned = status.routers.value, status.plan.value.routers
+    judged = redundancy.of_routers(status).items()
+    known = {(name,): each.holds for name, each in judged if each.holds is not None}
+    yield gauge("router_redundant", "1 while a Backup could take over.", "router", known)
+    running = [(each, reports[each.name]) for each in planned if each.name in reports]
+    majorities = {(c.name,): not report.lacks_majority for c, report in running if c.quorum}
+    yield gauge("router_majority", "1 while in contact with a majority.", "router", majorities)
+
+    counters = status.counters.value.items()
+    skews = {(n, peer): skew for n, each in counters for peer, skew in each.skews.items()}
+    # Routers share their heartbeats, so a series for each would only repeat the same values.
+    contacts: dict[tuple[str, str], bool] = {}
+    for config, report in running:
+        for peer, each in (report.contacts or {}).items():
+            for direction, arrives in (("received", each.hears), ("sent", each.is_heard)):
+                contacts[peer, direction] = contacts.get((peer, direction), True) and arrives
+            # A Backup sends no adverts, so only its heartbeats tell of its clock.
+            if each.clock_skew:
+                skews[config.name, config.speakers.get(peer) or peer] = each.clock_skew
+    yield gauge("peer_contact", "1 while heartbeats get through.", "peer direction", contacts)
+    yield gauge(
+        "peer_clock_skew_seconds", "How far a member's clock is ahead.", "router peer", skews
+    )

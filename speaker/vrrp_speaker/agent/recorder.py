@@ -1,5 +1,10 @@
 """Keeps the log and the state folder in step with the status store."""
 
+import time
+from math import inf
+
+from vrrp_speaker.agent import redundancy
+from vrrp_speaker.agent.contact_log import ContactLog
 from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.status import StatusStore, Watcher
@@ -8,18 +13,20 @@ from vrrp_speaker.agent.status import StatusStore, Watcher
 class Recorder:
     def __init__(self, status: StatusStore, state: StateDir, node: str) -> None:
         self.journal = Journal()
+        self._contact_log, self._due = ContactLog(), inf
         self._status, self._state, self._node = status, state, node
         self._changes = Watcher(*status.shown)
         self._saved_revision = 0
 
     async def run(self) -> None:
         while True:
-            await self._changes.wait()
+            await self._changes.wait(self._due)
             self.record()
 
     def record(self) -> None:
         status, plan = self._status, self._status.plan.value
         self.journal.record(status.routers.value)
+        self._due = self._contact_log.record(status.routers.value, time.monotonic())
         if status.in_force and plan.revision != self._saved_revision:
             self._saved_revision = plan.revision
             self._state.save_plan(plan.routers)
@@ -45,10 +52,12 @@ class Recorder:
                     "addresses": router.addresses,
                     "priority": router.priority,
                     "peers": router.peers,
+                    "speakers": router.speakers,
                     "checks": len(router.checks),
                 }
                 for router in status.plan.value.routers
             },
+            "redundancy": {n: each._asdict() for n, each in redundancy.of_routers(status).items()},
             "clouds": {name: cloud.to_json() for name, cloud in status.clouds.value.items()},
             "syncs": {name: sync.to_json() for name, sync in status.syncs.value.items()},
             "findings": status.findings.value,

@@ -73,10 +73,15 @@ class Stall(NamedTuple):
     at: float
 
 
+def _tolerable_lag(router: PlannedRouter) -> float:
+    """A Backup takes over after 3 advert intervals, or 3.5 of heartbeats. One passes anyway."""
+    return min(2 * router.interval, 2.5 * router.heartbeat_interval or inf)
+
+
 class StatusStore:
     def __init__(self) -> None:
         self.plan = Topic(NodePlan(0, []))
-        self._shortest_interval = inf
+        self._tolerable_lag = inf
         self.is_stopping = Topic(False)
         self.is_heir, self.may_inherit = Topic(False), Topic(False)
         """An heir runs beside the speaker that it is to replace, and is not in charge yet."""
@@ -144,7 +149,7 @@ class StatusStore:
         return bool(self.health.value.routers or self.standings.value.routers)
 
     def apply(self, routers: list[PlannedRouter]) -> None:
-        self._shortest_interval = min((router.interval for router in routers), default=inf)
+        self._tolerable_lag = min(map(_tolerable_lag, routers), default=inf)
         self.plan.publish(NodePlan(self.plan.value.revision + 1, routers))
 
     def stop(self) -> None:
@@ -152,8 +157,7 @@ class StatusStore:
 
     def take_report(self, report: Report | Heartbeat) -> None:
         self.lags.append(report.lag)
-        # A Backup takes over after three missed adverts.
-        if report.lag > 2 * self._shortest_interval:
+        if report.lag > self._tolerable_lag:
             self.stall.publish(Stall(report.lag, time.monotonic()))
         if isinstance(report, Heartbeat):
             return

@@ -1,0 +1,146 @@
+"""What `status` and `doctor` make of heartbeats, in a cluster and from a state folder."""
+
+import json
+import os
+
+import pytest
+
+from tests.memory import objects
+from tests.memory.cluster import Cluster
+from tests.memory.server import Client
+from tests.unit.cli.test_draining import run
+from tests.unit.test_redundancy import ACTIVE, DEAF, FIT, NAMES, SILENT, UNFIT, report, store
+from vrrp_api import client
+from vrrp_cli.viewing import doctor
+from vrrp_speaker.agent.recorder import Recorder
+from vrrp_speaker.agent.state_dir import StateDir
+
+
+@pytest.fixture
+def recorded(tmp_path):
+    """Has a real recorder write these reports, and returns the flag for its folder."""
+    state = StateDir(tmp_path, "file")
+
+    def record(reports, **changes):
+        status = store(reports, **changes)
+        status.drops.publish({"UnknownRouter": 1000})
+        Recorder(status, state, "a").record()
+        return f"--state-dir {tmp_path}"
+
+    yield record
+    os.close(state.lock)
+
+
+@pytest.mark.parametrize(
+    ("said", "found"),
+    [
+        (report(), []),
+        (report(c=SILENT), [("NoContact", "a does not hear c")]),
+        (
+            report(b=DEAF, c=UNFIT),
+            [
+                ("PeerUnfit", "c is in contact with a, but could not take over"),
+                ("NoContact", "b does not hear a"),
+            ],
+        ),
+        (
+            report(b=FIT._replace(clock_skew=-60)),
+            [("ClockSkew", "b has a clock that is -60 s from that of a")],
+        ),
+        (report("Backup", ACTIVE, lacks_majority="too few"), [("NoMajority", "too few")]),
+        # The Active is of the last release.
+        (report("Backup", SILENT, hears="192.0.2.2"), []),
+    ],
+)
+def test_a_state_folder(recorded, said, found):
+    folder = recorded({"r": said})
+    result = run(f"doctor -o json {folder}")
+    assert [(f["fault"], f["cause"]) for f in json.loads(result.stdout)["findings"]] == found
+    assert (result.exit_code, result.stderr) == (bool(found), "")
+    for words in ("status", "status r"):
+        assert all(cause in run(f"{words} {folder}").stdout for _, cause in found)
+
+
+@pytest.mark.parametrize(
+    ("changes", "remedy"),
+    [
+        ({"heartbeat_interval": 0}, "set `heartbeatInterval`"),
+        ({"authentication": "None"}, "sign with HMAC"),
+        ({"has_outsiders": True}, "not a speaker"),
+    ],
+)
+def test_without_heartbeats_one_line_says_what_is_not_verified(recorded, changes, remedy):
+    result = run(f"doctor {recorded(dict.fromkeys(NAMES, report(contacts=None)), **changes)}")
+    assert (result.exit_code, result.stdout) == (0, "Nothing is wrong.\n")
+    (line,) = result.stderr.splitlines()
+    assert line.startswith("Redundancy is not verified for r0 and 254 more: ")
+    assert remedy in line
+
+
+def test_the_last_releases_status_is_read(recorded, tmp_path):
+    folder, file = recorded({"r": report()}), tmp_path / "status.json"
+    status = json.loads(file.read_text())
+    del status["redundancy"], status["planned"]["r"]["speakers"]
+    for field in ("contacts", "lacks_majority", "is_voting"):
+        del status["routers"]["r"][field]
+    file.write_text(json.dumps(status))
+    result = run(f"doctor {folder}")
+    assert (result.exit_code, "not verified" in result.stderr) == (0, True)
+
+
+@pytest.fixture
+def cluster(monkeypatch):
+    cluster = Cluster()
+    cluster.put("virtualrouters", objects.router(members=[{"node": node} for node in "abc"]))
+    cluster.at_rest()
+    monkeypatch.setattr(client, "Api", lambda **_: Client(cluster.server))
+    return cluster
+
+
+def hear(cluster, nodes="abc", deaf=(), ahead=""):
+    """Each of `deaf` is a node and one that it does not hear. Others than `nodes` are older."""
+
+    def contact(node, peer):
+        hears = peer in nodes and node + peer not in deaf
+        is_heard = hears and peer + node not in deaf
+        skew = 60 * ((peer in ahead) - (node in ahead))
+        said = {"node": peer, "hears": hears, "isHeard": is_heard, "isFit": is_heard}
+        return said | ({"clockSkew": skew} if skew else {})
+
+    for node in "abc":
+        contacts = [contact(node, peer) for peer in "abc" if peer != node]
+        cluster.say(node, contacts=contacts if node in nodes else None)
+    cluster.run(5)
+
+
+def causes():
+    found = doctor.examine(json.loads(run("status r -o json").stdout))
+    assert all(each.cause in run("status").stdout for each in found)
+    return [each.cause for each in found]
+
+
+@pytest.mark.parametrize(
+    ("said", "found"),
+    [
+        ({}, []),
+        ({"nodes": "a"}, []),
+        ({"nodes": "bc"}, []),
+        ({"deaf": ["ab", "ac"]}, ["a does not hear b", "a does not hear c"]),
+        ({"deaf": ["bc", "cb"]}, ["b and c do not hear each other"]),
+        (
+            {"ahead": "c"},
+            [f"c has a clock that is +60 s from that of {node}" for node in "ab"],
+        ),
+    ],
+)
+def test_a_cluster(cluster, said, found):
+    hear(cluster, **said)
+    assert causes() == found
+    hear(cluster)
+    assert causes() == []
+
+
+def test_a_member_without_a_majority_in_a_cluster(cluster):
+    cluster.say("c", lacksMajority="it is alone")
+    cluster.run(5)
+    assert causes() == ["it is alone"]
