@@ -52,6 +52,7 @@ class Reason(StrEnum):
     SYSCTL_IN_THE_WAY = "SysctlInTheWay"
     ADVERT_TOO_LARGE = "AdvertTooLarge"
     NO_PACKET_FILTER = "NoPacketFilter"
+    NO_FENCE = "NoFence"
     NO_VIRTUAL_MAC = "NoVirtualMAC"
     CANNOT_ADD_ADDRESS = "CannotAddAddress"
     CANNOT_LISTEN = "CannotListen"

@@ -63,7 +63,7 @@ class PacketFilter:
         self._tables.follow_events()
         if changes is None:
             self._tables.check()
-        trouble, before = self._tables.installed.trouble, self._trouble
+        trouble, before = self._tables.trouble, self._trouble
         self._trouble = trouble
         is_due = trouble and (changes is None or trouble != before)
         owners = self._tables.owners if is_due else ()
@@ -71,7 +71,7 @@ class PacketFilter:
 
     def _exposure(self, holding: Holding) -> Unfit | None:
         """Without its rules, an address would have all of the node's ports open."""
-        if not (trouble := self._tables.installed.trouble) or self._tables.guards(holding):
+        if not (trouble := self._tables.trouble) or self._tables.guards(holding):
             return None
         return Unfit(Reason.NO_PACKET_FILTER, f"cannot {_attempt(holding)}: {trouble}")
 

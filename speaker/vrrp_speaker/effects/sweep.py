@@ -3,6 +3,7 @@
 from vrrp_speaker.effects import sources
 from vrrp_speaker.kernel import macvlans, vips
 from vrrp_speaker.kernel.drain_tables import DrainTables
+from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.netlink import Netlink
 
@@ -13,3 +14,4 @@ def sweep(mark: int) -> None:
     macvlans.remove_all(mark)
     FilterTables(mark).remove()
     DrainTables(mark).remove()
+    FenceTables(mark).remove()

@@ -14,6 +14,7 @@ from typing import Any
 from vrrp_speaker.effects.addresses import AddressHolder
 from vrrp_speaker.effects.conflicts import ConflictProbe
 from vrrp_speaker.effects.draining import Draining
+from vrrp_speaker.effects.fence import Fence
 from vrrp_speaker.effects.interface import Holding, NotYet, Order
 from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
@@ -24,6 +25,7 @@ from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Outcome, Prepa
 from vrrp_speaker.kernel.drain_tables import DrainTables
 from vrrp_speaker.kernel.duplicates import Round
 from vrrp_speaker.kernel.faced_links import FacedLinks
+from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
 from vrrp_speaker.kernel.inventory import SUBNETS, Changes, Subject
@@ -73,6 +75,8 @@ class Host:
         is_heir = settings.predecessor_fd is not None
         self._tables = FilterTables(mark, lambda: self._reaper.has_links, is_paused=is_heir)
         self._drain_tables = DrainTables(mark, is_paused=is_heir)
+        self.fence_tables = FenceTables(mark, is_paused=is_heir)
+        self._writers = (self.fence_tables, self._tables, self._drain_tables)
         self._virtual_mac, self._holder = (
             VirtualMac(self._reaper),
             AddressHolder(self.vips, self.view),
@@ -82,6 +86,7 @@ class Host:
         self._effects = Effects(
             self._draining,
             PacketFilter(self._tables, self.view),
+            Fence(self.fence_tables, self.view),
             self._virtual_mac,
             self._holder,
             Announcer(frames, lambda holding: has_stepped_down(self._by_holding[holding].key)),
@@ -107,7 +112,7 @@ class Host:
     @property
     def event_sources(self) -> list[Any]:
         """`work` has events when one of these is readable."""
-        return [self.view, self._tables.events] if self._tables.events else [self.view]
+        return [self.view, *filter(None, (self._tables.events, self.fence_tables.events))]
 
     def prepare(self, key: Hashable, config: RouterConfig) -> None:
         router = self._routers.setdefault(key, _Router(key, config))
@@ -178,17 +183,17 @@ class Host:
         """Start the work that has threads of its own."""
         if self._has_to_take_over and not (self._to_carry_out or self._unfinished):
             self._has_to_take_over = False
-            self._tables.take_over()
-            self._drain_tables.take_over()
+            for writer in self._writers:
+                writer.take_over()
             self._holder.drop_inherited()
             self._virtual_mac.drop_inherited()
             self.sockets.drop_inherited()
         self._reaper.reap()
-        self._tables.commit()
-        self._drain_tables.commit()
-        if self._tables.installed.trouble:
+        for writer in self._writers:
+            writer.commit()
+        if self._tables.trouble or self.fence_tables.trouble:
             self._repair(Changes())
-        is_writing = self._tables.is_busy or self._drain_tables.is_busy
+        is_writing = any(writer.is_busy for writer in self._writers)
         if not (self._unfinished or self._reaper.has_links or is_writing):
             self._look_at, self._look_delay = inf, _FIRST_LOOK
         elif self._look_at == inf:
@@ -197,8 +202,8 @@ class Host:
 
     def close(self) -> None:
         """Wait for nftables' last transactions, which could else undo the sweep."""
-        self._tables.wait()
-        self._drain_tables.wait()
+        for writer in self._writers:
+            writer.wait()
         self._faced_links.save()
 
     def _list_subnets(self) -> list[str]:

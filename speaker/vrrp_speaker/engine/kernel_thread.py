@@ -5,14 +5,16 @@ import select
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from math import inf
 
 from vrrp_speaker.effects.interface import Order
+from vrrp_speaker.election.passes import Pass
 from vrrp_speaker.engine.host import Host
 from vrrp_speaker.engine.interfaces import Outcome
+from vrrp_speaker.kernel.leases import Leases
 from vrrp_speaker.messages import EngineSettings
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints
@@ -54,6 +56,7 @@ class KernelThread:
     def __init__(self, settings: EngineSettings, udp_sockets: Iterable[int] = ()) -> None:
         """Raises `PermissionError`."""
         self._latest_orders: dict[Hashable, Order] = {}
+        self._leases, self._fence_edition = Leases(settings.mark), 0
         self._host = Host(settings, lambda router: not self._latest_orders[router].is_active)
         self._host.sockets.inherit(udp_sockets)
         self.holds = self._host.vips.holds
@@ -80,6 +83,10 @@ class KernelThread:
         self._latest_orders.update(orders)
         self._request(partial(self._order_all, orders))
 
+    def fence(self, passes: Sequence[Pass]) -> None:
+        """This is done on the caller's thread, so that a pass never waits behind other work."""
+        self._leases.grant(passes)
+
     def forget(self, router: Hashable) -> None:
         self._request(partial(self._forget, router))
 
@@ -100,6 +107,9 @@ class KernelThread:
         self._has_outcomes.silence()
         if self._failure:
             raise self._failure
+        if (edition := self._host.fence_tables.edition) != self._fence_edition:
+            self._fence_edition = edition
+            self._leases.repeat()
         taken = [self._outcomes.popleft() for _ in range(min(limit, len(self._outcomes)))]
         if self._outcomes:
             self._has_outcomes.ring()
@@ -138,6 +148,7 @@ class KernelThread:
 
     def _turn(self) -> None:
         host, bell = self._host, self._has_requests
+        edition = host.fence_tables.edition
         timeout = None if (due := host.due) == inf else max(0, due - time.monotonic())
         readable = select.select([bell, *host.event_sources], (), (), timeout)[0]
         self._missed_upkeeps = 0
@@ -150,3 +161,5 @@ class KernelThread:
             self._outcomes += outcomes
             self._has_outcomes.ring()
         host.tidy(time.monotonic())
+        if host.fence_tables.edition != edition:
+            self._has_outcomes.ring()

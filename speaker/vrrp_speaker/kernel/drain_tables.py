@@ -2,20 +2,19 @@
 
 The tables are there for as long as a router may drain, because their rules keep the kernel tracking
 connections. They are apart from the packet filter's, so that a kernel which refuses them costs a
-router nothing else, and so that their rules can expire. Transactions go from a thread of their own.
+router nothing else, and so that their rules can expire.
 """
 
 import struct
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from vrrp_speaker.kernel import drain_chains as chains
 from vrrp_speaker.kernel import nftables as nft
-from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.netlink import Request
+from vrrp_speaker.kernel.table_writers import TableWriter
 
 # The rules of a killed speaker end within this time. Another program may hold nftables' lock for
 # some seconds, and they must outlast that.
@@ -72,31 +71,19 @@ def _elements_of(all_rules: list[DrainRules], *, may_rewrite: bool) -> _Elements
     return elements
 
 
-class DrainTables:
+class DrainTables(TableWriter):
     def __init__(self, mark: int, *, is_paused: bool = False) -> None:
-        self._tables = {f: nft.Table(f, f"kube-vrrp-drain-{mark:x}") for f in chains.ETHERTYPES}
-        self._socket = nft.Socket()
+        super().__init__(f"kube-vrrp-drain-{mark:x}", chains.ETHERTYPES, is_paused=is_paused)
         self._rules: dict[Hashable, DrainRules] = {}
         self.installed: Mapping[Hashable, DrainRules] = {}
         """This is replaced whenever a transaction has ended."""
-        self.trouble = ""
-        """Why the kernel has refused the tables, if it has."""
-        self.is_paused = is_paused
-        """The tables are another speaker's as yet."""
         self._may_rewrite = True
         self._families: set[int] = set()
         self._elements: _Elements | None = {}
         """What the kernel has, or None if that is not known."""
         self._has_changes = self._needs_renewing = False
         self._seconds = self._renewals = 0
-        self._transaction: Errand | None = None
         self._in_flight: tuple[dict[Hashable, DrainRules], bool] = ({}, False)
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether `commit` has more to do."""
-        is_due = (self._has_changes or self._needs_renewing) and not self.is_paused
-        return is_due or self._transaction is not None
 
     def set_rules(self, owner: Hashable, rules: DrainRules | None) -> None:
         if rules != self._rules.get(owner):
@@ -111,8 +98,7 @@ class DrainTables:
         return is_due and not (self.trouble or self.is_paused)
 
     def take_over(self) -> None:
-        """Replace another speaker's tables in one step."""
-        self._families = {f for f, table in self._tables.items() if self._socket.has(table)}
+        self._families = {f for f, table in self._by_family.items() if self._socket.has(table)}
         self.is_paused, self._elements, self._has_changes = False, None, True
 
     def check(self) -> None:
@@ -120,45 +106,31 @@ class DrainTables:
         self._seconds += 1
         self._needs_renewing |= bool(self._elements) and not self._seconds % _RENEWAL
         if not self._transaction and not self.is_paused:
-            if not all(self._socket.has(self._tables[family]) for family in self._families):
+            if not all(self._socket.has(self._by_family[family]) for family in self._families):
                 self._elements, self.installed = None, {}
             is_time = not self.trouble or not self._seconds % _RETRY
             self._has_changes |= self._elements is None and is_time
 
-    def commit(self) -> None:
-        """Start the next transaction, if the last has ended."""
-        if self._transaction and self._transaction.is_running:
+    @property
+    def _is_due(self) -> bool:
+        return self._has_changes or self._needs_renewing
+
+    def _note_end(self, refusal: OSError | None) -> None:
+        rules, has_started_over = self._in_flight
+        if not refusal:
+            self.installed, self.trouble = rules, ""
             return
-        self.wait()
-        if self.is_busy:
-            self._in_flight = (dict(self._rules), self._elements is None)
-            self._transaction = Errand(partial(self._socket.send, self._requests()))
+        # Someone may have flushed or edited the tables, so the next try makes them anew.
+        self._elements, self.installed = None, {}
+        if not has_started_over:
+            self._has_changes = True
+        elif self._may_rewrite and _is_in_a_user_namespace():
+            self._may_rewrite, self._has_changes = False, True
+        else:
+            self.trouble = str(refusal.strerror)
 
-    def wait(self) -> None:
-        """Return when no transaction is under way."""
-        transaction, self._transaction = self._transaction, None
-        if transaction:
-            rules, has_started_over = self._in_flight
-            try:
-                transaction.finish()
-            except OSError as refusal:
-                # Someone may have flushed or edited the tables, so the next try makes them anew.
-                self._elements, self.installed = None, {}
-                if not has_started_over:
-                    self._has_changes = True
-                elif self._may_rewrite and _is_in_a_user_namespace():
-                    self._may_rewrite, self._has_changes = False, True
-                else:
-                    self.trouble = str(refusal.strerror)
-            else:
-                self.installed, self.trouble = rules, ""
-
-    def remove(self) -> None:
-        for table in self._tables.values():
-            with suppress(OSError):
-                self._socket.send([table.delete()])
-
-    def _requests(self) -> list[Request]:
+    def _next_requests(self) -> list[Request]:
+        self._in_flight = (dict(self._rules), self._elements is None)
         all_rules, before = list(self._rules.values()), self._elements or {}
         versions = {version for rules in all_rules for version in rules.families}
         families = {nft.IPV4, nft.ARP} if 4 in versions else set()
@@ -166,9 +138,8 @@ class DrainTables:
         kept = self._families & families if self._elements is not None else set()
         elements, requests = _elements_of(all_rules, may_rewrite=self._may_rewrite), []
         for family in (self._families | families) - kept:
-            # A table is created first, so that its deletion works even if it has gone already.
-            table = self._tables[family]
-            requests += [table.create(), table.delete()]
+            table = self._by_family[family]
+            requests += table.discard()
             if family in families:
                 requests += [
                     table.create(),
@@ -177,8 +148,8 @@ class DrainTables:
         for family, name in before.keys() | elements.keys():
             if family in families:
                 old, new = (each.get((family, name), {}).items() for each in (before, elements))
-                requests += self._tables[family].remove(name, dict.fromkeys(dict(old - new)))
-                requests += self._tables[family].add(name, dict(new - old))
+                requests += self._by_family[family].remove(name, dict.fromkeys(dict(old - new)))
+                requests += self._by_family[family].add(name, dict(new - old))
         if elements and (self._needs_renewing or not before or kept != families):
             requests += self._renewal(families)
         self._families, self._elements = families, elements
@@ -191,5 +162,7 @@ class DrainTables:
         return [
             request
             for family in families
-            for request in self._tables[family].refill(name, chains.ETHERTYPES[family], _LIFETIME)
+            for request in self._by_family[family].refill(
+                name, chains.ETHERTYPES[family], _LIFETIME
+            )
         ]

@@ -1,10 +1,7 @@
-"""What a router asks of the packet filter, and how much of that the kernel is known to have."""
+"""What a router asks of the packet filter."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
-
-# After this many seconds without its tables, a node stops waiting for nftables' lock.
-_PATIENCE = 2
 
 
 class FilterRules(NamedTuple):
@@ -27,30 +24,3 @@ class FilterRules(NamedTuple):
 
 
 NO_RULES = FilterRules()
-
-
-class Installed:
-    def __init__(self) -> None:
-        self._rules: dict[Hashable, FilterRules] = {}
-        self._lost_for: int | None = None
-        self.trouble = ""
-        """Why what is missing cannot be expected soon, if it cannot."""
-
-    def covers(self, owner: Hashable, rules: FilterRules) -> bool:
-        return self._rules.get(owner, NO_RULES).covers(rules)
-
-    def note_written(self, rules: Mapping[Hashable, FilterRules]) -> None:
-        self._lost_for, self.trouble = None, ""
-        for owner, each in rules.items():
-            self._rules[owner] = each
-            if each == NO_RULES:
-                del self._rules[owner]
-
-    def note_lost(self) -> None:
-        self._rules, self._lost_for = {}, self._lost_for or 0
-
-    def count_a_second(self) -> None:
-        if self._lost_for is not None:
-            self._lost_for += 1
-            if self._lost_for >= _PATIENCE:
-                self.trouble = self.trouble or "its tables were removed, and its lock is held"

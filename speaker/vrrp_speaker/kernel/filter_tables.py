@@ -1,22 +1,15 @@
-"""The one writer of the speaker's two nftables tables.
-
-It writes only what differs. Another program, such as kube-proxy, can hold nftables' lock for
-seconds, so a transaction is sent from a thread of its own while the next one gathers.
-"""
+"""The one writer of the packet filter's two nftables tables. It writes only what differs."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from contextlib import suppress
-from functools import partial
 
 from vrrp_speaker.kernel import filter_chains as chains
 from vrrp_speaker.kernel import nftables as nft
 from vrrp_speaker.kernel.counted_sets import PORT_SIZE, CountedSets, port_key
-from vrrp_speaker.kernel.errands import Errand
 from vrrp_speaker.kernel.filter_chains import Shape
-from vrrp_speaker.kernel.filter_events import FilterEvents, News
-from vrrp_speaker.kernel.filter_rules import NO_RULES, FilterRules, Installed
+from vrrp_speaker.kernel.filter_rules import NO_RULES, FilterRules
 from vrrp_speaker.kernel.netlink import Request
+from vrrp_speaker.kernel.table_writers import WatchedTables
 from vrrp_speaker.protocol import ip
 
 _PORTS_AT_A_TIME = 500
@@ -29,7 +22,7 @@ def _needs(rules: FilterRules) -> list[tuple[str, int]]:
     return needs + [("macvlan", 0)] * (rules.behind_virtual_mac is not None)
 
 
-class FilterTables:
+class FilterTables(WatchedTables):
     def __init__(
         self,
         mark: int,
@@ -38,11 +31,9 @@ class FilterTables:
         is_paused: bool = False,
     ) -> None:
         """While it is paused the tables are another speaker's, which has the same rules."""
-        self._is_paused = is_paused
+        super().__init__(f"kube-vrrp-{mark:x}", (nft.INET, nft.ARP), is_paused=is_paused)
         self._mark, self._has_discarded_links = mark, has_discarded_links
-        self._name = f"kube-vrrp-{mark:x}"
-        self._inet, self._arp = (nft.Table(family, self._name) for family in (nft.INET, nft.ARP))
-        self._socket = nft.Socket()
+        self._inet, self._arp = self._by_family.values()
         self._rules: dict[Hashable, FilterRules] = {}
         self._needs: Counter[tuple[str, int]] = Counter()
         self._refused = CountedSets[bytes](self._inet, chains.REFUSED, bytes)
@@ -51,28 +42,11 @@ class FilterTables:
         self._maps: dict[Hashable, Mapping[bytes, bytes]] = {}
 
         self._written_shape, self._written_map = Shape(), dict[bytes, bytes]()
-        self._tables: set[nft.Table] = set()
-        """The tables that the kernel may have."""
-        self._is_known = True
-        """The kernel has just what we last wrote, so it is enough to write the changes."""
-        self._is_refused = False
-        """Even new tables were refused, so there is no use in trying before the next `check`."""
-
-        self.installed = Installed()
-        self.events: FilterEvents | None = None
-        """There are none without tables, since the kernel works harder while anyone listens."""
-
+        self._installed: dict[Hashable, FilterRules] = {}
+        """What the kernel is known to have."""
         self._changed: set[Hashable] = set()
         self._urgent: set[Hashable] = set()
         self._in_flight: dict[Hashable, FilterRules] = {}
-        self._transaction: Errand | None = None
-        self._starts_over, self._tables_before = False, self._tables
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether `commit` has more to do."""
-        is_due = not (self._is_refused or self._is_paused) and self._has_changes
-        return is_due or self._transaction is not None
 
     @property
     def owners(self) -> Iterable[Hashable]:
@@ -92,13 +66,13 @@ class FilterTables:
         if is_urgent:
             self.hurry(owner)
         table = self._arp if rules.behind_virtual_mac else self._inet
-        if rules != NO_RULES and table not in self._tables and not self._is_paused:
-            trouble = self.installed.trouble
+        if rules != NO_RULES and table not in self._tables and not self.is_paused:
+            trouble = self.trouble
             try:
                 self._write_and_wait()
             except OSError:
                 self._set(owner, before)
-                self._is_refused, self.installed.trouble = False, trouble
+                self._is_refused, self.trouble = False, trouble
                 raise
 
     def hurry(self, owner: Hashable) -> None:
@@ -109,49 +83,16 @@ class FilterTables:
     def awaits(self, owner: Hashable) -> bool:
         """Whether its rules, or the ports that were hurried, have yet to reach the kernel."""
         is_due = owner in self._changed or owner in self._urgent or owner in self._in_flight
-        return not self._is_paused and ((is_due and not self._is_refused) or not self.guards(owner))
+        return not self.is_paused and ((is_due and not self._is_refused) or not self.guards(owner))
 
     def guards(self, owner: Hashable) -> bool:
         """Whether the kernel has rules for all of its addresses, though perhaps older ones."""
-        return self.installed.covers(owner, self.rules_of(owner))
-
-    def commit(self) -> None:
-        """Start the next transaction, if the last has ended. After a refusal the old rules stay."""
-        if self._transaction and self._transaction.is_running:
-            return
-        self.wait()
-        if self.is_busy:
-            self._start_transaction()
+        return self._installed.get(owner, NO_RULES).covers(self.rules_of(owner))
 
     def take_over(self) -> None:
         """Have `commit` replace the other speaker's tables in one step, with all the ports."""
-        self._tables = set(filter(self._socket.has, (self._inet, self._arp)))
-        self._is_paused = self._is_known = False
+        super().take_over()
         self._urgent.update(self._rules)
-
-    def follow_events(self) -> None:
-        """Have `commit` put back what another program has flushed or changed."""
-        news = self.events.read() if self.events else News.NONE
-        if news is News.CHANGED:
-            self._note_loss()
-        elif news is News.MISSED:
-            self._look_for_tables()
-
-    def check(self) -> None:
-        """Call this once a second. It takes no lock."""
-        self._look_for_tables()
-        self.installed.count_a_second()
-        self._is_refused = False
-
-    def wait(self) -> None:
-        """Return when no transaction is under way."""
-        with suppress(OSError):
-            self._finish_transaction()
-
-    def remove(self) -> None:
-        for table in (self._inet, self._arp):
-            with suppress(OSError):
-                self._socket.send([table.delete()])
 
     @property
     def _shape(self) -> Shape:
@@ -165,20 +106,16 @@ class FilterTables:
 
     @property
     def _has_changes(self) -> bool:
-        if self._changed or self._urgent or not self._is_known:
+        if self._changed or self._urgent:
             return True
         if not self._tables:
             return False
         has_backlog = self._inet in self._tables and self._ports.has_backlog
         return has_backlog or self._shape != self._written_shape
 
-    def _look_for_tables(self) -> None:
-        if not self._transaction and not all(map(self._socket.has, self._tables)):
-            self._note_loss()
-
     def _note_loss(self) -> None:
-        self._is_known = self._is_refused = False
-        self.installed.note_lost()
+        super()._note_loss()
+        self._installed = {}
 
     def _set(self, owner: Hashable, rules: FilterRules) -> None:
         before = self._rules.pop(owner, NO_RULES)
@@ -200,58 +137,39 @@ class FilterTables:
         self._is_refused = False
         while True:
             self._start_transaction()
-            try:
-                return self._finish_transaction()
-            except OSError:
-                if self._is_refused:
-                    raise
+            if not (refusal := self.wait()):
+                return
+            if self._is_refused:
+                raise refusal
 
-    def _start_transaction(self) -> None:
-        self._starts_over = not self._is_known
-        before, requests = self._tables, []
+    def _changes(self) -> tuple[list[Request], set[nft.Table]]:
         if self._starts_over:
-            # A table is created first, so that its deletion works even if it has gone already.
-            requests += [each for table in before for each in (table.create(), table.delete())]
             self._written_shape, self._written_map = Shape(), {}
-        requests += self._inet_changes() + self._arp_changes()
-        self._tables = {self._inet} if self._written_shape != Shape() else set()
-        self._tables |= {self._arp} if self._written_map else set()
-        self._tables_before, self._is_known = before, True
+        requests = self._inet_changes() + self._arp_changes()
+        tables = {self._inet} if self._written_shape != Shape() else set()
+        tables |= {self._arp} if self._written_map else set()
         owners = self._changed | self._urgent | (self._rules.keys() if self._starts_over else set())
         self._in_flight = {owner: self.rules_of(owner) for owner in owners}
         self._changed, self._urgent = set(), set()
-        if self._tables and not self.events:
-            self.events = FilterEvents(self._name, self._socket.netlink.port)
-        self._transaction = Errand(partial(self._socket.send, requests))
+        return requests, tables
 
-    def _finish_transaction(self) -> None:
-        """Raises `OSError`."""
-        transaction, self._transaction = self._transaction, None
-        if not transaction:
-            return
-        rules, self._in_flight = self._in_flight, {}
-        try:
-            transaction.finish()
-        except OSError as refusal:
-            # Someone may have flushed or edited the tables, so the next try makes them anew.
-            self._tables, self._is_known = self._tables_before, False
-            self._is_refused = self._starts_over
-            self._urgent.update(rules)
-            if self._is_refused:
-                self.installed.trouble = str(refusal.strerror)
-            raise
-        finally:
-            if self.events and not self._tables:
-                self.events.close()
-                self.events = None
-        if self._is_known:
-            self.installed.note_written(rules)
+    def _note_end(self, refusal: OSError | None) -> None:
+        super()._note_end(refusal)
+        if refusal:
+            self._urgent.update(self._in_flight)
+        self._in_flight = {}
+
+    def _note_written(self) -> None:
+        for owner, rules in self._in_flight.items():
+            self._installed[owner] = rules
+            if rules == NO_RULES:
+                del self._installed[owner]
 
     def _inet_changes(self) -> list[Request]:
         table, before, shape = self._inet, self._written_shape, self._shape
         self._written_shape, requests = shape, []
         if shape == Shape():
-            return [table.create(), table.delete()] if before != shape else []
+            return table.discard() if before != shape else []
         if before == Shape():
             requests.append(table.create())
             for sets in (self._refused, self._screened, self._ports):
@@ -270,7 +188,7 @@ class FilterTables:
         wanted = {vip: own for each in self._maps.values() for vip, own in each.items()}
         self._written_map = wanted
         if not wanted:
-            return [table.create(), table.delete()] if before else []
+            return table.discard() if before else []
         if not before:
             requests += [table.create(), table.new_set(chains.OWN_BY_VIP, 4, 4)]
             requests += [

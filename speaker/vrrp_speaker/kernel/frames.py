@@ -10,7 +10,7 @@ from vrrp_speaker.kernel.buffers import enlarge
 
 
 @lru_cache(maxsize=1024)
-def _way(link: int, ethertype: bytes) -> Way:
+def way_by(link: int, ethertype: bytes) -> Way:
     return Way(struct.pack("=H2si12x", socket.AF_PACKET, ethertype, link))
 
 
@@ -26,6 +26,6 @@ class FrameSocket:
 
         Refusals are ignored: netlink tells of a link that has failed, and these frames repeat.
         """
-        ways = [_way(link, frame[12:14]) for link, frame in frames]
+        ways = [way_by(link, frame[12:14]) for link, frame in frames]
         payloads = [frame for _, frame in frames]
         Batch(self._socket, ways, list(map(len, payloads))).send(payloads)

@@ -1,4 +1,4 @@
-"""The little of nftables' netlink language that the filter needs (linux/netfilter/nf_tables.h).
+"""The little of nftables' netlink language that the speaker needs (linux/netfilter/nf_tables.h).
 
 pyroute2's classes for it come with its asyncio sockets, which would grow the engine by half.
 """
@@ -18,6 +18,7 @@ NETLINK_NETFILTER = 12
 INET, IPV4, ARP, IPV6 = 1, 2, 3, 10
 NETWORK_HEADER, TRANSPORT_HEADER = 1, 2
 META_ETHERTYPE, META_FAMILY, META_PROTOCOL, META_IN_GROUP, META_OUT_GROUP = 1, 15, 16, 21, 22
+META_IN_LINK = 4
 CT_INVALID, CT_NEW = 1, 8
 PRIORITY = -140
 """Our chains come after conntrack, and ahead of other tables' NAT and filter chains."""
@@ -25,10 +26,13 @@ PRIORITY = -140
 _SUBSYSTEM = 10
 _NEW_TABLE, _GET_TABLE, _DELETE_TABLE, _NEW_CHAIN, _DELETE_CHAIN = 0, 1, 2, 3, 5
 _NEW_RULE, _DELETE_RULES, _NEW_SET = 6, 8, 9
-_NEW_ELEMENTS, _DELETE_ELEMENTS = 12, 14
+_NEW_ELEMENTS, _GET_ELEMENTS, _DELETE_ELEMENTS = 12, 13, 14
 _BATCH_BEGIN, _BATCH_END = 16, 17
 _VERDICT, _LOADED, _FOUND, _ALSO_FOUND = 0, 1, 2, 3
-_SET_IS_MAP, _SET_EXPIRES = 8, 16
+_SET_IS_MAP, _SET_EXPIRES, _SET_IS_DYNAMIC = 8, 16, 32
+_UPDATE, _DELETE = 1, 2
+_GO_TO = -4
+_FIB_TYPE, _FIB_OF_SOURCE, _FIB_OF_DESTINATION, _LOCAL = 3, 1, 2, 2
 _CT_STATE, _CT_DIRECTION = 0, 1
 # These are nft's own numbers for an address, alone and with protocol and port, by the key's size.
 # The kernel only keeps them, so that nft can list our sets.
@@ -64,6 +68,10 @@ def _place(header: int, offset: int, length: int) -> bytes:
 
 def _values(kind: int, size: int) -> bytes:
     return _number(3, _SET_IS_MAP) + _number(6, kind) + _number(7, size)
+
+
+def _milliseconds(kind: int, value: int) -> bytes:
+    return attribute(kind, struct.pack("!Q", value))
 
 
 def meta(key: int) -> bytes:
@@ -117,6 +125,26 @@ def _look_up(name: str, how: bytes) -> bytes:
     return _expression("lookup", _text(1, name), _number(2, _LOADED), how)
 
 
+def renew_in(name: str, milliseconds: int) -> bytes:
+    """Put what was loaded in a dynamic set, for this long from now. That takes no lock."""
+    return _change_set(name, _UPDATE, _milliseconds(6, milliseconds))
+
+
+def delete_from(name: str) -> bytes:
+    return _change_set(name, _DELETE)
+
+
+def _change_set(name: str, how: int, more: bytes = b"") -> bytes:
+    return _expression("dynset", _text(1, name), _number(3, how), _number(4, _LOADED), more)
+
+
+def is_local(*, source: bool) -> bytes:
+    """Match if the packet's source, or else its destination, is an address of this node."""
+    which = _number(3, _FIB_OF_SOURCE if source else _FIB_OF_DESTINATION)
+    kind = _expression("fib", _number(1, _LOADED), _number(2, _FIB_TYPE), which)
+    return kind + equals(struct.pack("=I", _LOCAL))
+
+
 def store_found(
     header: int, offset: int, length: int, *, is_in_pseudo_header: bool = False
 ) -> bytes:
@@ -138,10 +166,15 @@ def send_copy(load_key: bytes, neighbours: str, links: str) -> bytes:
     return found + _expression("dup", _number(1, _FOUND), _number(2, _ALSO_FOUND))
 
 
-DROP, ACCEPT = (
-    _expression("immediate", _number(1, _VERDICT), _nested(2, _nested(2, _number(1, verdict))))
-    for verdict in (0, 1)
-)
+def _verdict(*parts: bytes) -> bytes:
+    return _expression("immediate", _number(1, _VERDICT), _nested(2, _nested(2, *parts)))
+
+
+def go_to(chain: str) -> bytes:
+    return _verdict(_number(1, _GO_TO), _text(2, chain))
+
+
+DROP, ACCEPT = (_verdict(_number(1, verdict)) for verdict in (0, 1))
 
 
 class Socket:
@@ -162,7 +195,9 @@ class Socket:
 
     def has(self, table: "Table") -> bool:
         """This takes no lock."""
-        request = table.look_up()
+        return self.finds(table.look_up())
+
+    def finds(self, request: Request) -> bool:
         with suppress(OSError):
             return self.netlink.ask(request.kind, request.body) is not None
         return False
@@ -177,8 +212,15 @@ class Table:
     def look_up(self) -> Request:
         return self._request(_GET_TABLE, 0)
 
+    def look_up_element(self, name: str, key: bytes) -> Request:
+        return self._elements(_GET_ELEMENTS, 0, name, {key: None})[0]
+
     def delete(self) -> Request:
         return self._request(_DELETE_TABLE, 0)
+
+    def discard(self) -> list[Request]:
+        """It is created first, so that its deletion works even if it has gone already."""
+        return [self.create(), self.delete()]
 
     def create(self) -> Request:
         return self._request(_NEW_TABLE, NLM_F_CREATE)
@@ -188,10 +230,15 @@ class Table:
     ) -> list[Request]:
         where = _nested(4, _number(1, hook), _number(2, priority))
         chain = self._request(_NEW_CHAIN, NLM_F_CREATE, _text(3, name), where, _text(7, "filter"))
-        flags = NLM_F_CREATE | NLM_F_APPEND
-        return [chain] + [
-            self._request(_NEW_RULE, flags, _text(2, name), _nested(4, rule)) for rule in rules
-        ]
+        return [chain, *self._rules(name, rules)]
+
+    def inner_chain(self, name: str, rules: Iterable[bytes]) -> list[Request]:
+        """Only `go_to` leads to it."""
+        return [self._request(_NEW_CHAIN, NLM_F_CREATE, _text(3, name)), *self._rules(name, rules)]
+
+    def delete_rules(self) -> Request:
+        """Empty all the chains."""
+        return self._request(_DELETE_RULES, 0)
 
     def delete_chain(self, name: str) -> list[Request]:
         rules = self._request(_DELETE_RULES, 0, _text(2, name))
@@ -212,13 +259,21 @@ class Table:
         """Its keys are EtherTypes."""
         return self._new_set(name, _ETHERTYPE, 2, _number(3, _SET_EXPIRES))
 
+    def new_dynamic_set(self, name: str, key_size: int) -> Request:
+        """Rules can change its elements, which expire."""
+        flags = _number(3, _SET_EXPIRES | _SET_IS_DYNAMIC)
+        return self._new_set(name, _ADDRESS_TYPES[key_size], key_size, flags)
+
+    def empty(self, name: str) -> Request:
+        return self._request(_DELETE_ELEMENTS, 0, _text(2, name))
+
     def refill(self, name: str, key: bytes, seconds: int) -> list[Request]:
         """Leave an expiring set with this one element."""
-        element = _nested(1, _data(1, key), attribute(4, struct.pack("!Q", 1000 * seconds)))
-        return [
-            self._request(_DELETE_ELEMENTS, 0, _text(2, name)),
-            self._request(_NEW_ELEMENTS, NLM_F_CREATE, _text(2, name), _nested(3, element)),
-        ]
+        return [self.empty(name), *self.add_for(name, [key], 1000 * seconds)]
+
+    def add_for(self, name: str, keys: Iterable[bytes], milliseconds: int) -> list[Request]:
+        timeout = _milliseconds(4, milliseconds)
+        return self._elements(_NEW_ELEMENTS, NLM_F_CREATE, name, dict.fromkeys(keys), timeout)
 
     def add(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
         return self._elements(_NEW_ELEMENTS, NLM_F_CREATE, name, entries)
@@ -226,14 +281,25 @@ class Table:
     def remove(self, name: str, entries: Mapping[bytes, bytes | None]) -> list[Request]:
         return self._elements(_DELETE_ELEMENTS, 0, name, entries)
 
+    def _rules(self, chain: str, rules: Iterable[bytes]) -> list[Request]:
+        flags = NLM_F_CREATE | NLM_F_APPEND
+        return [self._request(_NEW_RULE, flags, _text(2, chain), _nested(4, r)) for r in rules]
+
     def _new_set(self, name: str, key_type: int, key_size: int, more: bytes) -> Request:
         keys = _number(4, key_type) + _number(5, key_size) + _number(10, key_size)
         return self._request(_NEW_SET, NLM_F_CREATE, _text(2, name), keys, more)
 
     def _elements(
-        self, kind: int, flags: int, name: str, entries: Mapping[bytes, bytes | None]
+        self,
+        kind: int,
+        flags: int,
+        name: str,
+        entries: Mapping[bytes, bytes | None],
+        more: bytes = b"",
     ) -> list[Request]:
-        elements = [_nested(1, _data(1, k), _data(2, v) if v else b"") for k, v in entries.items()]
+        elements = [
+            _nested(1, _data(1, k), _data(2, v) if v else b"", more) for k, v in entries.items()
+        ]
         starts = range(0, len(elements), _ELEMENTS_PER_MESSAGE)
         lists = (_nested(3, *elements[at : at + _ELEMENTS_PER_MESSAGE]) for at in starts)
         return [self._request(kind, flags, _text(2, name), some) for some in lists]

@@ -1,0 +1,99 @@
+"""Has the kernel guard the addresses of routers with a quorum, so that they need a pass to work.
+
+A guard bites only where its address is on the node. So it follows the plan and not the election,
+and a failover does not wait for it. The passes go from the loop to the kernel directly.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.kernel.fence_tables import FenceTables
+from vrrp_speaker.kernel.inventory import Changes
+from vrrp_speaker.kernel.loopback import LOOPBACK
+from vrrp_speaker.kernel.unfit import Unfit
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.protocol import ip
+
+
+def _is_fenced(holding: Holding) -> bool:
+    return holding.config.quorum and not holding.config.is_translated
+
+
+def _addresses(holding: Holding) -> frozenset[bytes]:
+    return frozenset(map(ip.packed, holding.config.addresses))
+
+
+class Fence:
+    def __init__(self, tables: FenceTables, view: View) -> None:
+        self._tables, self._view = tables, view
+        self._fenced: dict[Holding, frozenset[bytes]] = {}
+        """The addresses that each router with a quorum was last prepared for."""
+        self._held: set[Holding] = set()
+        self._obstacles = ("", "")
+
+    def prepare(self, holding: Holding) -> None:
+        """Guards are only added here, since the edit may yet fail."""
+        if not _is_fenced(holding):
+            self._fenced.pop(holding, None)
+            return
+        if owned := holding.placement.owned:
+            cause = f"{min(str(each.ip) for each in owned)} is the node's own address"
+            raise Unfit(Reason.NO_FENCE, f"cannot fence the addresses for quorum: {cause}")
+        tables, before = self._tables, self._tables.addresses_of(holding)
+        self._fenced[holding] = _addresses(holding)
+        tables.guard(holding, before | self._fenced[holding])
+        if not before:
+            tables.note_use(holding, is_in_use=holding in self._held)
+        if unfit := self._unfit(holding):
+            raise unfit
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        """A router whose quorum is turned off waits too, so that it gets passes until then."""
+        tables, setbacks = self._tables, Setbacks()
+        for holding in holdings:
+            if holding in self._fenced:
+                if tables.is_paused:
+                    tables.note_use(holding, is_in_use=True)
+                if unfit := self._unfit(holding):
+                    setbacks[holding] = unfit
+                elif not (tables.guards(holding) or tables.is_paused):
+                    setbacks[holding] = NotYet.NOT_YET
+                continue
+            if guarded := tables.addresses_of(holding):
+                tables.guard(holding, guarded - _addresses(holding))
+            if tables.awaits(holding) and not tables.trouble:
+                setbacks[holding] = NotYet.NOT_YET
+        self._held.update(each for each in holdings if each not in setbacks)
+        return setbacks
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        """The addresses that a router no longer has are off their links by now."""
+        for holding in holdings:
+            if not holding.order.is_held:
+                self._held.discard(holding)
+                self._tables.note_use(holding, is_in_use=False)
+            if holding.is_forgotten:
+                self._fenced.pop(holding, None)
+            self._tables.guard(holding, self._fenced.get(holding, frozenset()))
+
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        """The tables put themselves right, so only the routers for which they cannot are named."""
+        self._tables.follow_events()
+        if changes is None:
+            self._tables.check()
+        before, self._obstacles = self._obstacles, (self._tables.trouble, self._loopback_trouble)
+        is_due = any(self._obstacles) and (changes is None or self._obstacles != before)
+        return list(filter(self._unfit, self._fenced)) if is_due else ()
+
+    @property
+    def _loopback_trouble(self) -> str:
+        link = self._view.links[LOOPBACK]
+        return "" if link.up else f"{link.name} is down"
+
+    def _unfit(self, holding: Holding) -> Unfit | None:
+        if trouble := self._loopback_trouble:
+            return Unfit(Reason.NO_FENCE, f"cannot fence the addresses for quorum: {trouble}")
+        if (trouble := self._tables.trouble) and not self._tables.guards(holding):
+            return Unfit(Reason.NO_FENCE, f"cannot set up nftables for quorum: {trouble}")
+        return None

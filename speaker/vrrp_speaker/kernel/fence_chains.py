@@ -1,0 +1,146 @@
+"""The nftables rules of the fence. They name sets, and so stay the same when addresses change.
+
+A guarded address works only while it has a lease, which is an element that expires. A transaction
+could wait seconds for nftables' lock, so leases are given and ended by rules, on command.
+"""
+
+import socket
+import struct
+
+from vrrp_speaker.kernel import fence_commands as commands
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.fence_commands import Verb
+from vrrp_speaker.kernel.filter_chains import ARP_OUTPUT, ARP_SENDER, ICMP_TYPE, OUTPUT, PREROUTING
+from vrrp_speaker.kernel.loopback import LOOPBACK
+from vrrp_speaker.kernel.netlink import Request
+
+GUARDED, LEASED, DRAINING, TICKETS = "guarded", "leased", "draining", "tickets"
+SIZES = {nft.INET: (4, 16), nft.ARP: (4,)}
+"""The sizes of the addresses that each table knows."""
+
+_ARP_INPUT, _POSTROUTING = 0, 4
+# Packets are judged after reassembly, and ahead of conntrack and NAT.
+_EARLY = -310
+# By now NAT has given a reply its source, and a drainer's ARP and ND requests have another one.
+_LATE = 310
+_COMMANDS, _DRAINER = "commands", "drainer"
+_FAMILY = {
+    size: nft.meta(nft.META_FAMILY) + nft.equals(bytes([family]))
+    for size, family in ((4, nft.IPV4), (16, nft.IPV6))
+}
+_SOURCE_AT, _DESTINATION_AT = {4: 12, 16: 8}, {4: 16, 16: 24}
+_SYN, _SYN_AND_ACK = b"\x02", b"\x12"
+# An address stays marked as draining for longer than any lease.
+_DRAINING_FOR = 1000 * (commands.LONGEST_LEASE + 1)
+
+
+def set_name(kind: str, size: int) -> str:
+    return f"{kind}{4 if size == 4 else 6}"
+
+
+def table_contents(table: nft.Table, family: int, mark: int) -> list[Request]:
+    """The requests for the sets and the chains. A set that is there keeps its elements."""
+    requests = [table.new_dynamic_set(TICKETS, 4)]
+    for size in SIZES[family]:
+        requests.append(table.new_set(set_name(GUARDED, size), size))
+        kinds = (LEASED, DRAINING) if family == nft.INET else (LEASED,)
+        requests += [table.new_dynamic_set(set_name(kind, size), size) for kind in kinds]
+    requests += table.inner_chain(_COMMANDS, _obeying(family))
+    # Only a raw socket on this node can send such a packet on loopback.
+    on_loopback = nft.meta(nft.META_IN_LINK) + nft.equals(struct.pack("=I", LOOPBACK))
+    obeyed = _has(commands.MARK_AT, mark.to_bytes(4)) + nft.go_to(_COMMANDS)
+    if family == nft.ARP:
+        command = on_loopback + _has(6, commands.ARP_OPERATION.to_bytes(2)) + obeyed
+        sender = nft.load(*ARP_SENDER)
+        is_shut = sender + nft.is_in(set_name(GUARDED, 4))
+        is_shut += sender + nft.is_in(set_name(LEASED, 4), negated=True)
+        requests += table.chain("input", _ARP_INPUT, [command], _EARLY)
+        return requests + table.chain("output", ARP_OUTPUT, [is_shut + nft.DROP], _LATE)
+    command = on_loopback + _FAMILY[4] + _has(9, bytes([commands.IP_PROTOCOL])) + obeyed
+    return [
+        *requests,
+        *table.inner_chain(_DRAINER, _for_a_drainer()),
+        *(each for s in SIZES[family] for way in (False, True) for each in _judge(table, s, way)),
+        *table.chain("prerouting", PREROUTING, [command, *_guarding(False)], _EARLY),
+        *table.chain("output", OUTPUT, _guarding(False), _EARLY),
+        *table.chain("postrouting", _POSTROUTING, _guarding(True), _LATE),
+    ]
+
+
+def _has(offset: int, value: bytes, header: int = nft.NETWORK_HEADER) -> bytes:
+    return nft.load(header, offset, len(value)) + nft.equals(value)
+
+
+def _is_in(kind: str, size: int, is_source: bool, *, negated: bool = False) -> bytes:
+    offset = (_SOURCE_AT if is_source else _DESTINATION_AT)[size]
+    address = _FAMILY[size] + nft.load(nft.NETWORK_HEADER, offset, size)
+    return address + nft.is_in(set_name(kind, size), negated=negated)
+
+
+def _judge_name(size: int, is_source: bool) -> str:
+    return set_name("from" if is_source else "to", size)
+
+
+def _guarding(is_source: bool) -> list[bytes]:
+    """A packet that has nothing to do with a guarded address costs one look-up."""
+    sizes = SIZES[nft.INET]
+    return [_is_in(GUARDED, s, is_source) + nft.go_to(_judge_name(s, is_source)) for s in sizes]
+
+
+def _judge(table: nft.Table, size: int, is_source: bool) -> list[Request]:
+    """A node without the address goes on forwarding and translating its packets."""
+    is_here = nft.is_local(source=is_source)
+    rules = [
+        _is_in(LEASED, size, is_source, negated=True) + is_here + nft.DROP,
+        _is_in(DRAINING, size, is_source) + is_here + nft.go_to(_DRAINER),
+    ]
+    return table.inner_chain(_judge_name(size, is_source), rules)
+
+
+def _for_a_drainer() -> list[bytes]:
+    """Conntrack is not asked, since a drainer passes on or resets what it does not know."""
+
+    def is_a(protocol: int) -> bytes:
+        return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
+
+    flags = nft.load(nft.TRANSPORT_HEADER, 13, 1) + nft.keep(_SYN_AND_ACK)
+    matches = [is_a(socket.IPPROTO_TCP) + flags + nft.equals(_SYN, negated=True)]
+    errors = ((socket.IPPROTO_ICMP, (3, 11, 12), 17), (socket.IPPROTO_ICMPV6, (1, 2, 3, 4), 14))
+    for protocol, kinds, quoted_protocol_at in errors:
+        about_tcp = _has(quoted_protocol_at, bytes([socket.IPPROTO_TCP]), nft.TRANSPORT_HEADER)
+        matches += [is_a(protocol) + ICMP_TYPE + nft.equals(bytes([k])) + about_tcp for k in kinds]
+    return [*(match + nft.ACCEPT for match in matches), nft.DROP]
+
+
+def _obeying(family: int) -> list[bytes]:
+    ticket = nft.load(nft.NETWORK_HEADER, commands.TICKET_AT, 4)
+
+    def says(verb: Verb, size: int) -> bytes:
+        return _has(commands.VERB_AT, bytes((verb, size)))
+
+    def for_each(size: int, action: bytes) -> bytes:
+        """A rule ends at the first address that the packet is too short for."""
+        offsets = (commands.ADDRESSES_AT + n * size for n in range(commands.MOST_ADDRESSES))
+        return b"".join(nft.load(nft.NETWORK_HEADER, at, size) + action for at in offsets)
+
+    rules = [
+        _has(commands.VERB_AT, struct.pack("!BxH", Verb.ARM, timeout))
+        + (ticket + nft.renew_in(TICKETS, timeout) + nft.DROP)
+        for timeout in map(commands.milliseconds, commands.TICKET_TICKS)
+    ]
+    giving, undraining = [], []
+    for size in SIZES[family]:
+        leased, draining = set_name(LEASED, size), set_name(DRAINING, size)
+        rules.append(says(Verb.SHUT, size) + for_each(size, nft.delete_from(leased)))
+        if family == nft.INET:
+            marking = for_each(size, nft.renew_in(draining, _DRAINING_FOR))
+            rules.append(says(Verb.DRAIN, size) + marking)
+            undraining.append(says(Verb.OPEN, size) + for_each(size, nft.delete_from(draining)))
+        giving += [
+            _has(commands.SIZE_AT, struct.pack("!BH", size, timeout))
+            + for_each(size, nft.renew_in(leased, timeout))
+            for timeout in map(commands.milliseconds, commands.LEASE_TICKS)
+        ]
+    # What takes away is obeyed however late it comes.
+    is_late = ticket + nft.is_in(TICKETS, negated=True)
+    return [*rules, is_late + nft.DROP, *giving, *undraining, nft.DROP]

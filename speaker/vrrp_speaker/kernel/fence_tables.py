@@ -1,0 +1,97 @@
+"""The one writer of the fence's two nftables tables. It says which addresses are guarded."""
+
+from collections.abc import Collection, Hashable
+
+from vrrp_speaker.kernel import fence_chains as chains
+from vrrp_speaker.kernel import nftables as nft
+from vrrp_speaker.kernel.netlink import Request
+from vrrp_speaker.kernel.table_writers import WatchedTables
+
+# An address that is in use when it comes to be guarded has this many milliseconds to get a pass.
+_GRACE = 2000
+_NONE = frozenset[bytes]()
+
+
+class FenceTables(WatchedTables):
+    def __init__(self, mark: int, *, is_paused: bool = False) -> None:
+        super().__init__(f"kube-vrrp-fence-{mark:x}", chains.SIZES, is_paused=is_paused)
+        self._mark = mark
+        self._wanted: dict[Hashable, frozenset[bytes]] = {}
+        self._written = self._installed = dict[Hashable, frozenset[bytes]]()
+        self._in_use: set[Hashable] = set()
+        """The owners whose addresses have worked without a guard, until they have one."""
+        self._is_changed = self._is_inherited = False
+        self.edition = 0
+        """This grows when passes that were given may be missing. Any thread may read it."""
+
+    def addresses_of(self, owner: Hashable) -> frozenset[bytes]:
+        return self._wanted.get(owner, _NONE)
+
+    def guard(self, owner: Hashable, addresses: frozenset[bytes]) -> None:
+        if addresses != self.addresses_of(owner):
+            self._wanted[owner], self._is_changed = addresses, True
+            if not addresses:
+                del self._wanted[owner]
+                self._in_use.discard(owner)
+
+    def note_use(self, owner: Hashable, *, is_in_use: bool) -> None:
+        """Say whether its addresses are at work on the node, as they come to be guarded."""
+        (self._in_use.add if is_in_use else self._in_use.discard)(owner)
+
+    def guards(self, owner: Hashable) -> bool:
+        return self._installed.get(owner, _NONE) >= self.addresses_of(owner)
+
+    def awaits(self, owner: Hashable) -> bool:
+        """Whether the kernel has yet to guard just what the owner wants."""
+        wanted = self.addresses_of(owner)
+        is_due = any(each.get(owner, _NONE) != wanted for each in (self._installed, self._written))
+        return is_due and not self.is_paused
+
+    def take_over(self) -> None:
+        """The other speaker's sets are kept, since they have the leases."""
+        super().take_over()
+        self._is_known = self._is_inherited = len(self._tables) == len(self._by_family)
+        self._is_changed = True
+        if self._is_inherited:
+            self._in_use.clear()
+
+    @property
+    def _has_changes(self) -> bool:
+        return self._is_changed
+
+    def _changes(self) -> tuple[list[Request], set[nft.Table]]:
+        is_inherited = self._is_inherited and not self._starts_over
+        before = _NONE if self._starts_over else _NONE.union(*self._written.values())
+        wanted = _NONE.union(*self._wanted.values())
+        in_use = _NONE.union(*map(self.addresses_of, self._in_use)) - before
+        self._written, self._is_changed, self._is_inherited = dict(self._wanted), False, False
+        if not wanted:
+            return [each for table in self._tables for each in table.discard()], set()
+        requests = []
+        for family, table in self._by_family.items():
+            if not before:
+                requests.append(table.delete_rules() if is_inherited else table.create())
+                requests += chains.table_contents(table, family, self._mark)
+            for size in chains.SIZES[family]:
+                guarded, leased = (
+                    chains.set_name(k, size) for k in (chains.GUARDED, chains.LEASED)
+                )
+                requests += [table.empty(guarded)] if is_inherited else []
+                requests += table.remove(guarded, _of_size(before - wanted, size))
+                requests += table.add(guarded, _of_size(wanted - before, size))
+                requests += table.add_for(leased, _of_size(in_use, size), _GRACE)
+        return requests, set(self._by_family.values())
+
+    def _note_loss(self) -> None:
+        super()._note_loss()
+        self._installed = {}
+
+    def _note_written(self) -> None:
+        if self._written and not self._installed:
+            self.edition += 1
+        self._installed = self._written
+        self._in_use.difference_update(self._installed)
+
+
+def _of_size(addresses: Collection[bytes], size: int) -> dict[bytes, None]:
+    return dict.fromkeys(each for each in addresses if len(each) == size)
