@@ -49,6 +49,10 @@ _CURES = {
     "ChecksStalled": "mend what the cause names; see whether the speaker is at a limit, or frozen",
     "StaleStatus": "see whether the speaker is stopped, swapped out or out of disk, and restart it",
     "NoPacketFilter": "have the firewall leave the tables kube-vrrp-* alone, and load nf_tables",
+    "NoFence": (
+        "bring lo up, have the firewall leave the tables kube-vrrp-* alone,"
+        " and use Linux 5.4 or later with nf_tables and nft_fib_inet"
+    ),
     "SysctlInTheWay": "set that sysctl on the node, or keep udev's sysctl files off the links vr*",
     "DetectedByCalico": "set Calico's address autodetection method to kubernetes-internal-ip",
     "InterfaceMissing": "correct `interface`, `interfaces` or the member's own, or leave it out",
