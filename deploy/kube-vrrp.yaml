@@ -1198,6 +1198,26 @@ spec:
                 == has(m.node))'
             - message: members can have a providerID only with a cloud
               rule: has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))
+            - message: quorum needs replicas to be 3 or more, since a majority must
+                be left when one fails
+              rule: '!has(self.quorum) || !self.quorum || !has(self.replicas) || self.replicas
+                >= 3'
+            - message: quorum needs 3 or more members, since a majority must be left
+                when one fails
+              rule: '!has(self.quorum) || !self.quorum || !has(self.members) || self.members.size()
+                >= 3'
+            - message: quorum needs every member to have a node, since a router outside
+                sends no heartbeats
+              rule: '!has(self.quorum) || !self.quorum || !has(self.members) || self.members.all(m,
+                has(m.node))'
+            - message: quorum needs the authentication type HMAC in the mode Enforce
+                or Permissive, to sign the votes
+              rule: '!has(self.quorum) || !self.quorum || self.authentication.type
+                == ''HMAC'' && self.authentication.mode != ''ReceiveOnly'''
+            - message: quorum cannot have an owner (priority 255), which never lets
+                go of its addresses
+              rule: '!has(self.quorum) || !self.quorum || !has(self.members) || self.members.all(m,
+                !has(m.priority) || m.priority < 255)'
             - message: members must name each node once
               rule: '!has(self.members) || self.members.all(m, !has(m.node) || self.members.exists_one(n,
                 has(n.node) && n.node == m.node))'
@@ -1348,11 +1368,11 @@ spec:
                     type:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
-                        by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud. Settled:
-                        no change is under way. ConnectionsSynced: every Backup has
-                        the Active''s connections. SoleHolder: no other host is known
-                        to answer for the addresses.'
+                        by, and it and the Active hear each other. PeersAgree: no
+                        router on this VRID is heard to differ. CloudReady: no member
+                        has trouble with the cloud. Settled: no change is under way.
+                        ConnectionsSynced: every Backup has the Active''s connections.
+                        SoleHolder: no other host is known to answer for the addresses.'
                       type: string
                     status:
                       description: Whether the condition holds.
@@ -2054,6 +2074,21 @@ spec:
                         <= duration(''255s'') && duration(self).getMilliseconds()
                         % 10 == 0'
                     description: As in a VirtualRouter.
+                  heartbeatInterval:
+                    maxLength: 20
+                    pattern: ^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be from 10ms to 255s, in steps of 1ms
+                      rule: '!self.matches(r''^(?:([0-9]+(?:\.[0-9]+)?)(ms|s|m|h))+$'')
+                        || duration(self) >= duration(''10ms'') && duration(self)
+                        <= duration(''255s'') && duration(self).getMilliseconds()
+                        % 1 == 0'
+                    description: As in a VirtualRouter.
+                  quorum:
+                    type: boolean
+                    description: As in a VirtualRouter. A Local Service's members
+                      vote also where it has no pod.
                   preempt:
                     type: boolean
                     description: 'As in a VirtualRouter: true by default, but false
@@ -2492,6 +2527,10 @@ spec:
                     drop frames from another MAC
                   rule: '!(has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner)))
                     || !has(self.virtualMAC) || !self.virtualMAC'
+                - message: quorum needs replicas to be 3 or more, since a majority
+                    must be left when one fails
+                  rule: '!has(self.quorum) || !self.quorum || !has(self.replicas)
+                    || self.replicas >= 3'
                 - message: advertInterval must be from 10ms to 40.95s
                   rule: '!has(self.advertInterval) || duration(self.advertInterval)
                     <= duration(''40.95s'')'
@@ -2530,11 +2569,11 @@ spec:
                     type:
                       description: 'Accepted: the spec is in force. Ready: exactly
                         one node serves the addresses. Redundant: a Backup stands
-                        by. PeersAgree: no router on this VRID is heard to differ.
-                        CloudReady: no member has trouble with the cloud. Settled:
-                        no change is under way. ConnectionsSynced: every Backup has
-                        the Active''s connections. SoleHolder: no other host is known
-                        to answer for the addresses.'
+                        by, and it and the Active hear each other. PeersAgree: no
+                        router on this VRID is heard to differ. CloudReady: no member
+                        has trouble with the cloud. Settled: no change is under way.
+                        ConnectionsSynced: every Backup has the Active''s connections.
+                        SoleHolder: no other host is known to answer for the addresses.'
                       type: string
                     status:
                       description: Whether the condition holds.

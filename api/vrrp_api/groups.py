@@ -10,6 +10,8 @@ def _shared(spec: RouterSpec) -> dict[str, object]:
     return {
         "version": spec.version,
         "advertInterval": spec.interval,
+        "heartbeatInterval": spec.heartbeat_interval and seconds(spec.heartbeat_interval),
+        "quorum": bool(spec.quorum),
         "preempt": spec.preempt,
         "preemptDelay": seconds(spec.preempt_delay),
         "members": {member.node: rank for member, rank in ranks if member.node},

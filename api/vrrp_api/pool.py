@@ -29,6 +29,7 @@ from vrrp_api.router import (
     MAX_MEMBERS,
     AdvertInterval,
     DrainTimeout,
+    HeartbeatInterval,
     PreemptDelay,
 )
 from vrrp_api.selector import Selector
@@ -85,6 +86,7 @@ _TEMPLATE_RULES: list[Rule["Template"]] = [
     router_rules.PORT_NEEDS_UDP,
     router_rules.NO_MULTICAST_IN_A_CLOUD,
     router_rules.NO_VIRTUAL_MAC_IN_A_CLOUD,
+    router_rules.QUORUM_NEEDS_REPLICAS,
     Rule(
         "advertInterval",
         "must be from 10ms to 40.95s",
@@ -135,6 +137,10 @@ class Template(Model):
     """As in a VirtualRouter."""
     advert_interval: AdvertInterval | None = None
     """As in a VirtualRouter."""
+    heartbeat_interval: HeartbeatInterval | None = None
+    """As in a VirtualRouter."""
+    quorum: bool | None = None
+    """As in a VirtualRouter. A Local Service's members vote also where it has no pod."""
     preempt: bool | None = None
     """As in a VirtualRouter: true by default, but false for a Local Service."""
     preempt_delay: PreemptDelay | None = None

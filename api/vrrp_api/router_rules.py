@@ -12,10 +12,13 @@ if TYPE_CHECKING:
     from vrrp_api.router import RouterSpec
 
 OWNER = 255
+FEWEST_FOR_A_QUORUM = 3
 # With a link-local address, the trailer and UDP, an advert then has 1492 bytes.
 _MOST_IPV6 = 87
 _IS_IPV6 = "self.addresses[0].contains(':')"
 _INTERVAL = "duration(self.advertInterval)"
+_NO_QUORUM = "!has(self.quorum) || !self.quorum"
+_WHY_THREE = "since a majority must be left when one fails"
 _IS_AWS_OR_HETZNER = "has(self.cloud) && (has(self.cloud.aws) || has(self.cloud.hetzner))"
 
 
@@ -47,6 +50,12 @@ NO_VIRTUAL_MAC_IN_A_CLOUD = Rule[Any](
     "cannot be used with AWS or Hetzner, whose networks drop frames from another MAC",
     f"!({_IS_AWS_OR_HETZNER}) || !has(self.virtualMAC) || !self.virtualMAC",
     lambda s: not _is_aws_or_hetzner(s) or not s.virtual_mac,
+)
+QUORUM_NEEDS_REPLICAS = Rule[Any](
+    "quorum",
+    f"needs replicas to be {FEWEST_FOR_A_QUORUM} or more, {_WHY_THREE}",
+    f"{_NO_QUORUM} || !has(self.replicas) || self.replicas >= {FEWEST_FOR_A_QUORUM}",
+    lambda s: not s.quorum or not s.replicas or s.replicas >= FEWEST_FOR_A_QUORUM,
 )
 RULES: list[Rule["RouterSpec"]] = [
     ONE_WAY_TO_NAME_LINKS,
@@ -195,6 +204,36 @@ RULES: list[Rule["RouterSpec"]] = [
         "can have a providerID only with a cloud",
         "has(self.cloud) || !has(self.members) || self.members.all(m, !has(m.providerID))",
         lambda s: s.cloud or not any(member.provider_id for member in s.members or ()),
+    ),
+    QUORUM_NEEDS_REPLICAS,
+    Rule(
+        "quorum",
+        f"needs {FEWEST_FOR_A_QUORUM} or more members, {_WHY_THREE}",
+        f"{_NO_QUORUM} || !has(self.members) || self.members.size() >= {FEWEST_FOR_A_QUORUM}",
+        lambda s: not s.quorum or not s.members or len(s.members) >= FEWEST_FOR_A_QUORUM,
+    ),
+    Rule(
+        "quorum",
+        "needs every member to have a node, since a router outside sends no heartbeats",
+        f"{_NO_QUORUM} || !has(self.members) || self.members.all(m, has(m.node))",
+        lambda s: not s.quorum or all(member.node for member in s.members or ()),
+    ),
+    Rule(
+        "quorum",
+        "needs the authentication type HMAC in the mode Enforce or Permissive, to sign the votes",
+        f"{_NO_QUORUM}"
+        " || self.authentication.type == 'HMAC' && self.authentication.mode != 'ReceiveOnly'",
+        lambda s: (
+            not s.quorum
+            or (s.authentication.type == "HMAC" and s.authentication.mode != "ReceiveOnly")
+        ),
+    ),
+    Rule(
+        "quorum",
+        "cannot have an owner (priority 255), which never lets go of its addresses",
+        f"{_NO_QUORUM} || !has(self.members)"
+        " || self.members.all(m, !has(m.priority) || m.priority < 255)",
+        lambda s: not s.quorum or all(member.priority != OWNER for member in s.members or ()),
     ),
 ]
 

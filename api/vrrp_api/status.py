@@ -10,7 +10,8 @@ Time = Annotated[str, schema(format="date-time")]
 class Condition(Model):
     type: str
     """Accepted: the spec is in force. Ready: exactly one node serves the addresses. Redundant: a
-    Backup stands by. PeersAgree: no router on this VRID is heard to differ.
+    Backup stands by, and it and the Active hear each other. PeersAgree: no router on this VRID is
+    heard to differ.
     CloudReady: no member has trouble with the cloud. Settled: no change is under way.
     ConnectionsSynced: every Backup has the Active's connections. SoleHolder: no other host is
     known to answer for the addresses."""

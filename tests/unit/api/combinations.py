@@ -3,6 +3,7 @@
 VIP, VIP6 = "192.0.2.100", "2001:db8::100"
 MULTICAST = {"transport": "Multicast"}
 ELASTIC, HOOK = {"aws": {"mode": "ElasticIP"}}, {"webhook": {"url": "https://[::1]:8/v1"}}
+QUORUM, NODES = {"quorum": True}, [{"node": name} for name in "abc"]
 
 
 def ipv6(count):
@@ -63,8 +64,19 @@ REFUSED = [
     ({"cloud": {"webhook": {"url": "https://me:pass@example.org"}}}, "cloud.webhook.url"),
     ({"cloud": HOOK, "members": [{"node": "a", "priority": 1}]}, "from 2 to 254"),
     ({"members": [{"node": "a", "providerID": "x"}]}, "only with a cloud"),
+    ({"heartbeatInterval": "5ms"}, "must be from 10ms to 255s"),
+    (QUORUM | {"replicas": 2}, "needs replicas to be 3 or more"),
+    (QUORUM | {"members": NODES[:2]}, "needs 3 or more members"),
+    (QUORUM | {"members": [*NODES, {"address": "192.0.2.9"}]}, "every member to have a node"),
+    (QUORUM | {"members": [*NODES, {"node": "d", "priority": 255}]}, "cannot have an owner"),
+    (QUORUM | MULTICAST | {"authentication": {"type": "None"}}, "to sign the votes"),
+    (QUORUM | MULTICAST | {"authentication": {"mode": "ReceiveOnly"}}, "to sign the votes"),
 ]
 ACCEPTED = [
+    QUORUM | {"heartbeatInterval": "15ms"},
+    QUORUM | MULTICAST | {"members": NODES, "authentication": {"mode": "Permissive"}},
+    {"quorum": False, "heartbeatInterval": "1s", "members": [NODES[0], {"address": "192.0.2.9"}]},
+    MULTICAST | {"heartbeatInterval": "10ms", "authentication": {"type": "None"}},
     MULTICAST | {"cloud": HOOK, "virtualMAC": True},
     {"cloud": ELASTIC, "members": [{"node": "a", "providerID": "aws:////i-0a"}]},
     {"addresses": ["2001:DB8:0::100/64", VIP, "fe80::1"]},

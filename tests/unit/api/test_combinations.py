@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from tests.unit.api.combinations import ACCEPTED, MULTICAST, REFUSED, VIP, VIP6, ipv6
@@ -90,6 +92,7 @@ def test_a_stored_plan_without_the_newer_fields_opens(tmp_path):
         f' "keys": {{"1": "{"ab" * 32}"}}, "active_key": 1, "window": 5, "interval": 0.1,'
         ' "preempt": true, "preempt_delay": 0.0, "checksum": "Auto", "interface": null}]}'
     )
+    # Such a plan does not say which node it is for.
     assert StateDir(tmp_path, "s").load_plan() == [
-        config_for("a", "r", resolved(), lambda _: KEYRING)
+        replace(config_for("a", "r", resolved(), lambda _: KEYRING), node="")
     ]

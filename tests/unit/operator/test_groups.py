@@ -32,6 +32,8 @@ def test_an_older_router_that_joins_a_group_follows_it():
     "edit",
     [
         {"advertInterval": "1s"},
+        {"heartbeatInterval": "10ms"},
+        {"quorum": True},
         {"preempt": False},
         {"preemptDelay": "1s"},
         {"replicas": 2},

@@ -25,6 +25,8 @@ SETTINGS = {
     "preempt": False,
     "preemptDelay": "30s",
     "drainTimeout": "0s",
+    "heartbeatInterval": "10ms",
+    "quorum": True,
     "virtualMAC": True,
     "hooks": [{"exec": {"program": "tell"}}],
 }
@@ -109,6 +111,8 @@ def test_the_settings_outlive_the_pool_and_the_check_of_kube_proxy_follows_the_p
         ({"preemptDelay": "2h"}, "preemptDelay"),
         ({"drainTimeout": "soon"}, "drainTimeout"),
         ({"advertInterval": "41s"}, "advertInterval"),
+        ({"heartbeatInterval": "5ms"}, "heartbeatInterval"),
+        ({"quorum": True, "replicas": 2}, "quorum"),
         ({"checks": [LINK] * 16}, "checks"),
         ({"checks": [{}]}, "checks[0]"),
         ({"hooks": [{}]}, "hooks[0]"),
