@@ -74,6 +74,7 @@ class Reconciler:
         routers = {name: unedited(each) for name, each in stored.items() if not each.deleting}
         being_edited = self._services.elections.writer.under_way
         due = min(due, self._routers.run(routers, nodes, self._write_time(), being_edited))
+        due = min(due, self._services.due_for_statuses) if self.was_whole else due
         self._tell_of(bugs)
         return min(due, *(writer.due for writer in self._routers_writers))
 

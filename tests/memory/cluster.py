@@ -50,6 +50,8 @@ class Cluster(Timeline):
         """Each node's, if the speakers are to tell of them."""
         self.silent = set()
         """The nodes whose speakers do not answer."""
+        self.older = set()
+        """The nodes whose speakers know no heartbeats."""
         self._extras = {}
         self.put, self.edit = self.server.put, self.server.edit
         self.server.watchers.append(self.tell_speaker)
@@ -77,6 +79,11 @@ class Cluster(Timeline):
 
     def members(self, name="r"):
         return [member["node"] for member in self.status(name).get("members", ())]
+
+    def assignment(self, node, name="r"):
+        """What the node is told of the router, if anything."""
+        speaker = self.server.get("speakers", node, NAMESPACE) or {"spec": {}}
+        return next((a for a in speaker["spec"].get("routers", ()) if a["name"] == name), None)
 
     def events(self, kind, name):
         about = (e for s, e in self.operator.events if (s.kind, s.name) == (kind, name))
@@ -120,8 +127,9 @@ class Cluster(Timeline):
     def answer(self, node):
         if node in self.silent:
             return
-        if node in self._extras:
-            speakers.answer_with(self._extras[node], self.server, node, self.subnets)
+        if node in self._extras or node in self.older:
+            extras, is_older = self._extras.get(node, {}), node in self.older
+            speakers.answer_with(extras, self.server, node, self.subnets, is_older=is_older)
         else:
             speakers.answer(self.server, node, self.subnets)
 

@@ -10,7 +10,7 @@ def answer(server, node, subnets=None):
     answer_with({}, server, node, subnets)
 
 
-def answer_with(extras, server, node, subnets=None):
+def answer_with(extras, server, node, subnets=None, *, is_older=False):
     """`extras` has what it says besides, by the router's name. A drain outlives the assignment."""
     if speaker := server.get("speakers", node, NAMESPACE):
         status = status_for(speaker, subnets)
@@ -19,6 +19,7 @@ def answer_with(extras, server, node, subnets=None):
             if name in states or "drain" in more:
                 states[name] = states.get(name, _stopped(name)) | more
         status["routers"] = list(states.values())
+        status |= {"speaksHeartbeats": None} if is_older else {}
         server.edit("speakers", node, {"status": status}, NAMESPACE)
 
 
@@ -31,6 +32,7 @@ def status_for(speaker, subnets=None):
     meta = speaker["metadata"]
     states = [_state(meta["name"], each, subnets) for each in speaker["spec"].get("routers", ())]
     status = {"observedGeneration": meta["generation"], "routers": states, "readsShortPorts": True}
+    status["speaksHeartbeats"] = True
     return status | ({"subnets": subnets[meta["name"]]} if subnets else {})
 
 
@@ -60,6 +62,7 @@ def _state(node, assignment, subnets):
     state = {"name": assignment["name"], "revision": rollout["revision"], "reason": "Told"}
     state |= {"shortfall": shortfall(node), "unfaced": "it does not face it"} if subnets else {}
     state["source"] = next(member["address"] for member in members if member["node"] == node)
+    state |= {"isVoting": True} if assignment["spec"].get("quorum") else {}
     is_best = best["node"] == node
     return state | (
         {"state": "Active"} if is_best else {"state": "Backup", "hears": best["address"]}

@@ -63,6 +63,15 @@ class Speaker:
     spec: SpeakerSpec
     status: SpeakerStatus
 
+    @property
+    def lacks_short_ports(self) -> bool:
+        return bool(self.status.observed_generation) and not self.status.reads_short_ports
+
+    @property
+    def lacks_heartbeats(self) -> bool:
+        """One that has not reported yet is taken to be of this release."""
+        return bool(self.status.observed_generation) and not self.status.speaks_heartbeats
+
 
 @dataclass(frozen=True)
 class Secret:

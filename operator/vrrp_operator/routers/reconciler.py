@@ -143,12 +143,14 @@ class RouterReconciler:
         self, routers: Mapping[str, Router], nodes: Mapping[str, Node]
     ) -> dict[str, Decision]:
         """Most passes come from a speaker's report, on which the plan does not depend."""
+        speakers = self._observed.speakers.items()
         cluster = Cluster(
             routers=[router.input for router in routers.values()],
             nodes=nodes,
             secrets={name: secret.input for name, secret in self._keys.secrets.items()},
             running=self._running.plans,
             subnets=self._scouts.subnets,
+            without_heartbeats=frozenset(n for n, s in speakers.items() if s.lacks_heartbeats),
         )
         if cluster != self._planned[0]:
             self._planned = (cluster, plan(cluster))

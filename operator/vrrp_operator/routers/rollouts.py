@@ -7,7 +7,7 @@ from math import inf
 from vrrp_api.problems import Problem, Refused, confined
 from vrrp_api.speaker import Rollout
 from vrrp_operator.routers.observed import Router
-from vrrp_operator.routers.planning import groups
+from vrrp_operator.routers.planning import groups, quorum
 from vrrp_operator.routers.planning.flaps import Flaps
 from vrrp_operator.routers.planning.inputs import Node, Resolved
 from vrrp_operator.routers.planning.member_views import member_views
@@ -37,7 +37,7 @@ class Rollouts:
         group_moves = {plan.spec.group: r.moved_to for r, plan in planned.values() if r.moved_to}
         stepped: dict[str, tuple[Resolved, Progress]] = {}
         departing: dict[str, dict[str, Rollout]] = {}
-        for name, (router, plan) in planned.items():
+        for name, (router, plan) in _staged(planned, running, reports, nodes).items():
             uid, group = router.input.uid, plan.spec.group
             before, runs = running.rollouts.get(uid, Rollout()), running.plans.get(uid)
             progress = Progress(name, plan.spec, before, reports, nodes)
@@ -75,3 +75,32 @@ class Rollouts:
                 flaps.observe(member_views(progress.name, spec, rollout, progress.reports), now)
             self.due = min(self.due, flaps.next_change(now))
         return self._flaps[watcher].resting(now)
+
+
+def _staged(
+    planned: Mapping[str, tuple[Router, Resolved]],
+    running: Running,
+    reports: Mapping[str, SpeakerReport],
+    nodes: Mapping[str, Node],
+) -> dict[str, tuple[Router, Resolved]]:
+    """The plans, each without what a quorum is not ready for. A group gets its quorum as one."""
+    staged = dict(planned)
+    with_quorum = {name: each for name, each in planned.items() if each[1].spec.quorum}
+    unready: set[tuple[str | None, str]] = set()
+
+    def election(name: str, plan: Resolved) -> tuple[str | None, str]:
+        return plan.spec.group, "" if plan.spec.group else name
+
+    for name, (router, plan) in with_quorum.items():
+        if runs := running.plans.get(router.input.uid):
+            progress = Progress(name, runs.spec, running.rollouts[router.input.uid], reports, nodes)
+            if quorum.would_lose_voters(progress, plan.spec):
+                staged[name] = (router, runs)
+            elif quorum.awaits_members(progress, plan.spec):
+                unready.add(election(name, plan))
+    for name, (router, plan) in with_quorum.items():
+        runs = running.plans.get(router.input.uid)
+        if election(name, plan) in unready and not (runs and runs.spec.quorum):
+            spec = plan.spec.model_copy(update={"quorum": None})
+            staged[name] = (router, replace(plan, spec=spec))
+    return staged

@@ -24,7 +24,8 @@ class Running:
         self.plans: dict[str, Resolved] = {}
         self.rollouts: dict[str, Rollout] = {}
         copies: dict[str, list[Assignment]] = defaultdict(list)
-        for node in sorted(speakers):
+        # The copy of an older speaker lacks what that cannot read.
+        for node in sorted(speakers, key=lambda node: (speakers[node].lacks_heartbeats, node)):
             for each in speakers[node].spec.routers:
                 copies[each.uid].append(each)
         for uid, some in copies.items():

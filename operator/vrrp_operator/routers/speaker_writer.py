@@ -10,7 +10,12 @@ from vrrp_api.speaker import SpeakerSpec
 from vrrp_operator.cluster.writes import Access, Write
 from vrrp_operator.routers.daemon_set import surging
 from vrrp_operator.routers.observed import Observed, Speaker
-from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, with_long_ports
+from vrrp_operator.routers.planning.speakers import (
+    Liveness,
+    SpeakerReport,
+    with_long_ports,
+    without_heartbeats,
+)
 
 
 def _edits(before: SpeakerSpec, spec: SpeakerSpec) -> list[Object]:
@@ -127,6 +132,6 @@ class SpeakerWriter:
 
 def _as_understood(spec: SpeakerSpec, speaker: Speaker | None) -> SpeakerSpec:
     """During an upgrade or a rollback, the node may run a speaker of an older release."""
-    has_answered = speaker and speaker.status.observed_generation
-    is_older = speaker and has_answered and not speaker.status.reads_short_ports
-    return with_long_ports(spec) if is_older else spec
+    if speaker and speaker.lacks_short_ports:
+        spec = with_long_ports(spec)
+    return without_heartbeats(spec) if speaker and speaker.lacks_heartbeats else spec

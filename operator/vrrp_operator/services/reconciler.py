@@ -40,6 +40,7 @@ class ServiceReconciler:
         self._unserved: dict[str, Problem] = {}
         """By each address for which no router could be planned or written."""
         self._settled_on: object = None
+        self._troubles: dict[str, object] = {}
         self._rests_until = -inf
 
     def start_over(self) -> None:
@@ -53,10 +54,8 @@ class ServiceReconciler:
             return self._rests_until
         routers, services, pools = self._routers.items(), seen.services.items(), seen.pools.items()
         endpoints = self._endpoints(services)
-        versions = [
-            (r.input.uid, r.generation, r.pool, _refusal(r), _conflicts(r))
-            for r in routers.values()
-        ]
+        self._troubles = _troubles(routers)
+        versions = [(r.input.uid, r.generation, r.pool) for r in routers.values()], self._troubles
         grounds = (services, pools, seen.namespaces.items(), endpoints, nodes, versions)
         # Most passes come from a speaker's report, on which nothing here depends.
         if grounds != self._settled_on or self._due <= now:
@@ -65,6 +64,13 @@ class ServiceReconciler:
                 return max(now, self._rests_until)
             self._settled_on = grounds
         return max(self._due, self._rests_until) if self._due < inf else inf
+
+    @property
+    def due_for_statuses(self) -> float:
+        """The routers' statuses are written later in a pass, and our own writes wake no other."""
+        if _troubles(self._routers.items()) == self._troubles:
+            return inf
+        return max(self._clock.monotonic(), self._rests_until)
 
     @property
     def _due(self) -> float:
@@ -129,11 +135,18 @@ class ServiceReconciler:
         return dict(endpoints)
 
 
+def _troubles(routers: Mapping[str, Router]) -> dict[str, object]:
+    """What the statuses have that Services must be told of, by the router's name."""
+    found = ((name, (_refusal(each), _conflicts(each))) for name, each in routers.items())
+    return {name: troubles for name, troubles in found if any(troubles)}
+
+
 def _refusal(router: Router) -> Problem | None:
-    """Why a router for Services does not run as it is written."""
+    """Why a router for Services does not run as it is written, or has no majority."""
     conditions = router.status.get("conditions", ()) if router.input.is_for_services else ()
     for each in conditions:
-        if (each["type"], each["status"]) == ("Accepted", "False"):
+        is_refused = (each["type"], each["status"]) == ("Accepted", "False")
+        if is_refused or (each["type"], each["reason"]) == ("Ready", Reason.NO_MAJORITY):
             return Problem(f"VirtualRouter {router.input.name}", each["message"], each["reason"])
     return None
 

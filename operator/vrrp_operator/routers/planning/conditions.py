@@ -1,22 +1,16 @@
 """The conditions of a VirtualRouter: whether each holds, and why."""
 
-from typing import NamedTuple
-
 from vrrp_api.problems import Problem
-from vrrp_api.router import DEFAULT_UDP_PORT, RouterSpec
+from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import Rollout
 from vrrp_api.states import Reason, State
 from vrrp_api.status import KeyStatus
+from vrrp_operator.routers.planning import contacts, electorates
+from vrrp_operator.routers.planning.judgement import Judgement, remedy, states
 from vrrp_operator.routers.planning.member_views import Holder, MemberView
+from vrrp_operator.routers.planning.redundancy import redundant
 from vrrp_operator.routers.planning.resolve import Decision
 from vrrp_operator.routers.planning.speakers import Liveness
-
-
-class Judgement(NamedTuple):
-    holds: bool | None
-    """None if it is not known."""
-    reason: str
-    message: str
 
 
 def judge(
@@ -24,13 +18,15 @@ def judge(
     views: list[MemberView],
     holder: Holder | None,
     was_split: bool,
+    lacked_backup: bool,
     rollout: Rollout,
     key: KeyStatus | None,
     held_up: Problem | None,
 ) -> dict[str, Judgement]:
-    """By the condition's type. `was_split` is whether the last status told of several Actives."""
+    """By the condition's type. `was_split` is whether the last status told of several Actives, and
+    `lacked_backup` whether it told of no Backup."""
     spec = decision.resolved.spec if decision.resolved else None
-    settled = _settled(views, rollout, key, held_up)
+    settled = _settled(spec, views, rollout, key, held_up)
     views = [view for view in views if not view.only_drains]
     # A new Active may be named before the old one's report has caught up, so it takes two answers
     # to tell of a split. But a split is not over just because the roll is being called again.
@@ -43,7 +39,7 @@ def judge(
     judgements = {
         "Accepted": _accepted(decision),
         "Ready": ready,
-        "Redundant": _redundant(views, holder),
+        "Redundant": redundant(spec, rollout, views, holder, lacked_backup),
         "PeersAgree": _peers_agree(views),
         "Settled": settled,
     }
@@ -82,7 +78,9 @@ def _ready(
             return Judgement(False, "AddressInUse", cause)
     if len(actives) > 1:
         nodes = " and ".join(str(view.member.node) for view in actives)
-        cause = f"they do not hear each other; {_remedy(decision.resolved.spec)}"
+        spec = decision.resolved.spec
+        clocks = ", and check clocks" if spec.authentication.type == "HMAC" else ""
+        cause = f"they do not hear each other; {remedy(spec)}{clocks}"
         return Judgement(False, "MultipleActive", f"{nodes} are Active: {cause}")
     outsiders = {view.source for view in views if not view.member.node}
     for view in actives:
@@ -107,15 +105,30 @@ def _ready(
         return Judgement(True, "Serving", f"{who} holds the addresses")
     if conflict := _foreign_holder(views):
         return conflict
+    if any(v.current and v.current.lacks_majority and v.state == State.BACKUP for v in views):
+        return _no_majority(decision.resolved.spec, views)
     reasons = {
         view.reported.reason if view.reported else None for view in views if view.state != "Outside"
     }
     if Reason.CHECK_FAILED in reasons and reasons <= {Reason.CHECK_FAILED, Reason.CHECKS_PENDING}:
-        return Judgement(False, "ChecksFailing", f"no member passes its checks; {_states(views)}")
+        return Judgement(False, "ChecksFailing", f"no member passes its checks; {states(views)}")
     starting = Reason.CHECKS_PENDING in reasons or all(
         view.state in ("Pending", State.BACKUP, "Outside") for view in views
     )
-    return Judgement(False, "Starting" if starting else "NoActive", _states(views))
+    return Judgement(False, "Starting" if starting else "NoActive", states(views))
+
+
+def _no_majority(spec: RouterSpec, views: list[MemberView]) -> Judgement:
+    def line(view: MemberView) -> str:
+        if not view.current or view.current.contacts is None:
+            return states([view])
+        heard = ", ".join(each.node for each in view.current.contacts if each.hears)
+        fault = f", and is in Fault: {view.current.message}" if view.state == State.FAULT else ""
+        return f"node {view.member.node} hears {heard or 'nobody'}{fault}"
+
+    cause = f"no member that could serve has a majority: {'; '.join(map(line, views))}"
+    cure = f"bring the members back, or {remedy(spec)}"
+    return Judgement(False, Reason.NO_MAJORITY, f"{cause}; {cure}")
 
 
 def _sole_holder(views: list[MemberView], ready: Judgement) -> Judgement:
@@ -139,7 +152,11 @@ def _foreign_holder(views: list[MemberView]) -> Judgement | None:
 
 
 def _settled(
-    views: list[MemberView], rollout: Rollout, key: KeyStatus | None, held_up: Problem | None
+    spec: RouterSpec | None,
+    views: list[MemberView],
+    rollout: Rollout,
+    key: KeyStatus | None,
+    held_up: Problem | None,
 ) -> Judgement:
     if held_up:
         return Judgement(False, held_up.reason, str(held_up))
@@ -149,6 +166,14 @@ def _settled(
         if view.member.node and not (view.reported and view.reported.revision == rollout.revision)
     ]
     waiting = f"waiting for {', '.join(behind) or 'the next step'}"
+    is_voting_unsettled = bool(spec and spec.quorum and not rollout.electorates)
+    if spec and electorates.are_changing(rollout, spec):
+        current = {str(view.member.node): view.current for view in views if view.current}
+        if deadlock := electorates.deadlock(rollout, current):
+            return Judgement(False, Reason.NO_MAJORITY, deadlock)
+        is_voting_unsettled = True
+        if not behind:
+            waiting = electorates.awaited(rollout, spec, current) or waiting
     if rollout.joining:
         return Judgement(False, "Joining", f"{', '.join(rollout.joining)} may not claim; {waiting}")
     draining = [view.member.node for view in views if view.only_drains]
@@ -156,7 +181,7 @@ def _settled(
         return Judgement(False, "Departing", f"{former} is not relieved yet; {waiting}")
     if key and key.rotating:
         return Judgement(False, "RotatingKey", waiting)
-    if behind or rollout.changing:
+    if behind or rollout.changing or is_voting_unsettled:
         return Judgement(False, "Changing", waiting)
     return Judgement(True, "UpToDate", "no change is under way")
 
@@ -184,16 +209,6 @@ def _synced(views: list[MemberView]) -> Judgement:
     return Judgement(False, "Starting", "a Backup has yet to get the table")
 
 
-def _remedy(spec: RouterSpec) -> str:
-    clocks = ", and check clocks" if spec.authentication.type == "HMAC" else ""
-    if spec.cloud:
-        clocks = f" (in the cloud's security group or firewall){clocks}"
-    if spec.transport == "UDP":
-        return f"allow UDP port {spec.udp_port or DEFAULT_UDP_PORT} between them{clocks}"
-    what = "multicast of IP protocol 112" if spec.transport == "Multicast" else "IP protocol 112"
-    return f"allow {what} between them or use `transport: UDP`{clocks}"
-
-
 def _peers_agree(views: list[MemberView]) -> Judgement:
     names = {s.source: f"node {s.member.node} ({s.source})" for s in views if s.member.node}
     heard = {
@@ -202,28 +217,30 @@ def _peers_agree(views: list[MemberView]) -> Judgement:
         if view.reported and view.state != "Unknown"
         for each in view.reported.disagreements
     }
+    heard |= _skewed_clocks(views, names)
     if not heard:
         return Judgement(True, "NoDifference", "no router on this VRID is heard to differ")
     lines = (f"{peer} {difference}" for (_, peer), difference in sorted(heard.items()))
     return Judgement(False, min(heard)[0], "; ".join(lines))
 
 
-def _redundant(views: list[MemberView], holder: Holder | None) -> Judgement:
-    others = [view for view in views if not holder or view.source != holder.address]
-    backups = [
-        str(view.member.node)
-        for view in others
-        if view.state == State.BACKUP and not view.cloud.reason
-        if view.standing != Reason.NOT_FACING
-    ]
-    if holder and backups:
-        return Judgement(True, "BackupReady", f"standing by: {', '.join(backups)}")
-    return Judgement(False, "NoBackup", _states(others) or "there is no other member")
-
-
-def _states(views: list[MemberView]) -> str:
-    lines = (view.status(None) for view in views)
-    return "; ".join(
-        f"{m.node or m.address} is {m.state}" + (f": {m.message}" if m.message else "")
-        for m in lines
-    )
+def _skewed_clocks(
+    views: list[MemberView], names: dict[str | None, str]
+) -> dict[tuple[str, str], str]:
+    """Each pair of members is told of once, and not at all if a disagreement already does that."""
+    told = {
+        frozenset((view.source, each.peer))
+        for view in views
+        for each in (view.current.disagreements if view.current else ())
+        if "clock" in each.difference
+    }
+    skews: dict[tuple[str, str], str] = {}
+    for view in (view for view in views if view.current and view.current.contacts):
+        for other in views:
+            contact = contacts.between(view.current, other.member.node)
+            pair = frozenset((view.source, other.source))
+            if contact and contact.clock_skew and pair not in told:
+                told.add(pair)
+                skew = f"{contact.clock_skew:+} s from that of node {view.member.node}"
+                skews.setdefault(("ClockSkew", names[other.source]), f"has a clock that is {skew}")
+    return skews

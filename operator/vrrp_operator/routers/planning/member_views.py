@@ -7,6 +7,7 @@ from vrrp_api.router import Member, RouterSpec
 from vrrp_api.speaker import CloudState, Rollout, RouterState
 from vrrp_api.states import Reason, State
 from vrrp_api.status import DrainStatus, MemberStatus
+from vrrp_operator.routers.planning import contacts
 from vrrp_operator.routers.planning.load import by_priority
 from vrrp_operator.routers.planning.speakers import Liveness, SpeakerReport, drainers, has_let_go
 
@@ -18,6 +19,8 @@ class MemberView(NamedTuple):
     standing: str | None = None
     only_drains: bool = False
     """It has been dismissed, and is out of the election."""
+    contact_trouble: str | None = None
+    """Whom it does not hear, and who does not hear it."""
 
     @property
     def state(self) -> str:
@@ -26,6 +29,15 @@ class MemberView(NamedTuple):
         if self.reported is None:
             return "Pending"
         return "Unknown" if self.liveness is Liveness.SILENT else self.reported.state
+
+    @property
+    def current(self) -> RouterState | None:
+        """Its report, unless its speaker has stopped answering."""
+        return None if self.liveness is Liveness.SILENT else self.reported
+
+    @property
+    def has_heartbeats(self) -> bool:
+        return self.reported is not None and self.reported.contacts is not None
 
     @property
     def cloud(self) -> CloudState:
@@ -42,6 +54,7 @@ class MemberView(NamedTuple):
         if reported and not message and self.standing == Reason.NOT_FACING:
             message = reported.unfaced
         message, failures = message or self.cloud.message, reported and reported.hook_failures
+        message = message or (reported.lacks_majority if reported else None) or self.contact_trouble
         drain, cannot_drain = (reported.drain, reported.cannot_drain) if reported else (None, None)
         if self.state == "Unknown":
             reason, message = "NoAnswer", "its speaker does not answer"
@@ -91,10 +104,15 @@ def member_views(
     draining = drainers(name, spec, rollout, reports)
     retired = {node for node, reported in draining.items() if has_let_go(reported)}
     paired = ((member, reports.get(member.node or "", SpeakerReport())) for member in members)
-    return [
+    views = [
         MemberView(m, w.liveness, w.routers.get(name), standings.get(m.node), m.node in retired)
         for m, w in paired
     ]
+    peers = {view.member.node for view in views if view.has_heartbeats} - retired
+    for at, view in enumerate(views):
+        if view.member.node in peers and (trouble := contacts.trouble(view.reported, peers)):
+            views[at] = view._replace(contact_trouble=trouble)
+    return views
 
 
 def _last_resorts(

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from vrrp_api.addresses import family
 from vrrp_api.router import RouterSpec
 from vrrp_api.router_rules import OWNER
-from vrrp_api.speaker import Avoided, Departing, Rollout, RouterState
+from vrrp_api.speaker import Avoided, Departing, Electorate, Rollout, RouterState
 from vrrp_api.states import Reason, State
+from vrrp_operator.routers.planning import electorates
 from vrrp_operator.routers.planning.inputs import Node, Resolved
 from vrrp_operator.routers.planning.load import ranked_nodes
 from vrrp_operator.routers.planning.speakers import (
@@ -102,6 +103,12 @@ class Progress:
         is_in = reported is not None and reported.state in (State.ACTIVE, State.BACKUP)
         return is_in and not is_unable and not self.is_gone(node)
 
+    def needs_former_members(self) -> bool:
+        """For their votes, which some member may still count."""
+        if not self.rollout.electorates:
+            return False
+        return electorates.are_changing(self.rollout, self.spec) or bool(self.behind())
+
 
 def next_rollout(
     progress: Progress,
@@ -114,9 +121,12 @@ def next_rollout(
     """`progress` has the planned spec, and the rollout that runs."""
     rollout = progress.rollout
     if before is None:
-        rollout = Rollout(revision=1)
+        rollout = Rollout(revision=1, electorates=electorates.after_edit(None, after.spec, 1))
     elif before != after:
         rollout = _begin(rollout, before.spec, after.spec)
+    elif lists := _next_electorates(progress):
+        update = {"electorates": lists, "revision": rollout.revision + 1}
+        rollout = rollout.model_copy(update=update)
     elif rollout.joining or rollout.departing or rollout.changing:
         rollout = _advance(progress)
     avoided = _avoided(progress, rollout, flapping, moved_to, is_for_services)
@@ -151,6 +161,7 @@ def _begin(rollout: Rollout, before: RouterSpec, after: RouterSpec) -> Rollout:
         departing=list(departing.values()),
         changing=rollout.changing or has_moved or _wire(before) != _wire(after),
         avoided=rollout.avoided,
+        electorates=electorates.after_edit(rollout.electorates, after, rollout.revision + 1),
     )
 
 
@@ -160,6 +171,16 @@ def _wire(spec: RouterSpec) -> object:
     return spec.vrid, spec.version, interval, spec.checksum, spec.authentication, where
 
 
+def _next_electorates(progress: Progress) -> list[Electorate] | None:
+    rollout, spec = progress.rollout, progress.spec
+    if not electorates.are_changing(rollout, spec) or progress.behind():
+        return None
+    nodes = {*nodes_of(spec, rollout), *(n for e in rollout.electorates or () for n in e.nodes)}
+    reported = {node: state for node in nodes if (state := progress.reported(node))}
+    present = {node: state for node, state in reported.items() if not progress.is_gone(node)}
+    return electorates.next_step(rollout, spec, reported, present)
+
+
 def _advance(progress: Progress) -> Rollout:
     rollout, members, behind = progress.rollout, progress.spec.node_members, progress.behind()
     if rollout.joining and not behind and any(each.serves for each in rollout.departing):
@@ -167,12 +188,13 @@ def _advance(progress: Progress) -> Rollout:
         return rollout.model_copy(update={"joining": [], "revision": rollout.revision + 1})
     changing = rollout.changing and bool(progress.behind(patient=True))
     are_relieved = not behind and not progress.starting() and any(map(progress.can_serve, members))
+    are_needed = progress.needs_former_members()
     departing = []
     for each in rollout.departing:
         node = each.node
         if each.serves:
             is_done = are_relieved or not (node in behind or progress.can_serve(node))
-            departing.append(_dismissed(each) if is_done else each)
+            departing.append(_dismissed(each) if is_done and not are_needed else each)
         elif progress.is_heard(node, each.address) or (
             changing if node in members else progress.may_run(node)
         ):

@@ -1,6 +1,6 @@
 """What each node's Speaker should say, and what its answer is worth.
 
-A dead node cannot take back its last report, and a heartbeat would write to the API for ever. So
+A dead node cannot take back its last report, and renewing it would write to the API for ever. So
 the operator calls the roll only when it has cause: `spec.rollCall` is a digest of the reasons to
 doubt. A new digest is a new generation, which a live speaker acknowledges at once.
 """
@@ -15,6 +15,7 @@ from vrrp_api import ports
 from vrrp_api.router import RouterSpec
 from vrrp_api.speaker import Assignment, Rollout, RouterState, SpeakerSpec
 from vrrp_api.states import State
+from vrrp_operator.routers.planning.contacts import is_mutual
 from vrrp_operator.routers.planning.inputs import Resolved, Router
 
 ANSWER_TIME = 1.5
@@ -84,6 +85,7 @@ def speaker_specs(
         )
         nodes = nodes_of(resolved.spec, rollout)
         dispute = _dispute(router.name, resolved.spec, nodes, reports)
+        dispute += _lost_contacts(router.name, nodes, reports)
         # A speaker outlives its Node for a while, and departs in the usual steps if it answers.
         leavers = [each.node for each in rollout.departing if each.node in reports]
         answering = [node for node in leavers if reports[node].liveness is not Liveness.SILENT]
@@ -113,6 +115,19 @@ def with_long_ports(spec: SpeakerSpec) -> SpeakerSpec:
     return spec.model_copy(update={"routers": list(map(in_the_long_form, spec.routers))})
 
 
+def without_heartbeats(spec: SpeakerSpec) -> SpeakerSpec:
+    """For a speaker that would refuse their interval.
+
+    A quorum stays in the spec, since such a speaker must refuse the router and not claim unasked.
+    """
+
+    def without_the_interval(each: Assignment) -> Assignment:
+        known = {name: value for name, value in each.spec.items() if name != "heartbeatInterval"}
+        return each if len(known) == len(each.spec) else each.model_copy(update={"spec": known})
+
+    return spec.model_copy(update={"routers": list(map(without_the_interval, spec.routers))})
+
+
 def _dispute(
     name: str, spec: RouterSpec, nodes: list[str], reports: Mapping[str, SpeakerReport]
 ) -> list[object]:
@@ -127,6 +142,20 @@ def _dispute(
     if len(named - {None}) < 2:
         return []
     return [(name, address, s.state, s.since, s.hears) for address, s in reported.items() if s]
+
+
+def _lost_contacts(
+    name: str, nodes: list[str], reports: Mapping[str, SpeakerReport]
+) -> list[object]:
+    """Heartbeats cannot tell a dead member from one that is cut off, but the roll call can."""
+    reported = ((n, reports[n].routers.get(name)) for n in nodes if n in reports)
+    contacts = {n: state.contacts for n, state in reported if state and state.contacts}
+    return [
+        (name, node, each.node, each.hears)
+        for node, some in contacts.items()
+        for each in some
+        if each.node in contacts and not is_mutual(each)
+    ]
 
 
 def _digest(doubts: list[object]) -> str:

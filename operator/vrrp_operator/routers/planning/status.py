@@ -42,7 +42,8 @@ def router_status(
     was_split = any(each.reason == "MultipleActive" for each in before.conditions or ())
     # While several are Active, naming each in turn would look like a string of failovers.
     holder = holder_among(views, before.active_node if was_split else None)
-    judgements = judge(decision, views, holder, was_split, rollout, key, held_up)
+    lacked_backup = any(each.reason == "NoBackup" for each in before.conditions or ())
+    judgements = judge(decision, views, holder, was_split, lacked_backup, rollout, key, held_up)
     outside = {str(view.member.node) for view in views if view.cloud.reason == "WrongSubnet"}
     if before.observed_generation == generation:
         outside.update(before.outside_subnet or ())

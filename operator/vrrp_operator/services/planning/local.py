@@ -11,6 +11,7 @@ from typing import Any
 from vrrp_api.addresses import family
 from vrrp_api.pool import Template
 from vrrp_api.router import DEFAULT_REPLICAS, MAX_MEMBERS, RouterSpec
+from vrrp_api.router_rules import FEWEST_FOR_A_QUORUM
 from vrrp_operator.routers.planning import cloud_members
 from vrrp_operator.routers.planning.candidates import member_families
 from vrrp_operator.routers.planning.inputs import Node
@@ -43,7 +44,10 @@ def following(
     def rank(name: str) -> tuple[object, ...]:
         spread = zlib.crc32(f"{service.key} {name}".encode())
         is_ready = endpoints.get(name)
-        return grade(name), name not in members, not is_ready, not nodes[name].ready, spread
+        # A dead member has no vote to give, so a living node takes its place.
+        is_mute = bool(template.quorum) and nodes[name].is_dead
+        is_new = name not in members
+        return is_mute, grade(name), is_new, not is_ready, not nodes[name].ready, spread
 
     picked = _pick(
         sorted(able, key=rank), endpoints, shunned, template.replicas or DEFAULT_REPLICAS
@@ -52,7 +56,8 @@ def following(
     ordered = [name for name in members if name in picked] + [n for n in picked if n not in members]
     checks = [_kube_proxy_check(service, spec["addresses"]), *spec.get("checks", ())]
     spec = {"preempt": False, **spec, "checks": checks}
-    if not ordered:
+    # Left to pick for itself, the router says what it lacks, and its last good spec runs on.
+    if len(ordered) < (FEWEST_FOR_A_QUORUM if template.quorum else 1):
         return spec
     chosen = {"members": [{"node": name} for name in sorted(ordered, key=grade)]}
     return {k: v for k, v in spec.items() if k not in _FOR_PICKING} | chosen
