@@ -3,13 +3,16 @@
 import argparse
 import sys
 from collections import Counter
+from functools import partial
 from multiprocessing import Pool
 
-from tests.simulation.scenario import play
+from tests.simulation import scenario, splits
 from tests.simulation.world import NAMES, Violation
 
+WORLDS = {"cluster": scenario.play, "splits": splits.play}
 
-def outcome(seed):
+
+def outcome(play, seed):
     try:
         return seed, play(seed)
     except Violation as violation:
@@ -26,14 +29,17 @@ def main():
     parser.add_argument("--seeds", type=int, default=100_000, help="how many")
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--replay", type=int, metavar="SEED")
+    parser.add_argument("--world", choices=WORLDS, default="cluster")
     options = parser.parse_args()
+    play = WORLDS[options.world]
     if options.replay is not None:
         play(options.replay, tell)
         return
     failures, times = 0, Counter()
     with Pool() as pool:
         seeds = range(options.first, options.first + options.seeds)
-        for done, (seed, result) in enumerate(pool.imap_unordered(outcome, seeds, 50), 1):
+        outcomes = pool.imap_unordered(partial(outcome, play), seeds, 50)
+        for done, (seed, result) in enumerate(outcomes, 1):
             if isinstance(result, Violation):
                 failures += 1
                 print(f"seed {seed}: {result}", flush=True)

@@ -6,6 +6,7 @@ import random
 from collections import defaultdict
 
 from tests.simulation.connections import Connections
+from tests.simulation.fence import Clock
 from tests.simulation.speaker import Speaker
 from tests.unit.protocol.builders import WALL, config
 from vrrp_api.states import State
@@ -30,6 +31,9 @@ class Network:
         self.max_delay = 0.002
         self.blocked = set()
         self.clock_error = dict.fromkeys(self.addresses, 0)
+        self.clocks = dict.fromkeys(self.addresses, Clock())
+        self.fences, self.overlaps = {}, []
+        """The times at which two nodes have answered for the addresses, with the two."""
         self.arp_cache = None
         self.connections = Connections(self)
         self.taken = set()

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 from tests.simulation.asking import Asking
 from tests.simulation.connections import Draining
+from tests.simulation.fence import Fence
 from vrrp_speaker.agent.checks import Checks
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.engine_feed import EngineFeed
@@ -48,7 +49,8 @@ class Socket:
 class Kernel:
     """It works a moment after it is asked to, in order, and not at all while it is locked."""
 
-    def __init__(self, net, address, socket, on_outcome):
+    def __init__(self, net, address, socket, on_outcome, fence):
+        self._fence, self.fence = fence, fence.take
         self._net, self._address, self._socket, self._on_outcome = net, address, socket, on_outcome
         self.held, self.lent, self._forgotten = set(), set(), set()
         self.prepared = []
@@ -69,6 +71,7 @@ class Kernel:
                 self._configs[router], facing = config, self._net.facing(self._address, config)
                 self.asking.prepare(router, config)
                 self.draining.prepare(router, config)
+                self._fence.guard(config)
                 unfaced = "not facing" * facing.is_short
                 prepared = Prepared(router, config, endpoints, "eth0")
                 self.waiting.append(prepared._replace(facing=facing, unfaced=unfaced))
@@ -105,7 +108,11 @@ class Kernel:
         self.lent.remove(endpoints)
 
     def take_over(self):
-        self._soon(lambda: self.held.discard(_INHERITED))
+        def take_over():
+            self.held.discard(_INHERITED)
+            self._fence.note_addresses(bool(self.held))
+
+        self._soon(take_over)
 
     def keep_up(self):
         pass
@@ -138,6 +145,7 @@ class Kernel:
             if order.serial != self._serials.get(router, 0):
                 self._serials[router] = order.serial
                 self.waiting.append(Done(router, order.serial))
+        self._fence.note_addresses(bool(self.held))
         net.connections.look()
 
 
@@ -149,7 +157,9 @@ class Speaker:
     def __init__(self, net, address, hold_off):
         self._net, self._address = net, address
         self.socket = Socket(net, address)
-        self.kernel = Kernel(net, address, self.socket, self.turn)
+        self._clock = net.clocks[address]
+        self.fence = net.fences[address] = Fence(net, address, self._clock)
+        self.kernel = Kernel(net, address, self.socket, self.turn, self.fence)
         self.status = status = StatusStore()
         self._advisers = (
             Checks(status, None, None),
@@ -163,13 +173,14 @@ class Speaker:
 
     @property
     def due(self):
-        return inf if self.is_stalled or self.engine.is_finished else self.engine.due
+        is_idle = self.is_stalled or self.engine.is_finished
+        return inf if is_idle else self._clock.true_time(self.engine.due)
 
     def instance(self, name="r"):
         return self.engine.roster.by_name.get(name)
 
     def monotonic(self):
-        return self._net.now
+        return self._clock.reading(self._net.now)
 
     def time(self):
         return self._net.wall(self._address)
@@ -216,7 +227,7 @@ class Speaker:
         old, old_kernel = self.engine, self.kernel
         old_kernel.unlock()
         old_kernel.is_locked = True
-        self.kernel = Kernel(self._net, self._address, self.socket, self.turn)
+        self.kernel = Kernel(self._net, self._address, self.socket, self.turn, self.fence)
         self.kernel.held = {_INHERITED} if old_kernel.held else set()
         self.kernel.draining.drainers = old_kernel.draining.drainers
         self.engine = Engine(self, self, self.kernel, 1, self._net.random.random, is_heir=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from vrrp_api.states import Reason, State
+from vrrp_speaker.agent.plan import PlannedRouter
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.messages import RouterReport
 
@@ -27,10 +28,15 @@ class Readiness:
             and self._is_understood()
             and not any(router.join_patience for router in status.plan.value.routers)
             and all(map(_has_found_its_place, status.routers.value.values()))
+            and not any(map(self._awaits_its_vote, status.plan.value.routers))
             and status.knows_its_clouds
             and not any(map(self._awaits_connections, status.syncs.value))
         )
         return self._was_ready and status.running_revision.value is not None
+
+    def _awaits_its_vote(self, router: PlannedRouter) -> bool:
+        report = self._status.routers.value.get(router.name)
+        return router.quorum and report is not None and not report.is_voting
 
     def _awaits_connections(self, router: str) -> bool:
         report = self._status.routers.value.get(router)
@@ -39,5 +45,5 @@ class Readiness:
 
 
 def _has_found_its_place(router: RouterReport) -> bool:
-    is_listening = router.state is State.BACKUP and not router.hears
+    is_listening = router.state is State.BACKUP and not (router.hears or router.lacks_majority)
     return not is_listening and router.reason is not Reason.CHECKS_PENDING

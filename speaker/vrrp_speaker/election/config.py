@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from vrrp_speaker.protocol.config import OWNER, WireConfig
+from vrrp_speaker.protocol.stances import LONGEST_INTERVAL
 
 UNABLE = 1
 """The priority of a member that cannot move the addresses in its cloud, whose checks are no longer
@@ -43,6 +44,11 @@ class ElectionConfig(WireConfig):
     quorum: bool = False
     electorates: list[tuple[int, list[str]]] = field(default_factory=list)
     """The numbered lists of nodes that an operator has given for the quorum, if one has."""
+
+    @property
+    def beat(self) -> float:
+        """Heartbeats can stand in for adverts, and so come no more rarely than those."""
+        return min(self.heartbeat_interval, self.interval, LONGEST_INTERVAL)
 
     @property
     def probes(self) -> bool:

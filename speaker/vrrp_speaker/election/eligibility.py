@@ -28,6 +28,9 @@ class Eligibility(NamedTuple):
         priority = UNABLE if facing.has_lost else self.priority
         return self._replace(priority=priority, shortfall=facing.shortfall if can_tell else 0)
 
+    def at_most(self, ceiling: int) -> "Eligibility":
+        return self._replace(priority=ceiling) if self.priority > ceiling else self
+
 
 def health_of(config: ElectionConfig, advice: RouterAdvice) -> Health:
     return advice.health if config.has_checks else Health()

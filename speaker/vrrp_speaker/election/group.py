@@ -10,6 +10,7 @@ from math import inf
 
 from vrrp_api.states import Reason, State
 from vrrp_speaker.election import eligibility, facing
+from vrrp_speaker.election.company import Company
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.facing import Damper, Facing
 from vrrp_speaker.election.router import Router
@@ -31,10 +32,11 @@ class Group:
         self._counts_from: dict[Router, float] = {first: -inf}
         self._damper, self._enrolled_at = Damper(), -inf
         self._damper.facing = first.facing
+        self._company = Company()
 
     @property
     def due(self) -> float:
-        return min(self.machine.due, self._damper.due)
+        return min(self.machine.due, self._damper.due, self._company.due)
 
     def enrol(self, routers: list[Router], now: float) -> None:
         """`routers` come in the order of their names."""
@@ -67,10 +69,14 @@ class Group:
 
     def tick(self, now: float) -> None:
         """Decide, and have the routers follow. They have to be ticked afterwards."""
-        machine, routers = self.machine, self.routers
+        machine, routers, company = self.machine, self.routers, self._company
+        for router in routers:
+            router.hear_stand_ins(now)
+        company.doubt(machine, routers, now)
         shared = eligibility.of_group([router.own_eligibility for router in routers]).facing(
             self._facing(now), can_tell=all(r.machine.config.has_addition for r in routers)
         )
+        shared = shared.at_most(company.ceiling)
         config, source = self._shared_config(), routers[0].machine.source
         if (config, source) != (machine.config, machine.source):
             machine.configure(config, source, now)
@@ -85,7 +91,8 @@ class Group:
             machine.bar(any(router.is_barred for router in routers), now)
         self.is_well = all(router.is_well for router in routers)
         machine.claims_from = max(router.claims_from(now) for router in routers)
-        while machine.due <= now:
+        company.watch(machine, routers, now)
+        while machine.due <= now or company.elect(machine, routers, now):
             machine.tick(now)
         for router in routers:
             router.follow_group(shared, machine, now)
@@ -103,6 +110,7 @@ class Group:
             configs[0],
             has_cloud=any(each.has_cloud for each in configs),
             has_checks=any(each.has_checks for each in configs),
+            quorum=any(each.quorum for each in configs),
             is_joining=any(each.is_joining for each in configs),
             join_patience=max(each.join_patience for each in configs),
         )

@@ -23,6 +23,8 @@ from vrrp_speaker.protocol.config import OWNER
 # A member that has been away waits this long for the key that the others now use. Anyone can send
 # adverts with an unknown key, so the wait has to end.
 KEY_PATIENCE = 300.0
+# A member that has heard no peer at all waits this long, since its port may not forward yet.
+LONELY_PATIENCE = 10.0
 
 # Looking a member of an enum up is slow enough to matter when 255 routers change hands.
 _STOPPED, _BACKUP, _ACTIVE, _LEAVING, _FAULT = State
@@ -61,7 +63,11 @@ class Machine:
         """How often it has answered another Active."""
         self.claims_from = -inf
         """A takeover from an Active that is still heard waits until this time, for a drain."""
-        self._any_heard_at = -inf
+        self.is_lonely = False
+        """It would expect heartbeats from its peers, and has none."""
+        self.is_candidate = False
+        """It would have become Active, and waits for the votes of a quorum."""
+        self._any_heard_at = self._joined_at = -inf
         self._handover = Handover()
         self._announcements = Announcements()
         self.active_interval = config.interval
@@ -102,12 +108,23 @@ class Machine:
         return self.state is _BACKUP and self._timeout_reason in _CONTESTING
 
     @property
+    def is_standing_by(self) -> bool:
+        """As a Backup, it would take over from an Active that is lost."""
+        return self._timeout_reason is not Reason.NO_ACTIVE_HEARD and not self.config.is_joining
+
+    @property
+    def is_challenger(self) -> bool:
+        """As a candidate, it has cause to replace a holder that is alive."""
+        return self._timeout_reason not in (Reason.ACTIVE_SILENT, Reason.NO_ACTIVE_HEARD)
+
+    @property
     def is_held_back(self) -> bool:
         """It would have claimed by now, were it not barred."""
         return self._timeout_at == inf and self.is_listening
 
     def configure(self, config: ElectionConfig, source: bytes, now: float) -> None:
         self.config, self.source = config, source
+        self.is_candidate &= config.quorum
         self._speak_up(now)
 
     def stand(self, priority: int, may_preempt: bool, now: float, shortfall: int = 0) -> None:
@@ -122,6 +139,7 @@ class Machine:
         """A barred member claims only from an Active that goes."""
         if is_barred != self._is_barred:
             self._is_barred, self._followed = is_barred, None
+            self.is_candidate &= not (is_barred and self.is_listening)
         if self.is_held_back and not is_barred:
             self._timeout_at = now + self._skew
 
@@ -138,7 +156,25 @@ class Machine:
             # Hold-offs may end together, and then too a member that faces a subnet has to be first.
             not_before += self._skew if self.shortfall else 0
             self._time_out_at(max(now + self._down_interval, not_before), Reason.NO_ACTIVE_HEARD)
-            self._doubts_until = now + KEY_PATIENCE
+            self._doubts_until, self._joined_at = now + KEY_PATIENCE, now
+
+    def lose_the_active(self, now: float) -> None:
+        """Heartbeats have shown that it is gone, and that this member is to follow it."""
+        self._time_out_at(now, Reason.ACTIVE_SILENT)
+
+    def win(self, now: float) -> None:
+        self._become_active(now, self._timeout_reason)
+
+    def give_way(self, now: float, *, is_relieved: bool, lingers: bool) -> None:
+        """With a quorum, a holder lets go before its successor is heard."""
+        if self.state is _ACTIVE:
+            self._enter(_BACKUP, Reason.PREEMPTED if is_relieved else Reason.NO_MAJORITY)
+            self._time_out_at(now + self._down_interval, Reason.ACTIVE_SILENT)
+        elif self.state is _LEAVING:
+            self._enter(_STOPPED, Reason.HANDED_OVER if is_relieved else Reason.NO_MAJORITY)
+        else:
+            return
+        self._handover.release_at(now + LINGER * lingers)
 
     def resume_as_active(self, reason: Reason, now: float) -> None:
         """Go on where an earlier engine on this node has left off."""
@@ -319,11 +355,12 @@ class Machine:
     def _follow(self, advert: Advert, sender: bytes, now: float) -> None:
         self.hears, self.heard_at = sender, now
         self.active_interval = advert.centiseconds / 100
-        self._stall_forgiven = False
+        self._stall_forgiven = self.is_candidate = False
         self._time_out_at(now + self._down_interval, Reason.ACTIVE_SILENT)
 
     def _claim_within(self, delay: float, now: float, reason: Reason) -> None:
         """The Active repeats itself, and that must not push the takeover back."""
+        self.is_candidate &= self.is_challenger
         self._time_out_at(min(self._timeout_at, now + delay), reason)
 
     def _time_out(self, now: float) -> None:
@@ -344,9 +381,15 @@ class Machine:
             self._timeout_at = now + self._down_interval
         elif self._is_barred and self.is_listening:
             self._timeout_at = inf
+        elif self.is_lonely and self.is_listening and now < self._joined_at + LONELY_PATIENCE:
+            self._timeout_at = min(now + self._down_interval, self._joined_at + LONELY_PATIENCE)
         elif now < self.claims_from and now < (latest := self._latest_planned_claim):
             # Looking again after each skew keeps the Backups in their order.
             self._timeout_at = min(now + self._skew, latest)
+        elif self.config.quorum:
+            if not self.is_challenger:
+                self.hears = None
+            self._timeout_at, self.is_candidate = now + self._down_interval, True
         else:
             self._become_active(now, self._timeout_reason)
 
@@ -373,7 +416,7 @@ class Machine:
         self.state, self.reason = state, reason
         self.hears = self._preempt_from = self._followed = None
         self._advert_at = self._timeout_at = inf
-        self._stall_forgiven = False
+        self._stall_forgiven = self.is_candidate = False
         self._announcements.stop()
 
     def _speak_up(self, now: float) -> None:

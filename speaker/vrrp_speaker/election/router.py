@@ -7,14 +7,23 @@ from vrrp_api.states import Reason, State
 from vrrp_speaker.election import eligibility
 from vrrp_speaker.election.advice import Health, RouterAdvice
 from vrrp_speaker.election.clearance import Clearance
+from vrrp_speaker.election.company import Company
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.drain import Drain
 from vrrp_speaker.election.eligibility import Eligibility
 from vrrp_speaker.election.facing import AFTER_AN_EDIT, AFTER_AN_EVENT, Damper, Facing
 from vrrp_speaker.election.forwarding import Forwarding
 from vrrp_speaker.election.machine import Action, Machine
+from vrrp_speaker.election.quorum import Quorum
+from vrrp_speaker.election.stand_ins import StandIns
 from vrrp_speaker.protocol.advert import Advert
 from vrrp_speaker.protocol.notices import Notice
+from vrrp_speaker.protocol.session import Seat
+from vrrp_speaker.protocol.stances import Role, Stance
+
+_SERVING = (State.ACTIVE, State.LEAVING)
+# Only a holder's loss has to be noticed quickly, and each heartbeat wakes two nodes up.
+_BACKUP_BEAT = 0.1
 
 
 class SharedElection(Protocol):
@@ -50,6 +59,10 @@ class Router:
         self.drain, self.forwarding = Drain(), Forwarding()
         self.active: bytes | None = None
         """The last member that was heard to be Active, since this one was."""
+        self.seats: list[Seat] = []
+        self.quorum, self._company, self._stand_ins = Quorum(), Company(), StandIns()
+        self.has_addresses = self.is_stuck = False
+        """The kernel may have them, and it has long been waited for to add them."""
 
     @property
     def decider(self) -> Machine:
@@ -59,6 +72,10 @@ class Router:
     @property
     def facing_due(self) -> float:
         return inf if self.group else self._damper.due
+
+    @property
+    def heartbeats_due(self) -> float:
+        return min(self.quorum.due, self._stand_ins.due, inf if self.group else self._company.due)
 
     @property
     def listening(self) -> int:
@@ -162,14 +179,15 @@ class Router:
             wanted = (self.facing, self.facing_counts_from)
             facing = self._damper.follow(*wanted, now, is_active=machine.state is State.ACTIVE)
             own = self.own_eligibility.facing(facing, can_tell=machine.config.has_addition)
-            self._take_up(own, now)
+            self._take_up(own.at_most(self._company.ceiling), now)
             if self.is_wanted and not self.is_faulty:
                 if own.culprit:
                     machine.stop(now)
                 else:
                     machine.start(now, own.not_before)
                     machine.bar(self.is_barred, now)
-        machine.keep(machine.config.has_cloud and advice.standing.keeps, now)
+        config = machine.config
+        machine.keep(config.has_cloud and advice.standing.keeps and not config.quorum, now)
 
     def fit(self, source: bytes, now: float) -> None:
         """The node can serve the router, which advertises from `source`."""
@@ -206,6 +224,45 @@ class Router:
             self.machine.follow(decided.state, decided.reason, now)
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
+        self._stand_ins.note_advert(self.machine.config, now, sender)
+        self._hear(advert, sender, now)
+
+    def hear_stand_ins(self, now: float) -> None:
+        for advert, sender, time in self._stand_ins.take(self.machine.config, self.seats, now):
+            self._hear(advert, sender, time)
+
+    def vote(self, now: float) -> None:
+        config, is_serving = self.machine.config, self.machine.state in _SERVING
+        if self.quorum.follow(config, now, is_serving=is_serving):
+            others = self.group.routers if self.group else ()
+            self.quorum.tick(
+                config,
+                self.decider,
+                self.seats,
+                now,
+                is_serving=is_serving,
+                may_stand=not self.is_stuck
+                and all(o.quorum.is_viable for o in others if o != self),
+                has_addresses=self.has_addresses and not self.drain.number,
+            )
+
+    def stance(self, *, is_advertising: bool, is_partial: bool) -> Stance | None:
+        """What the heartbeats are to say, less the ballot."""
+        machine, beat = self.machine, self.machine.config.beat
+        if not beat:
+            return None
+        if machine.state is State.ACTIVE:
+            role = Role.ACTIVE if is_advertising else Role.CLAIMING
+        elif machine.state is State.LEAVING:
+            role = Role.LEAVING
+        else:
+            is_fit = self.decider.is_standing_by or self.decider.is_candidate
+            is_fit &= machine.state is State.BACKUP and not self.is_stuck
+            role = Role.OUT if not is_fit else self.quorum.role
+            beat = beat if self.quorum.is_voting else max(beat, _BACKUP_BEAT)
+        return Stance(role, machine.priority, beat, machine.shortfall, is_partial)
+
+    def _hear(self, advert: Advert, sender: bytes, now: float) -> None:
         self._clearance.hear(advert, self.machine.shortfall)
         if advert.priority or not self.drain.number:
             self.active = sender
@@ -240,11 +297,18 @@ class Router:
         return self.machine.patience_for(advert, sender)
 
     def heard_again(self, time: float) -> None:
+        self._stand_ins.note_advert(self.machine.config, time)
         self.machine.heard_again(time)
         if self.group:
             self.group.machine.heard_again(time)
 
     def tick(self, now: float) -> list[Action]:
+        machine, company, alone = self.machine, self._company, (self,)
+        if not self.group:
+            self.hear_stand_ins(now)
+            if company.doubt(machine, alone, now):
+                self.advise(self._advice, now)
+            company.watch(machine, alone, now)
         if self.decider.state is State.BACKUP:
             self.is_vouched = self._clearance.is_vouched
         else:
@@ -254,9 +318,9 @@ class Router:
             self.advise(self._advice, now)
         actions = []
         if self.active and not self.group:
-            self.machine.claims_from = self.claims_from(now)
-        while self.machine.due <= now:
-            actions += self.machine.tick(now)
+            machine.claims_from = self.claims_from(now)
+        while machine.due <= now or (not self.group and company.elect(machine, alone, now)):
+            actions += machine.tick(now)
         return actions
 
     def tick_drains(self, now: float) -> list[Notice]:
@@ -270,6 +334,8 @@ class Router:
         timeout = timeout if (self.group or self).is_well else 0
         relays = bool(self.forwarding.drainers)
         notices = self.drain.tick(machine, self.active, timeout, now, relays=relays)
+        if self.is_wanted or self.quorum.is_voting:
+            self.vote(now)
         return notices + self.forwarding.tick(now)
 
     def _take_up(self, decided: Eligibility, now: float) -> None:

@@ -1,16 +1,20 @@
 """What an engine passes on to the one that replaces it on the same node.
 
 The two may be of different releases. So the reader ignores what it does not know, and whatever a
-later release adds needs a default. Addresses are hex text, and times are ages or Unix times.
+later release adds needs a default. Addresses are hex text, and times are ages or Unix times,
+except for those of heartbeats and votes, which are of the monotonic clock that both engines share.
 """
 
 import json
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 from vrrp_api.states import Reason, State
 from vrrp_speaker.engine.instance import Instance
 from vrrp_speaker.protocol.notices import Kind, Notice
+
+# No router can have this name.
+_SESSIONS = "/sessions"
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,26 @@ class Bequest:
     drain_age: float | None = None
     connections: int | None = None
     offers: dict[str, list[str]] = field(default_factory=dict)
+    quorum: dict[str, Any] | None = None
 
 
-def encode(bequests: Mapping[str, Bequest]) -> bytes:
-    return json.dumps(bequests, default=vars).encode() + b"\n"
+class Estate(NamedTuple):
+    routers: dict[str, Bequest]
+    sessions: dict[str, Any]
 
 
-def decode(line: bytes) -> dict[str, Bequest]:
-    known = {each.name for each in fields(Bequest)}
-    return {
+def encode(estate: Estate) -> bytes:
+    return json.dumps({**estate.routers, _SESSIONS: estate.sessions}, default=vars).encode() + b"\n"
+
+
+def decode(line: bytes) -> Estate:
+    known, by_name = {each.name for each in fields(Bequest)}, json.loads(line)
+    sessions = by_name.pop(_SESSIONS, {})
+    routers = {
         name: Bequest(**{key: value for key, value in values.items() if key in known})
-        for name, values in json.loads(line).items()
+        for name, values in by_name.items()
     }
+    return Estate(routers, sessions)
 
 
 def make(instance: Instance, since: float, told: str, now: float) -> Bequest:
@@ -65,6 +77,7 @@ def make(instance: Instance, since: float, told: str, now: float) -> Bequest:
         drain_age=now - drain.started_at if drain.number else None,
         connections=drain.connections,
         offers={each.member.hex(): [hop.hex() for hop in each.hops] for each in drainers},
+        quorum=router.quorum.bequeath(),
     )
 
 
@@ -84,6 +97,7 @@ def take(instance: Instance, bequest: Bequest, now: float) -> None:
         router.machine.resume_as_active(Reason.HANDOVER_CANCELLED if was_leaving else reason, now)
     elif bequest.state == State.BACKUP and router.active:
         router.machine.resume_as_backup(reason, router.active, bequest.active_interval, now)
+    router.quorum.inherit(bequest.quorum, now, is_serving=router.machine.is_holding)
     if bequest.drain_age is not None:
         router.drain.begin(now, bequest.drain_age, bequest.connections)
     elif bequest.is_offering:

@@ -6,8 +6,10 @@ from math import inf
 from vrrp_api.states import Reason, State
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
+from vrrp_speaker.election.passes import Pass
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Prepared, Probed
+from vrrp_speaker.engine.passes import Passes
 from vrrp_speaker.protocol import notice_codec
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.drops import Drop
@@ -51,6 +53,7 @@ class Instance:
         self._is_muting = False
         """It is leaving, and resigns once the kernel has stopped the MLD of its virtual MAC."""
         self._router_adverts = Schedule(dice)
+        self._passes = Passes()
 
     @property
     def due(self) -> float:
@@ -58,9 +61,8 @@ class Instance:
             return self.router.machine.due
         election = inf if circuit.expectation else self.router.machine.due
         others = (self._router_adverts.due, self._gives_up_at, self.router.facing_due)
-        return min(
-            election, circuit.due, self.router.drain.due, self.router.forwarding.due, *others
-        )
+        draining = (self.router.drain.due, self.router.forwarding.due, self._passes.due)
+        return min(election, circuit.due, self.router.heartbeats_due, *draining, *others)
 
     @property
     def is_settled(self) -> bool:
@@ -121,6 +123,7 @@ class Instance:
             self.circuit.configure(prepared.config, prepared.endpoints, now)
         else:
             self.circuit = Circuit(self._transport, self, prepared.config, prepared.endpoints)
+            self.router.seats = self.circuit.seats
         is_edit = self.prepared is not None and self.prepared.config is not prepared.config
         self.prepared, self._carrier, self._fault = prepared, prepared.carrier, ""
         self.router.face(prepared.facing, now, is_edit=is_edit)
@@ -168,6 +171,18 @@ class Instance:
         if self.prepared and not links.isdisjoint(self.prepared.solicited_on):
             self._router_adverts.solicited(now)
 
+    def get_ready(self, now: float) -> None:
+        """Call this before the router or its group is ticked."""
+        router, is_settled = self.router, self.is_settled
+        if self.circuit and router.is_wanted:
+            self.circuit.attend(now)
+        router.has_addresses = self._order.is_held or not is_settled
+        router.is_stuck = not is_settled and (router.is_stuck or now >= self._gives_up_at)
+
+    def next_pass(self, now: float) -> Pass | None:
+        """What the fence has to be told after a tick, before anything is sent."""
+        return self._passes.next(self.router, self.prepared.config, now) if self.prepared else None
+
     def tick(self, now: float) -> Order | None:
         """Let the election decide, and return what the kernel has to do, if anything."""
         self._actions, self._notices = self.router.tick(now), self.router.tick_drains(now)
@@ -182,6 +197,8 @@ class Instance:
             circuit.tell(notice, now)
         circuit.set_addition(self.router.machine.shortfall, self.is_partial)
         self._advertise(circuit, self._actions, now, is_in_crowd)
+        if circuit.seats:
+            self._take_stance(circuit)
         if circuit.last_heard and not self._has_claimed:
             advert, sender, _ = circuit.last_heard
             if patience := self.router.patience_for(advert, sender, now):
@@ -189,11 +206,18 @@ class Instance:
                 # Making this now shortens a takeover.
                 circuit.channel.template(self.router.machine.priority, now)
 
-    def close(self) -> None:
+    def close(self, now: float) -> None:
         if self.circuit:
-            self.circuit.close()
+            self.circuit.close(now)
         # They refer back to the instance, and would keep its files open until the next collection.
         self.circuit = self.prepared = None
+
+    def _take_stance(self, circuit: Circuit["Instance"]) -> None:
+        stance = self.router.stance(is_advertising=self._has_claimed, is_partial=self.is_partial)
+        for seat in circuit.seats:
+            ballot = self.router.quorum.ballot_for(seat.session.node)
+            told = stance._replace(ballot=ballot) if stance and ballot else stance
+            self._transport.sessions.tell(seat, told)
 
     def _receive_notice(
         self, channel: Channel, payload: bytes, sender: bytes, now: float, wall: float

@@ -3,7 +3,7 @@
 None of these calls may block. The simulation passes in its own of each.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from vrrp_api.states import Reason
@@ -11,6 +11,7 @@ from vrrp_speaker import messages
 from vrrp_speaker.effects.draining import DrainFacts
 from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.facing import Facing
+from vrrp_speaker.election.passes import Pass
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints
 
@@ -100,6 +101,9 @@ class Kernel(Protocol):
         """`Prepared` or `Failed` answers this, and comes again whenever the node changes."""
 
     def carry_out(self, orders: Mapping[Hashable, Order]) -> None: ...
+
+    def fence(self, passes: Sequence[Pass]) -> None:
+        """Unlike the rest, this has taken effect when it returns."""
 
     def forget(self, router: Hashable) -> None: ...
 

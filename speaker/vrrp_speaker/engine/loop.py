@@ -1,7 +1,7 @@
 """The engine's loop, one turn at a time. It never blocks, and whoever runs it does the waiting."""
 
 import random
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable
 from math import inf
 from typing import cast
 
@@ -10,7 +10,7 @@ from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.group import Group
 from vrrp_speaker.election.router import Router
 from vrrp_speaker.engine import bequest
-from vrrp_speaker.engine.bequest import Bequest
+from vrrp_speaker.engine.bequest import Estate
 from vrrp_speaker.engine.instance import Instance
 from vrrp_speaker.engine.interfaces import (
     Agent,
@@ -26,12 +26,14 @@ from vrrp_speaker.engine.reporter import Reporter
 from vrrp_speaker.engine.roster import Roster
 from vrrp_speaker.engine.timers import Timers
 from vrrp_speaker.messages import HEARTBEAT, Advice, Plan, Request
+from vrrp_speaker.protocol import heartbeat
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.router_adverts import is_valid_solicitation
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.circuit import Transport
 from vrrp_speaker.transport.interface import Origin, Packet, Receiver
 from vrrp_speaker.transport.sender import AdvertSender
+from vrrp_speaker.transport.sessions import Sessions
 
 # This is enough for an advert of every router, and too few for a flood to starve the timers.
 _PACKETS_PER_TURN = 512
@@ -68,8 +70,9 @@ class Engine:
         self._clock, self._agent, self._kernel = clock, agent, kernel
         self._hold_off, self._started, self._dice = hold_off, clock.monotonic(), dice
         self.roster = Roster(kernel, self._new_instance, self._touch, is_heir=is_heir)
-        self._reporter = Reporter(self.roster)
-        self._transport = Transport(kernel.holds, kernel.give_back, self._reporter.notice)
+        self._reporter = Reporter(self.roster, self._beat)
+        self._sessions = sessions = Sessions(dice, self._touch, self._reporter.count_drop)
+        self._transport = Transport(kernel.holds, kernel.give_back, self._reporter.notice, sessions)
         self._timers = Timers[Instance | Group]()
         self._instance_of: dict[Router, Instance] = {}
         self._touched: dict[Instance, None] = {}
@@ -89,24 +92,26 @@ class Engine:
         switchboard = self._transport.switchboard
         return [*switchboard.receivers, *switchboard.solicitation_receivers]
 
-    def bequeath(self) -> dict[str, Bequest]:
+    def bequeath(self) -> Estate:
         """After this, call only `repeat`."""
         now, wall = self._clock.monotonic(), self._clock.time()
-        return {
+        routers = {
             name: bequest.make(instance, *self._reporter.last_told(instance, wall), now)
             for name, instance in self.roster.by_name.items()
             if instance.circuit
         }
+        return Estate(routers, self._sessions.bequeath())
 
     def repeat(self) -> float:
-        """Send the routine adverts that are due, and return when the next ones are."""
+        """Send the routine adverts and heartbeats that are due, and return when the next are."""
         self._transport.sending.send_due(self._clock.monotonic(), self._clock.time())
-        return self._transport.sending.due
+        return min(self._transport.sending.due, self._beat())
 
-    def inherit(self, bequests: Mapping[str, Bequest]) -> None:
+    def inherit(self, estate: Estate) -> None:
         now = self._clock.monotonic()
+        self._sessions.inherit(estate.sessions)
         for name, instance in self.roster.by_name.items():
-            if found := bequests.get(name):
+            if found := estate.routers.get(name):
                 bequest.take(instance, found, now)
                 self._reporter.inherit(instance, found.state, found.since, found.told)
         self.roster.end_succession(now)
@@ -128,7 +133,9 @@ class Engine:
         sending, receiving = self._transport.sending, self._transport.receiving
         if self.due and now - self.due > self._reporter.lag:
             self._reporter.lag = now - self.due
-        is_routine = now < self._next_event
+        is_routine, sessions = now < self._next_event, self._sessions
+        if now > sessions.due:
+            sessions.excuse(now)
         # Packets come before timers: after a stall, the advert that seems missing is waiting.
         for source in readable:
             if source in self._receivers:
@@ -136,15 +143,22 @@ class Engine:
             else:
                 count += self._attend_to(source, now)
                 is_routine = False
+        if now >= sessions.due:
+            sessions.review(now)
         if not is_routine or self._touched or now >= receiving.due:
             self._decide(now, wall)
             is_routine = False
+        sessions.beat(now, wall)
         if now >= sending.due:
             sending.send_due(now, wall)
         if not is_routine:
             self._report(now, wall)
-        self.due = min(self._next_event, sending.due, receiving.due)
+        self.due = min(self._next_event, sending.due, receiving.due, sessions.due)
         return count
+
+    def _beat(self) -> float:
+        """Work on many routers takes longer than a peer waits for a heartbeat, so it calls this."""
+        return self._sessions.beat(self._clock.monotonic(), self._clock.time())
 
     def _attend_to(self, source: object, now: float) -> int:
         if source is self._kernel:
@@ -257,8 +271,16 @@ class Engine:
     def _receive(self, receiver: Receiver, now: float, wall: float) -> int:
         arrivals = receiver.receive(_PACKETS_PER_TURN)
         for arrival in self._transport.receiving.unexpected(receiver, arrivals, now, wall):
-            if packet := receiver.unpack(arrival):
+            if not (packet := receiver.unpack(arrival)):
+                continue
+            if packet[3].startswith(heartbeat.START):
+                # A vote binds from when the heartbeat came, which may be after the turn began.
+                self._sessions.receive(packet, receiver, self._clock.monotonic(), wall)
+            else:
                 self._deliver(packet, (receiver, arrival[0]), now, wall)
+                self._beat()
+        if len(arrivals) >= _PACKETS_PER_TURN:
+            self._sessions.note_backlog(now)
         return len(arrivals)
 
     def _deliver(self, packet: Packet, origin: Origin, now: float, wall: float) -> None:
@@ -298,6 +320,8 @@ class Engine:
 
     def _tick(self, now: float, wall: float) -> None:
         touched, self._touched = self._touched, {}
+        for instance in touched:
+            instance.get_ready(now)
         groups = (self.roster.groups.of(each.router) for each in touched if each.router.group)
         for group in filter(None, dict.fromkeys(groups)):
             group.tick(now)
@@ -310,18 +334,27 @@ class Engine:
             i for i in touched if not i.router.is_wanted and self.roster.is_done_with(i)
         ]:
             self._retire(finished, now)
+        self._sessions.flush(self._clock.monotonic(), wall)
 
     def _tick_each(self, instances: list[Instance], now: float, wall: float) -> None:
-        orders = [(instance, instance.tick(now)) for instance in instances]
+        orders = []
+        for number, instance in enumerate(instances, 1):
+            orders.append((instance, instance.tick(now)))
+            if not number % _ADVERTS_AT_A_TIME:
+                self._beat()
+        if passes := [each for instance in instances if (each := instance.next_pass(now))]:
+            self._kernel.fence(passes)
         self._order({instance: order for instance, order in orders if order and order.is_held})
         if is_crowd := len(instances) > _CROWD:
             self._reporter.wait_for_the_rest(now)
-        for instance in instances:
+        for number, instance in enumerate(instances, 1):
             instance.speak(now, is_in_crowd=is_crowd)
             self._timers.watch(instance, instance.due)
             self._reporter.notice(instance)
             if len(self._transport.outbox) >= _ADVERTS_AT_A_TIME:
                 self._transport.flush(now, wall)
+            if not number % _ADVERTS_AT_A_TIME:
+                self._beat()
         self._transport.flush(now, wall)
         # A router's last advert has to leave before its macvlan goes.
         self._order({instance: order for instance, order in orders if order and not order.is_held})
@@ -332,7 +365,7 @@ class Engine:
 
     def _retire(self, finished: list[Instance], now: float) -> None:
         for instance in finished:
-            self.roster.remove(instance)
+            self.roster.remove(instance, now)
             self._reporter.forget(instance)
             self._timers.cancel(instance)
             del self._instance_of[instance.router]

@@ -1,9 +1,11 @@
 """What the engine tells the agent: changes of state at once, and the rest with each heartbeat."""
 
 from collections import Counter
+from collections.abc import Callable
 from math import inf
 
 from vrrp_api.states import Reason, State
+from vrrp_speaker.engine.contacts import contacts, lack_of_majority
 from vrrp_speaker.engine.instance import Instance
 from vrrp_speaker.engine.roster import Roster
 from vrrp_speaker.messages import HEARTBEAT, Counters, Heartbeat, Report, RouterReport
@@ -19,8 +21,8 @@ _QUIET = 0.02
 
 
 class Reporter:
-    def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+    def __init__(self, roster: Roster, keep_beating: Callable[[], object]) -> None:
+        self._roster, self._keep_beating = roster, keep_beating
         self._drops: Counter[str] = Counter()
         self.lag = 0.0
         self.is_due = self.wants_counters = False
@@ -121,7 +123,16 @@ class Reporter:
             troubles = (instance.trouble, instance.findings, instance.router.facing)
             drain = instance.router.drain
             draining = (drain.number, drain.until, drain.connections, instance.cannot_drain)
-            summary = (instance.router.standing, machine.hears, machine.rivals, troubles, draining)
+            quorum = instance.router.quorum
+            peers = (
+                contacts(instance.router),
+                quorum.is_settled,
+                quorum.is_viable,
+                bool(quorum.term),
+            )
+            election = (instance.router.standing, machine.hears, machine.rivals)
+            summary = (election, troubles, draining, peers)
+            self._keep_beating()
             if self._summaries.get(instance) != summary:
                 self._summaries[instance], self.is_due = summary, True
         self._stale |= self._touched
@@ -141,6 +152,7 @@ class Reporter:
             name, report = instance.router.machine.config.name, self._describe(instance, now, wall)
             if self._reported.get(name) != report:
                 changes[name] = self._reported[name] = report
+            self._keep_beating()
             if report.disagreements:
                 # They fade with time alone.
                 self._stale[instance] = None
@@ -151,6 +163,12 @@ class Reporter:
         if instance not in self._since or self._since[instance][0] != machine.state:
             self._since[instance] = (machine.state, wall)
         state, reason, message = instance.router.standing
+        found = contacts(instance.router)
+        lack = lack_of_majority(instance.router, found)
+        if state is State.BACKUP and lack:
+            reason, message = Reason.NO_MAJORITY, lack
+        elif reason is Reason.NO_MAJORITY and machine.hears:
+            reason = Reason.RECOVERED
         findings, facing = instance.findings, instance.router.facing
         message = message or next(iter(findings.values()), "")
         drain = instance.router.drain
@@ -175,6 +193,9 @@ class Reporter:
             connections=drain.connections if drain.number else None,
             connections_cut=0 if drain.number or machine.is_holding else drain.connections or 0,
             cannot_drain=instance.cannot_drain,
+            contacts=found,
+            lacks_majority=lack,
+            is_voting=machine.config.quorum and instance.router.quorum.is_settled,
         )
 
     def _counters(self) -> dict[str, Counters]:

@@ -124,9 +124,9 @@ class Roster:
         unkept = {n: a._replace(standing=a.standing._replace(keeps=False)) for n, a in routers}
         self.advise(Advice(unkept), now)
 
-    def remove(self, instance: Instance) -> None:
+    def remove(self, instance: Instance, now: float) -> None:
         del self.by_name[instance.config.name]
-        instance.close()
+        instance.close(now)
         self._kernel.forget(instance)
 
     def _advice_for(self, name: str) -> RouterAdvice:

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from math import inf
 from typing import Generic, TypeVar
 
-from vrrp_speaker.protocol import notice_codec
+from vrrp_speaker.protocol import ip, notice_codec
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.channel import Channel
+from vrrp_speaker.protocol.channel import FAREWELL, Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
 from vrrp_speaker.protocol.notices import Notice
+from vrrp_speaker.protocol.session import Seat
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints, Origin, Packet
 from vrrp_speaker.transport.previous_format import PreviousWireFormat
 from vrrp_speaker.transport.routine import Expectation, ReceivingTable, SendingTable
 from vrrp_speaker.transport.sender import AdvertSender, Outgoing, parcels
+from vrrp_speaker.transport.sessions import Sessions, Wish
 from vrrp_speaker.transport.switchboard import Switchboard
 
 Owner = TypeVar("Owner")
@@ -29,10 +31,11 @@ class Transport(Generic[Owner]):
         is_held: Callable[[bytes], bool],
         give_back: Callable[[Endpoints], None],
         on_trouble: Callable[[Owner], None],
+        sessions: Sessions[Owner],
     ) -> None:
         """`on_trouble` is told when an owner's adverts begin or cease to be refused."""
         self._is_held, self.give_back, self.on_trouble = is_held, give_back, on_trouble
-        self.switchboard = Switchboard[Owner]()
+        self.switchboard, self.sessions = Switchboard[Owner](), sessions
         self.sending, self.receiving = SendingTable(is_held), ReceivingTable[Owner]()
         self.outbox: list[Outgoing] = []
         """These adverts tell of a change, and are sent once."""
@@ -59,6 +62,17 @@ class Circuit(Generic[Owner]):
         self.due = inf
         """When `speak` has to be called, even if nothing else happens."""
         self._previous: list[PreviousWireFormat] = []
+        self.seats: list[Seat] = []
+        """Those in the heartbeat sessions. The list is changed in place."""
+        self._config, self._is_attending = config, False
+        self._former_speakers: dict[str, tuple[str, float]] = {}
+        """The address of each, and until when it is still talked to."""
+
+    def attend(self, now: float) -> None:
+        """Take part in the heartbeat sessions from now on."""
+        if not self._is_attending:
+            self._is_attending = True
+            self._take_seats(now)
 
     def configure(self, config: RouterConfig, endpoints: Endpoints, now: float) -> None:
         transport, channel, sender = self._transport, self.channel, self.sender
@@ -81,6 +95,10 @@ class Circuit(Generic[Owner]):
         channel.knows_senders &= endpoints.is_members_link
         sender.endpoints = endpoints
         transport.switchboard.connect(sender, self._owner)
+        gone = self._config.speakers.items()
+        self._former_speakers |= {node: (address, now + FAREWELL) for node, address in gone}
+        self._config = config
+        self._take_seats(now)
 
     def open(
         self, packet: Packet, origin: Origin, now: float, wall: float
@@ -107,6 +125,10 @@ class Circuit(Generic[Owner]):
             # They go first, since a member that hears both kinds drops the lower sequence quietly
             # only if it is of the old kind.
             self._speak_as_before(news, routine, now)
+        if self._former_speakers:
+            if now >= min(end for _, end in self._former_speakers.values()):
+                self._take_seats(now)
+            self.due = min([self.due, *(end for _, end in self._former_speakers.values())])
         advert = None
         if news is not None:
             transport.outbox.append(advert := self.sender.advert(news, now, through))
@@ -135,8 +157,10 @@ class Circuit(Generic[Owner]):
             self._transport.receiving.forget(self.expectation)
             self.expectation = None
 
-    def close(self) -> None:
+    def close(self, now: float) -> None:
         self.expect_nothing()
+        self._is_attending = False
+        self._take_seats(now)
         self.channel.keep_sequences_in(None)
         for sender in (self.sender, *(previous.sender for previous in self._previous)):
             self._close(sender)
@@ -150,9 +174,26 @@ class Circuit(Generic[Owner]):
                 self._transport.outbox.append(previous.sender.advert(priority, now))
             if previous.is_over(now):
                 self._previous.remove(previous)
+                self._take_seats(now)
                 self._close(previous.sender)
             else:
                 self.due = min(self.due, previous.due)
+
+    def _take_seats(self, now: float) -> None:
+        """Heartbeats follow the adverts, also in an earlier format and to a former member."""
+        config, wishes = self._config, []
+        former = self._former_speakers.items()
+        self._former_speakers = {n: f for n, f in former if now < f[1] and n not in config.speakers}
+        speakers = {node: each[0] for node, each in self._former_speakers.items()} | config.speakers
+        if self._is_attending and config.heartbeat_interval and not config.is_retired:
+            for sender in (*(previous.sender for previous in self._previous), self.sender):
+                wire = sender.channel.config
+                for node, text in speakers.items() if wire.signs else ():
+                    address = b"" if wire.is_multicast or not text else ip.packed(text)
+                    if wire.is_multicast or len(address) == len(sender.endpoints.source):
+                        wishes.append(Wish(sender, config.node, node, address))
+        if wishes or self.seats:
+            self._transport.sessions.seat(self._owner, self.seats, wishes, now)
 
     def _disconnect(self, sender: AdvertSender) -> None:
         self._transport.sending.cease(sender)

@@ -1,0 +1,132 @@
+"""What an election makes of its peers' heartbeats. It is one router's election, or a group's."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Protocol
+
+from vrrp_api.states import State
+from vrrp_speaker.election.config import UNABLE
+from vrrp_speaker.election.drain import Drain
+from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.election.quorum import Quorum
+from vrrp_speaker.protocol.config import OWNER
+from vrrp_speaker.protocol.session import SILENCE, Seat
+from vrrp_speaker.protocol.stances import Role
+
+_BACKUP, _ACTIVE, _LEAVING = State.BACKUP, State.ACTIVE, State.LEAVING
+# Sessions come back one by one, and that with the real holder may be the last.
+_SETTLING = 1.5
+
+
+class Member(Protocol):
+    """One of the election's routers."""
+
+    machine: Machine
+    seats: list[Seat]
+    quorum: Quorum
+    drain: Drain
+    is_stuck: bool
+
+    def vote(self, now: float) -> None: ...
+
+
+class Company:
+    def __init__(self) -> None:
+        self.ceiling = OWNER
+        """The highest priority that the member may advertise."""
+        self._loss_at = self._doubts_until = inf
+        self.due = inf
+
+    def doubt(self, machine: Machine, routers: Sequence[Member], now: float) -> bool:
+        """Return whether the ceiling has changed.
+
+        A member that hears none of its peers may be the one that is cut off. Without preemption
+        it must not win the addresses from the real holder afterwards, so it ranks last meanwhile.
+        """
+        config, before = machine.config, self.ceiling
+        if config.preempt or config.quorum or config.priority == OWNER:
+            machine.is_lonely, self.ceiling, self._doubts_until = False, OWNER, inf
+            return before != OWNER
+        seats = [seat for router in routers for seat in router.seats]
+        machine.is_lonely = is_alone = bool(seats) and not any(seat.current for seat in seats)
+        # A speaker of the last release is never heard while it is a Backup.
+        lost = {seat.session.node for seat in seats if seat.heard}
+        lowest = max(UNABLE, config.yielding) + 1
+        if machine.state is not _ACTIVE:
+            self.ceiling = lowest if is_alone and (lost or machine.is_listening) else OWNER
+        elif is_alone and len(lost) > 1:
+            # If all are cut off from each other, the one that held the addresses keeps them.
+            self.ceiling = min(self.ceiling, lowest + 1)
+        if is_alone or self.ceiling == OWNER:
+            self._doubts_until = inf
+        elif now >= self._doubts_until:
+            self.ceiling, self._doubts_until = OWNER, inf
+        else:
+            self._doubts_until = min(self._doubts_until, now + _SETTLING + config.interval)
+        return self.ceiling != before
+
+    def watch(self, machine: Machine, routers: Sequence[Member], now: float) -> None:
+        """Call this before the machine is ticked."""
+        self._loss_at = inf
+        if machine.config.quorum:
+            self._keep_to_the_majority(machine, routers, now)
+        elif machine.state is _BACKUP and machine.is_standing_by:
+            if now < (lost_at := max(map(_lost_at, routers))):
+                self._loss_at = lost_at
+            elif not any(_has_a_better_backup(router, machine) for router in routers):
+                machine.lose_the_active(now)
+        self.due = min(self._loss_at, self._doubts_until)
+
+    def elect(self, machine: Machine, routers: Sequence[Member], now: float) -> bool:
+        """Call this after the machine has been ticked. Return whether to tick it again."""
+        if not machine.is_candidate:
+            return False
+        for router in routers:
+            router.vote(now)
+        quorums = [router.quorum for router in routers]
+        if is_elected := all(q.role is Role.CANDIDATE and now < q.lease_until for q in quorums):
+            machine.win(now)
+        return is_elected
+
+    def _keep_to_the_majority(
+        self, machine: Machine, routers: Sequence[Member], now: float
+    ) -> None:
+        for router in routers:
+            router.vote(now)
+        if machine.state in (_ACTIVE, _LEAVING):
+            quorums = [each.quorum for each in routers if each.machine.state in (_ACTIVE, _LEAVING)]
+            has_lapsed = any(now >= max(q.lease_until, q.excused_until) for q in quorums)
+            has_lapsed |= any(router.is_stuck for router in routers)
+            rank = machine.rank if machine.state is _ACTIVE else None
+            if has_lapsed or any(quorum.challenger(rank) for quorum in quorums):
+                for router in routers:
+                    drains = router.drain.is_offering and not has_lapsed
+                    router.machine.give_way(now, is_relieved=not has_lapsed, lingers=drains)
+                machine.give_way(now, is_relieved=not has_lapsed, lingers=False)
+        # A candidate turns no holder out, so there is no need to wait for missed adverts.
+        is_free = machine.state is _BACKUP and machine.is_standing_by and not machine.is_candidate
+        if is_free and not any(router.quorum.has_holder for router in routers):
+            machine.lose_the_active(now)
+
+
+def _lost_at(router: Member) -> float:
+    """When the Active counts as lost, if its session was up and has gone quiet."""
+    machine, times = router.machine, []
+    for seat in router.seats:
+        session = seat.session
+        if session.address == machine.hears and session.was_up and (stance := seat.heard):
+            patience = SILENCE * max(stance.interval, machine.config.beat)
+            # An advert long after the last heartbeat shows that only the session has failed.
+            if not session.standing.is_quiet or machine.heard_at > session.heard_at + patience:
+                return inf
+            times.append(max(session.heard_at + session.stalled, machine.heard_at) + patience)
+    return max(times, default=inf)
+
+
+def _has_a_better_backup(router: Member, machine: Machine) -> bool:
+    for seat in router.seats:
+        if (stance := seat.current) and Role.OUT < stance.role < Role.LEAVING:
+            is_better = (stance.rank, seat.session.node) > (machine.rank, machine.config.node)
+            if is_better or stance.role >= Role.CLAIMING:
+                return True
+    return False

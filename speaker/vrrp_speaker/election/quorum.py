@@ -1,0 +1,210 @@
+"""One router's part in a quorum: for whom this member votes, and how long its own majority lasts.
+
+A member votes for the holder for as long as they are in contact, and else for the best candidate.
+So a holder is replaced only when it gives way, or when a majority has lost it.
+"""
+
+from collections.abc import Mapping
+from math import floor, inf
+from typing import Any
+
+from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.election.electorates import Electorate, Electorates
+from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.election.vote import LONGEST_PROMISE, TERMS, Vote, lease
+from vrrp_speaker.protocol.session import SLOWEST_BEAT, Seat
+from vrrp_speaker.protocol.stances import Ballot, Role, Stance
+
+# Members take up an edit moments apart. Meanwhile a holder is not turned out for lack of votes.
+EDIT_PATIENCE = 10.0
+# The fence is shut at once, but the successor is let wait this long for the addresses to go too.
+_RELEASE_PATIENCE = 0.05
+_SERVING, _STANDING = (Role.CLAIMING, Role.ACTIVE, Role.LEAVING), (Role.CANDIDATE, Role.CHALLENGER)
+
+
+class Quorum:
+    def __init__(self) -> None:
+        self.electorates = Electorates()
+        self.term = 0
+        self.is_voting = self.is_settled = self.is_viable = False
+        """The last says that enough members are in contact to elect this one."""
+        self.role = Role.BACKUP
+        """What a fit Backup is to the others."""
+        self.lease_until = self.excused_until = self.open_until = -inf
+        self.peers: dict[str, Stance] = {}
+        """Those in contact that vote, and for which this member could."""
+        self.due = inf
+        self._vote: Vote | None = None
+        self._leases: dict[str, float] = {}
+        self._starts_at = self._keeps_own_until = inf
+        self._ends_at = -inf
+        self._has_own_vote = self._was_serving = self._was_unguarded = False
+
+    @property
+    def has_holder(self) -> bool:
+        return any(stance.role in _SERVING for stance in self.peers.values())
+
+    def challenger(self, rank: tuple[int, int] | None) -> bool:
+        """Whether a member that outranks this, or any with None, asks the holder to give way."""
+        challengers = (each for each in self.peers.values() if each.role is Role.CHALLENGER)
+        return any(rank is None or each.rank > rank for each in challengers)
+
+    def ballot_for(self, node: str) -> Ballot | None:
+        if not self.is_voting:
+            return None
+        vote = self._vote
+        given = vote.term if vote and vote.stands and vote.node == node else 0
+        return Ballot(self.term, given, self.electorates.numbers, self.is_settled)
+
+    def follow(self, config: ElectionConfig, now: float, *, is_serving: bool) -> bool:
+        """Return whether the member votes, as it does for a while after a quorum is turned off."""
+        # An earlier run on this node may have given a vote that still binds.
+        self._starts_at = min(self._starts_at, now + LONGEST_PROMISE)
+        if config.quorum:
+            before = self.electorates.lists
+            self.electorates.configure(config)
+            self.is_settled &= self.electorates.lists == before
+            self.is_voting, self._ends_at = True, inf
+            return True
+        self._was_unguarded, self._was_serving = is_serving, False
+        if self.is_voting:
+            self._ends_at = min(self._ends_at, now + EDIT_PATIENCE)
+            if now >= self._ends_at:
+                self.is_voting, self.due = False, inf
+                if self._vote:
+                    self._vote.withdraw()
+        return self.is_voting
+
+    def tick(
+        self,
+        config: ElectionConfig,
+        decider: Machine,
+        seats: list[Seat],
+        now: float,
+        *,
+        is_serving: bool,
+        may_stand: bool,
+        has_addresses: bool,
+    ) -> None:
+        if not self.term and now >= self._starts_at:
+            self.term = 1
+        self._look_around(config.node, seats)
+        was_standing = self.role in _STANDING or self._has_own_vote
+        if is_serving:
+            self._keeps_own_until = inf
+        self._keeps_own_until = min(self._keeps_own_until, now + _RELEASE_PATIENCE)
+        is_releasing = self._has_own_vote and has_addresses and now < self._keeps_own_until
+        stands = decider.is_candidate and may_stand and self.is_viable
+        choice = (
+            config.node if is_serving or is_releasing else self._choice(config, decider, stands)
+        )
+        if stands and self.has_holder and decider.is_challenger:
+            self.role = Role.CHALLENGER
+        else:
+            is_candidate = stands and choice == config.node and not is_releasing
+            self.role = Role.CANDIDATE if is_candidate else Role.BACKUP
+        if was_standing and self.term and choice != config.node and self.role not in _STANDING:
+            self.term, self._leases = self.term % TERMS + 1, {}
+        self._cast(config, choice if self.term else None, seats, now)
+        self._count(config, seats, now, is_serving=is_serving)
+        beat = min(config.beat, SLOWEST_BEAT)
+        times = (
+            self._ends_at,
+            inf if self.term else self._starts_at,
+            self._vote.binds_until if self._vote and not self._vote.stands else inf,
+            self._keeps_own_until if is_releasing else inf,
+            max(self.lease_until, self.excused_until) if is_serving else inf,
+            # Heartbeats bring no news when they only renew a vote, so it has to be looked for.
+            (floor(now / beat + 1e-3) + 1) * beat if self._has_own_vote else inf,
+        )
+        self.due = min([time for time in times if time > now], default=inf)
+
+    def bequeath(self) -> dict[str, Any] | None:
+        """The times are those of the node's monotonic clock, which the heir shares."""
+        vote, electorates = self._vote, self.electorates
+        bequest = {
+            "term": self.term,
+            "vote": vote and [vote.node, vote.term, vote.promised_until],
+            "leases": self._leases,
+            "electorates": [electorates.lists, electorates.old],
+            "times": [self._starts_at, self.excused_until, self.open_until],
+        }
+        return bequest if self.is_voting else None
+
+    def inherit(self, bequest: Mapping[str, Any] | None, now: float, *, is_serving: bool) -> None:
+        if not bequest:
+            self._was_unguarded = is_serving
+            return
+        self.term, self._leases, self.is_voting = bequest["term"], bequest["leases"], True
+        self._starts_at, self.excused_until, self.open_until = bequest["times"]
+        self._was_serving, self._ends_at = is_serving, inf
+        if bequest["vote"]:
+            node, term, until = bequest["vote"]
+            self._vote = Vote(node, term, now)
+            self._vote.binds_until = until
+        lists, old = bequest["electorates"]
+        self.electorates.lists = [Electorate(number, tuple(nodes)) for number, nodes in lists]
+        self.electorates.old = old and Electorate(old[0], tuple(old[1]))
+
+    def _look_around(self, own_node: str, seats: list[Seat]) -> None:
+        electorates, heard = self.electorates, dict[str, tuple[Stance, Ballot]]()
+        for seat in sorted(seats, key=lambda seat: seat.session.heard_at):
+            if (stance := seat.current) and stance.ballot and stance.ballot.term:
+                heard[seat.session.node] = (stance, stance.ballot)
+        ballots = {node: ballot for node, (_, ballot) in heard.items()}
+        chosen = ballots.get(self._vote.node) if self._vote and self._vote.stands else None
+        before, own = electorates.lists, Ballot(self.term, 0, electorates.numbers, self.is_settled)
+        electorates.step(ballots | {own_node: own}, chosen)
+        self.is_settled &= electorates.lists == before
+        self.peers = {n: s for n, (s, ballot) in heard.items() if electorates.admit(n, ballot)}
+        numbers = electorates.numbers
+        voters = [node for node, ballot in ballots.items() if ballot.electorates[0] in numbers]
+        self.is_viable = bool(self.term) and electorates.are_won_by([own_node, *voters])
+
+    def _choice(self, config: ElectionConfig, decider: Machine, stands: bool) -> str | None:
+        holders = {n: stance.rank for n, stance in self.peers.items() if stance.role in _SERVING}
+        if self._vote and self._vote.node in holders:
+            return self._vote.node
+        ranks = holders or {n: s.rank for n, s in self.peers.items() if s.role in _STANDING}
+        if stands and not holders:
+            ranks[config.node] = decider.rank
+        return max(ranks, key=lambda node: (ranks[node], node), default=None)
+
+    def _cast(
+        self, config: ElectionConfig, choice: str | None, seats: list[Seat], now: float
+    ) -> None:
+        stance, vote = self.peers.get(choice or ""), self._vote
+        term = stance.ballot.term if stance and stance.ballot else 0
+        if vote and (vote.node, vote.term) != (choice, term):
+            if vote.stands:
+                vote.withdraw()
+            if now >= vote.binds_until or vote.is_renounced(seats):
+                vote = None
+        elif vote:
+            vote.uphold(seats, config.beat)
+        if not vote and choice and term:
+            vote = Vote(choice, term, now)
+            vote.uphold(seats, config.beat)
+        self._vote, self._has_own_vote = vote, not vote and choice == config.node
+        self.is_settled |= bool(self.term) and (not vote or vote.stands)
+
+    def _count(
+        self, config: ElectionConfig, seats: list[Seat], now: float, *, is_serving: bool
+    ) -> None:
+        leases = self._leases
+        for seat in seats:
+            if (stance := seat.heard) and stance.ballot and stance.ballot.vote == self.term > 0:
+                node, until = seat.session.node, seat.session.echoed_at + lease(stance.interval)
+                leases[node] = max(until, leases.get(node, -inf))
+        leases[config.node], self.lease_until = inf, inf if self._has_own_vote else -inf
+        for each in self.electorates.lists:
+            ends = sorted((leases.get(node, -inf) for node in each.nodes), reverse=True)
+            self.lease_until = min(self.lease_until, ends[each.majority - 1])
+        if now < self.lease_until or not is_serving or not config.quorum:
+            self.excused_until = self.open_until = -inf
+        elif not self._was_serving:
+            # The quorum has just been turned on, or the router has joined a group that is Active.
+            self.excused_until = now + EDIT_PATIENCE
+            self.open_until = self.excused_until if self._was_unguarded else -inf
+        if config.quorum:
+            self._was_serving, self._was_unguarded = is_serving, False

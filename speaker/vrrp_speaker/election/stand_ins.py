@@ -1,0 +1,47 @@
+"""A peer's heartbeats stand in for its adverts while those are not believed.
+
+That happens when a clock has been stepped. The adverts stay dropped, so a replay gains nothing.
+"""
+
+from math import inf
+
+from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.protocol.advert import Advert
+from vrrp_speaker.protocol.session import Seat
+from vrrp_speaker.protocol.stances import Role
+
+# A heartbeat that comes this many intervals after the last advert shows that one is missing.
+_OVERDUE = 1.5
+
+
+class StandIns:
+    def __init__(self) -> None:
+        self._needed_from: dict[bytes, float] = {}
+        self._last_sender = b""
+        self.due = inf
+
+    def note_advert(self, config: ElectionConfig, time: float, sender: bytes | None = None) -> None:
+        """Without a sender, it was a repeat of the last one."""
+        self._last_sender = sender = sender or self._last_sender
+        if sender in self._needed_from:
+            self._needed_from[sender] = max(
+                self._needed_from[sender], time + _OVERDUE * config.interval
+            )
+
+    def take(
+        self, config: ElectionConfig, seats: list[Seat], now: float
+    ) -> list[tuple[Advert, bytes, float]]:
+        """Each comes with its sender, and with the time at which it counts as heard."""
+        adverts, self.due = [], inf
+        for seat in seats:
+            session, stance = seat.session, seat.current
+            needed_from = self._needed_from.setdefault(session.address, -inf)
+            if stance and stance.role >= Role.ACTIVE and session.heard_at >= needed_from:
+                self.due = now + config.interval
+                if session.heard_at > needed_from:
+                    self._needed_from[session.address] = session.heard_at
+                    priority = stance.priority if stance.role is Role.ACTIVE else 0
+                    fields = (config.vrid, priority, round(config.interval * 100), ())
+                    advert = Advert(*fields, stance.shortfall, stance.is_partial)
+                    adverts.append((advert, session.address, min(session.heard_at, now)))
+        return adverts

@@ -1,0 +1,60 @@
+"""One member's vote, and the promise that goes with it.
+
+A holder counts a vote for `lease` seconds from when it sent the heartbeat that the voter has
+echoed. The voter got that heartbeat later, and votes for no other until `promise` seconds after
+it. So the holder's lease has run out by then, if both clocks run at about the same rate.
+"""
+
+from collections.abc import Iterable
+from math import inf
+
+from vrrp_speaker.protocol.session import SLOWEST_BEAT, Seat, Session
+
+_BEATS, _DRIFT, _TIME_TO_LET_GO = 5, 1.02, 0.04
+TERMS = 2**16 - 1
+
+
+def lease(interval: float) -> float:
+    """`interval` is that of the voter's heartbeats."""
+    return _BEATS * min(interval, SLOWEST_BEAT)
+
+
+def promise(interval: float) -> float:
+    return lease(interval) * _DRIFT + _TIME_TO_LET_GO
+
+
+LONGEST_PROMISE = promise(inf)
+
+
+class Vote:
+    def __init__(self, node: str, term: int, now: float) -> None:
+        self.node, self.term, self._cast_at = node, term, now
+        self.stands = True
+        self.binds_until = -inf
+        """This counts once the vote has been withdrawn."""
+        self._sessions: set[Session] = set()
+        self._promise = 0.0
+
+    def uphold(self, seats: Iterable[Seat], interval: float) -> None:
+        """The vote is about to be told in these seats."""
+        self.stands, self._promise = True, max(self._promise, promise(interval))
+        self._sessions.update(seat.session for seat in seats if seat.session.node == self.node)
+
+    @property
+    def promised_until(self) -> float:
+        heard_at = max((session.heard_at for session in self._sessions), default=-inf)
+        return max(self.binds_until, heard_at + self._promise)
+
+    def withdraw(self) -> None:
+        self.stands, self.binds_until = False, self.promised_until
+        self._sessions, self._promise = set(), 0
+
+    def is_renounced(self, seats: Iterable[Seat]) -> bool:
+        """A member starts a new term only when its addresses have stopped answering."""
+        for seat in seats:
+            # What was heard before the vote may be of an earlier run, whose terms were others.
+            if seat.session.node == self.node and seat.session.heard_at > self._cast_at:
+                ballot = seat.heard and seat.heard.ballot
+                if ballot and ballot.term and 0 < (ballot.term - self.term) % TERMS < TERMS // 2:
+                    return True
+        return False

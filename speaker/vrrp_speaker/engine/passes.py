@@ -1,0 +1,41 @@
+"""Works out one router's passes for the fence."""
+
+from math import inf
+
+from vrrp_api.states import State
+from vrrp_speaker.election.passes import Pass, Passage
+from vrrp_speaker.election.router import Router
+from vrrp_speaker.protocol import ip
+from vrrp_speaker.settings import RouterConfig
+
+# These are for passes that no lease limits.
+_LENGTH, _RENEWAL = 2.0, 0.5
+
+
+class Passes:
+    def __init__(self) -> None:
+        self.due = inf
+        self._is_shut = True
+        self._needed_until = -inf
+
+    def next(self, router: Router, config: RouterConfig, now: float) -> Pass | None:
+        """`config` is that for which the node is prepared, which may not be in force yet."""
+        machine, quorum, self.due = router.machine, router.quorum, inf
+        if config.quorum and not config.is_translated:
+            self._needed_until = inf
+        elif self._needed_until == inf:
+            # The fence goes only when nftables' lock is free.
+            self._needed_until = now + 10 * _LENGTH
+        if now >= self._needed_until:
+            return None
+        passage, until = Passage.SHUT, now + _LENGTH
+        if machine.state in (State.ACTIVE, State.LEAVING):
+            if machine.config.quorum:
+                until = min(until, max(quorum.lease_until, quorum.open_until))
+            passage = Passage.OPEN if now < until else Passage.SHUT
+        elif router.drain.number:
+            passage = Passage.DRAINING
+        was_shut, self._is_shut = self._is_shut, passage is Passage.SHUT
+        self.due = inf if self._is_shut else now + _RENEWAL
+        addresses = tuple(map(ip.packed, config.addresses))
+        return None if was_shut and self._is_shut else Pass(addresses, passage, until)

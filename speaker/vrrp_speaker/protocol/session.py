@@ -1,0 +1,238 @@
+"""The heartbeats between this node and one other, along one path.
+
+No clock has to agree. A peer's nonce is trusted once it comes with the echo of a recent stamp of
+ours, and from then on each of its stamps has to be higher than the last. The session is up while
+its heartbeats come and its echoes are recent, which shows that both directions work.
+"""
+
+from collections.abc import Collection, Mapping
+from math import floor, inf
+from typing import Any, NamedTuple
+
+from vrrp_speaker.protocol import heartbeat as codec
+from vrrp_speaker.protocol import stances as stance_codec
+from vrrp_speaker.protocol.drops import Drop, Dropped
+from vrrp_speaker.protocol.heartbeat import Heartbeat
+from vrrp_speaker.protocol.session_keys import SessionKeys
+from vrrp_speaker.protocol.stances import Stance
+
+SLOWEST_BEAT = 0.5
+"""Whatever the interval, a lost peer is to show in the status within three seconds."""
+SILENCE = 3.5
+"""A peer is lost after this many of its intervals."""
+# An echo may wait for a beat on either side, so it is up to two beats old when all is well.
+_STALENESS = 4.5
+# What is reported must not change with every hiccup. Silence shows before the lack of an echo.
+_UNHEARD, _UNECHOED = 1.6, 2.1
+# While a peer is overdue we look this often, in its intervals, to notice any stall of our own.
+_FIRST_LOOK, _NEXT_LOOK = 1.5, 0.5
+_MOST_STRANGE_NONCES = 8
+_SKEW_STEP = 1.5
+EVERY_ROUTER = range(256)
+
+
+class Standing(NamedTuple):
+    is_up: bool = False
+    is_quiet: bool = True
+    hears: bool = False
+    is_heard: bool = False
+    clock_skew: int = 0
+
+
+def _shortest_interval(stances: Mapping[int, Stance]) -> float:
+    return min({SLOWEST_BEAT, *(each.interval for each in stances.values())})
+
+
+class Session:
+    def __init__(self, own_node: str, node: str, nonce: int) -> None:
+        self.node, self.keys = node, SessionKeys()
+        self._names, self._nonce, self._stamp = codec.names(own_node, node), nonce, 0
+        self.address = b""
+        """The peer's heartbeats come from here, as its adverts do."""
+        self.stances: dict[int, Stance] = {}
+        """The peer's, by VRID."""
+        self.standing = Standing()
+        self.heard_at = self.echoed_at = -inf
+        """The second is when we sent the latest heartbeat that the peer has echoed."""
+        self.stalled = 0.0
+        """For so long since `heard_at`, this node could not have listened."""
+        self.was_up = False
+        """The last heartbeat that came had a recent echo."""
+        self.beat_at, self.look_at = 0.0, inf
+        self._their_nonce = self._their_stamp = self._their_version = self._trusted_at = 0
+        self._version, self._known_version, self._encoded = 1, 0, b""
+        self._beat = self._wanted_beat = self._their_beat = SLOWEST_BEAT
+        self._strange_stamps: dict[int, int] = {}
+        self._stranger_heard_at, self._clock_skew = -inf, 0
+
+    def publish(self, stances: Mapping[int, Stance]) -> None:
+        """They go out at once, and with every heartbeat until the peer has them."""
+        if (encoded := stance_codec.encode(stances)) != self._encoded:
+            self._version, self._encoded, self.beat_at = self._version + 1, encoded, 0
+            self._wanted_beat = _shortest_interval(stances)
+            # The peer expects the old pace until it has heard of the new.
+            self._beat = min(self._beat, self._wanted_beat)
+
+    def seal(self, source: bytes, now: float, wall: float) -> bytes:
+        """The next heartbeat."""
+        beat = self._beat if now < self.heard_at + _UNHEARD else SLOWEST_BEAT
+        self.beat_at = (floor(now / beat + 1e-3) + 1) * beat
+        echo, versions = (
+            (self._their_nonce, self._their_stamp),
+            (self._version, self._their_version),
+        )
+        return self._sign(source, now, wall, echo, versions)
+
+    def answer(self, to: Heartbeat, source: bytes, now: float, wall: float) -> bytes:
+        """Let a sender whose nonce we do not trust prove itself. This promises it nothing."""
+        return self._sign(source, now, wall, (to.nonce, to.stamp), (0, 0))
+
+    def open(
+        self, payload: bytes, sender: bytes, now: float, wall: float
+    ) -> tuple[Collection[int], Heartbeat | None]:
+        """Return the VRIDs that have news, and the heartbeat if it is to be answered.
+
+        `now` must have been read after the packet. Raises `Dropped`.
+        """
+        heard = codec.decode(payload)
+        is_trusted = heard.nonce == self._their_nonce
+        last = self._their_stamp if is_trusted else self._strange_stamps.get(heard.nonce, 0)
+        if heard.stamp <= last:
+            raise Dropped(Drop.REPLAYED)
+        self.keys.find(heard.key).verify(payload, sender)
+        is_new = heard.has_stances and (heard.version > self._their_version or not is_trusted)
+        stances = stance_codec.decode(codec.stances_in(payload)) if is_new else None
+        echo = heard.echoed_stamp if heard.echoed_nonce == self._nonce else -inf
+        is_recent = now - echo / 1e6 < _UNHEARD
+        changed: Collection[int] = ()
+        if not is_trusted:
+            # What an earlier session of the peer's has sent cannot echo a stamp as late as this.
+            if not is_recent or echo <= self._trusted_at:
+                self._note_stranger(heard, now)
+                return self.review(now), heard if heard.version else None
+            self._trust(heard.nonce)
+            changed = EVERY_ROUTER
+        self.keys.note(heard, is_understood=is_recent)
+        if stances is not None:
+            before, self.stances, self._their_version = self.stances, stances, heard.version
+            self._their_beat = _shortest_interval(stances)
+            changed = changed or {vrid for vrid, _ in before.items() ^ stances.items()}
+        self._note_beat(heard, echo / 1e6, now, wall)
+        self.address = sender
+        return self.review(now) or changed, None
+
+    def review(self, now: float) -> Collection[int]:
+        """Bring `standing` up to date, and return the VRIDs that have news."""
+        beat, silence = self._their_beat, now - self.heard_at - self.stalled
+        is_quiet = silence >= SILENCE * beat
+        unheard_at = max(self.heard_at + self.stalled, self._stranger_heard_at) + _UNHEARD
+        hears = now < unheard_at
+        is_heard = hears and now - self.stalled < self.echoed_at + _UNECHOED
+        if is_quiet:
+            self.look_at = unheard_at if hears else inf
+        else:
+            beats = min(max(_FIRST_LOOK, silence / beat + _NEXT_LOOK), SILENCE)
+            self.look_at = now + max(beats * beat - silence, 1e-4)
+            self.look_at = min(self.look_at, unheard_at) if hears else self.look_at
+        standing = (self.was_up and not is_quiet, is_quiet, hears, is_heard, self._clock_skew)
+        if standing == self.standing:
+            return ()
+        self.standing = Standing(*standing)
+        return EVERY_ROUTER
+
+    def bequeath(self) -> dict[str, Any]:
+        """All that another engine on this node needs to go on with the session."""
+        return {
+            "own": [self._nonce, self._version, self._trusted_at, self.keys.own.hex()],
+            "theirs": [self._their_nonce, self._their_stamp, self._their_version],
+            "address": self.address.hex(),
+            "stances": stance_codec.encode(self.stances).hex(),
+            "times": [self.heard_at, self.echoed_at],
+            "was_up": self.was_up,
+            "is_quiet": self.standing.is_quiet,
+        }
+
+    def inherit(self, bequest: Mapping[str, Any], now: float) -> None:
+        self._nonce, version, self._trusted_at, key = bequest["own"]
+        self._version, self.keys.own = version + 1, bytes.fromhex(key)
+        self._their_nonce, self._their_stamp, self._their_version = bequest["theirs"]
+        self.address, self.was_up = bytes.fromhex(bequest["address"]), bequest["was_up"]
+        self.stances = stance_codec.decode(bytes.fromhex(bequest["stances"]))
+        self._their_beat = _shortest_interval(self.stances)
+        self.heard_at, self.echoed_at = bequest["times"]
+        # Nobody has listened while the engines changed places.
+        self.stalled = now - self.heard_at if bequest["was_up"] and not bequest["is_quiet"] else 0
+        self.review(now)
+
+    def _sign(
+        self,
+        source: bytes,
+        now: float,
+        wall: float,
+        echo: tuple[int, int],
+        versions: tuple[int, int],
+    ) -> bytes:
+        key, offer = self.keys.choose(now, is_heard_from=self.standing.hears)
+        self._stamp = max(self._stamp + 1, int(now * 1e6))
+        has_stances = versions[0] > self._known_version
+        start = (codec.START, has_stances, self._names, key.id, offer)
+        fields = Heartbeat(*start, self._nonce, self._stamp, *echo, int(wall * 1000), *versions)
+        return key.sign(codec.encode(fields, self._encoded if has_stances else b""), source)
+
+    def _note_beat(self, heard: Heartbeat, echoed_at: float, now: float, wall: float) -> None:
+        was_up = self.standing.is_up
+        self._their_stamp, self.heard_at, self.stalled = heard.stamp, now, 0
+        if heard.version:
+            self._known_version = heard.known_version if echoed_at > -inf else 0
+            if self._known_version == self._version:
+                self._beat = self._wanted_beat
+        # A vote counts from the echo that it came with, so the two have to belong together.
+        if heard.version == self._their_version > 0 and echoed_at > self.echoed_at:
+            self.echoed_at = echoed_at
+            skew = heard.wall / 1000 - wall
+            if abs(skew - self._clock_skew) > _SKEW_STEP and now - echoed_at < _SKEW_STEP:
+                self._clock_skew = round(skew)
+        self.was_up = now - self.echoed_at < _STALENESS * max(self._beat, self._their_beat)
+        # Answering at once brings a session back within a round trip.
+        if not was_up and (self.standing.is_quiet or self.was_up):
+            self.beat_at = 0
+
+    def _trust(self, nonce: int) -> None:
+        self._remember_stranger(self._their_nonce, self._their_stamp)
+        self._their_nonce, self._trusted_at = nonce, self._stamp
+        self._their_version = self._known_version = 0
+        self.stances, self._their_beat = {}, SLOWEST_BEAT
+        self.echoed_at, self.beat_at = -inf, 0
+
+    def _note_stranger(self, heard: Heartbeat, now: float) -> None:
+        """It may be a replay, so it counts only for what is reported of a session that is down."""
+        self._remember_stranger(heard.nonce, heard.stamp)
+        if self.standing.is_quiet:
+            self._stranger_heard_at = now
+            self.keys.note(heard, is_understood=False)
+
+    def _remember_stranger(self, nonce: int, stamp: int) -> None:
+        self._strange_stamps[nonce] = stamp
+        if len(self._strange_stamps) > _MOST_STRANGE_NONCES:
+            del self._strange_stamps[next(iter(self._strange_stamps))]
+
+
+class Seat:
+    """One router's part in a session."""
+
+    __slots__ = ("session", "stance", "vrid")
+
+    def __init__(self, session: Session, vrid: int) -> None:
+        self.session, self.vrid = session, vrid
+        self.stance: Stance | None = None
+        """What this node says."""
+
+    @property
+    def heard(self) -> Stance | None:
+        """What the peer has last said."""
+        return self.session.stances.get(self.vrid)
+
+    @property
+    def current(self) -> Stance | None:
+        """What it says, if the session is up."""
+        return self.session.stances.get(self.vrid) if self.session.standing.is_up else None

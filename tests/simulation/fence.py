@@ -1,0 +1,56 @@
+"""The part of a kernel that shuts a quorum's addresses. It outlives a speaker that is killed."""
+
+from math import inf
+from typing import NamedTuple
+
+from vrrp_speaker.election.passes import Passage
+
+_GRACE = 2.0
+
+
+class Clock(NamedTuple):
+    """A node's monotonic clock."""
+
+    offset: float = 0
+    rate: float = 1
+
+    def reading(self, true_time):
+        return self.offset + self.rate * true_time
+
+    def true_time(self, reading):
+        # Rounding must not wake an engine just before it is due.
+        return (reading - self.offset) / self.rate + 1e-9 if self.offset else reading
+
+
+class Fence:
+    """It is as slow to shut as the real one may be, and its addresses never expire."""
+
+    def __init__(self, net, address, clock):
+        self._net, self._address, self._clock = net, address, clock
+        self._has_addresses = self._is_guarding = False
+        self._open_until = -inf
+
+    @property
+    def answers(self):
+        return self._has_addresses and (not self._is_guarding or self._net.now < self._open_until)
+
+    def guard(self, config):
+        if config.quorum and not self._is_guarding and self._has_addresses:
+            self._open_until = self._net.now + _GRACE
+        self._is_guarding = config.quorum
+
+    def take(self, passes):
+        for each in passes:
+            is_open = each.passage is Passage.OPEN
+            self._open_until = self._clock.true_time(each.until) if is_open else -inf
+        self._look()
+
+    def note_addresses(self, has_addresses):
+        self._has_addresses = has_addresses
+        self._look()
+
+    def _look(self):
+        if self._is_guarding and self.answers:
+            net = self._net
+            others = (a for a, each in net.fences.items() if each is not self and each.answers)
+            net.overlaps += [(net.now, self._address, other) for other in others]
