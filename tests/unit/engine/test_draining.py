@@ -164,4 +164,4 @@ def test_a_notice_that_overtakes_an_advert_does_not_make_it_a_replay():
 
 def test_a_bequest_of_a_later_release_is_understood():
     line = b'{"r": {"state": "Active", "reason": "New", "since": 1, "told": "Active", "new": 1}}'
-    assert bequest.decode(line) == {"r": bequest.Bequest("Active", "New", 1, "Active")}
+    assert bequest.decode(line).routers == {"r": bequest.Bequest("Active", "New", 1, "Active")}
