@@ -1,10 +1,12 @@
 """A node with a fence and no election, and the ways to find out what its addresses answer."""
 
 import itertools
+import json
 import select
 import socket
 import threading
 import time
+from collections import defaultdict
 from contextlib import ExitStack, contextmanager, suppress
 
 from tests.netns.site import VIP, VIP6, ip, ipv6, link_local, mac, run
@@ -94,15 +96,15 @@ class Node:
             self.kernel.fence([Pass(tuple(map(packed, addresses)), passage, until)])
 
     @contextmanager
-    def passing(self, passage):
+    def passing(self, passage, addresses=BOTH):
         """Renew the pass meanwhile, so that a slow machine cannot outlast it."""
 
         def renew():
             while not is_over.wait(0.1):
-                self.fence(passage)
+                self.fence(passage, addresses=addresses)
 
         is_over, thread = threading.Event(), threading.Thread(target=renew)
-        self.fence(passage)
+        self.fence(passage, addresses=addresses)
         thread.start()
         try:
             yield
@@ -112,6 +114,22 @@ class Node:
 
     def nft(self, words):
         return run(self.host, "nft", words)
+
+    def sets(self):
+        """The addresses in the fence's sets, by the table's family and the kind of set."""
+        found = defaultdict(set)
+        for item in json.loads(run(self.host, "nft", "--json", "list", "ruleset"))["nftables"]:
+            if (one := item.get("set")) and one["table"] == TABLE:
+                values = (e["elem"]["val"] if "elem" in e else e for e in one.get("elem", ()))
+                found[one["family"], one["name"].rstrip("46")].update(values)
+        return found
+
+    def leased(self):
+        sets = self.sets()
+        return sets["inet", "leased"] | sets["arp", "leased"]
+
+    def has_tables(self):
+        return self.nft("list tables").count(TABLE) == 2
 
     def socket(self, host, address, kind=socket.SOCK_DGRAM, protocol=0):
         with host.entered():
@@ -134,8 +152,9 @@ class Node:
 
     def point_client_at(self, vip):
         """The client then needs no answer to send to the node."""
-        words = ip(self.host, f"-oneline address show to {vip}").split()
-        known = f"{vip} dev eth0 lladdr {mac(self.host, words[1] if words else 'eth0')}"
+        lines = ip(self.host, f"-oneline address show to {vip}").splitlines()
+        link = next((name for line in lines if (name := line.split()[1]) != "lo"), "eth0")
+        known = f"{vip} dev eth0 lladdr {mac(self.host, link)}"
         ip(self.site.client, f"neighbour replace {known}")
 
     def takes(self, vip, sender):
@@ -151,8 +170,7 @@ class Node:
         """Which of `EVERYTHING` the address does."""
         client = self.site.client
         self.flush(vip)
-        with suppress(Exception):
-            ip(client, f"neighbour del {vip} dev eth0")
+        ip(client, f"neighbour flush to {vip} nud all")
         self.takes(vip, client)
         found = {"resolves": "lladdr" in ip(client, f"neighbour show {vip}")}
         self.point_client_at(vip)

@@ -4,13 +4,15 @@ A guard bites only where its address is on the node. So it follows the plan and 
 and a failover does not wait for it. The passes go from the loop to the kernel directly.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from vrrp_api.states import Reason
 from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.kernel.fence_probe import FenceProbe
 from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.loopback import LOOPBACK
+from vrrp_speaker.kernel.records import IP
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol import ip
@@ -25,8 +27,8 @@ def _addresses(holding: Holding) -> frozenset[bytes]:
 
 
 class Fence:
-    def __init__(self, tables: FenceTables, view: View) -> None:
-        self._tables, self._view = tables, view
+    def __init__(self, tables: FenceTables, probe: FenceProbe, view: View) -> None:
+        self._tables, self._probe, self._view = tables, probe, view
         self._fenced: dict[Holding, frozenset[bytes]] = {}
         """The addresses that each router with a quorum was last prepared for."""
         self._held: set[Holding] = set()
@@ -43,6 +45,8 @@ class Fence:
         tables, before = self._tables, self._tables.addresses_of(holding)
         self._fenced[holding] = _addresses(holding)
         tables.guard(holding, before | self._fenced[holding])
+        elsewhere = (each.ip for each in holding.placement.links if self._is_elsewhere(each.ip))
+        tables.share(holding, frozenset(each.packed for each in elsewhere))
         if not before:
             tables.note_use(holding, is_in_use=holding in self._held)
         if unfit := self._unfit(holding):
@@ -82,14 +86,22 @@ class Fence:
         self._tables.follow_events()
         if changes is None:
             self._tables.check()
+            self._probe.check()
         before, self._obstacles = self._obstacles, (self._tables.trouble, self._loopback_trouble)
         is_due = any(self._obstacles) and (changes is None or self._obstacles != before)
         return list(filter(self._unfit, self._fenced)) if is_due else ()
 
+    def has_lapsed(self, holding: Holding, has_run_out: Callable[[bytes], bool]) -> bool:
+        """Whether the router's pass has run out, as it has after a stall."""
+        return any(map(has_run_out, self._fenced.get(holding, ())))
+
+    def _is_elsewhere(self, address: IP) -> bool:
+        return any(map(self._view.is_own, self._view.with_ip(address)))
+
     @property
     def _loopback_trouble(self) -> str:
         link = self._view.links[LOOPBACK]
-        return "" if link.up else f"{link.name} is down"
+        return self._probe.trouble if link.up else f"{link.name} is down"
 
     def _unfit(self, holding: Holding) -> Unfit | None:
         if trouble := self._loopback_trouble:

@@ -25,6 +25,7 @@ from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Outcome, Prepa
 from vrrp_speaker.kernel.drain_tables import DrainTables
 from vrrp_speaker.kernel.duplicates import Round
 from vrrp_speaker.kernel.faced_links import FacedLinks
+from vrrp_speaker.kernel.fence_probe import FenceProbe
 from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
@@ -60,8 +61,13 @@ class _Router:
 
 
 class Host:
-    def __init__(self, settings: EngineSettings, has_stepped_down: Callable[[Hashable], bool]):
-        """Raises `PermissionError`."""
+    def __init__(
+        self,
+        settings: EngineSettings,
+        has_stepped_down: Callable[[Hashable], bool],
+        has_run_out: Callable[[bytes], bool] = lambda _: False,
+    ):
+        """`has_run_out` knows of an address's pass. Raises `PermissionError`."""
         frames, netlink, mark = FrameSocket(), Netlink(), settings.mark
         self.view = View(netlink, mark)
         self.vips = Vips(netlink, mark, settings.address_lifetime)
@@ -83,13 +89,20 @@ class Host:
         )
         self._has_to_take_over = False
         self._draining = Draining(self._drain_tables, self.view)
+        fence = Fence(self.fence_tables, FenceProbe(self.fence_tables, mark), self.view)
+
+        def is_silent(holding: Holding) -> bool:
+            # Announcements go past nftables, so the fence itself cannot stop them.
+            key = self._by_holding[holding].key
+            return has_stepped_down(key) or fence.has_lapsed(holding, has_run_out)
+
         self._effects = Effects(
             self._draining,
             PacketFilter(self._tables, self.view),
-            Fence(self.fence_tables, self.view),
+            fence,
             self._virtual_mac,
             self._holder,
-            Announcer(frames, lambda holding: has_stepped_down(self._by_holding[holding].key)),
+            Announcer(frames, is_silent),
             OwnSource(netlink, self.vips, self.view, mark),
         )
         self._routers: dict[Hashable, _Router] = {}

@@ -57,7 +57,11 @@ class KernelThread:
         """Raises `PermissionError`."""
         self._latest_orders: dict[Hashable, Order] = {}
         self._leases, self._fence_edition = Leases(settings.mark), 0
-        self._host = Host(settings, lambda router: not self._latest_orders[router].is_active)
+        self._host = Host(
+            settings,
+            lambda router: not self._latest_orders[router].is_active,
+            self._leases.has_run_out,
+        )
         self._host.sockets.inherit(udp_sockets)
         self.holds = self._host.vips.holds
         self._requests: deque[Callable[[], None]] = deque()

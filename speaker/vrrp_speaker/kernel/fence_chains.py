@@ -10,13 +10,26 @@ import struct
 from vrrp_speaker.kernel import fence_commands as commands
 from vrrp_speaker.kernel import nftables as nft
 from vrrp_speaker.kernel.fence_commands import Verb
-from vrrp_speaker.kernel.filter_chains import ARP_OUTPUT, ARP_SENDER, ICMP_TYPE, OUTPUT, PREROUTING
+from vrrp_speaker.kernel.filter_chains import (
+    ARP_OUTPUT,
+    ARP_SENDER,
+    ICMP_TYPE,
+    NEIGHBOR_ADVERT,
+    NEIGHBOR_SOLICITATION,
+    OUTPUT,
+    PREROUTING,
+)
 from vrrp_speaker.kernel.loopback import LOOPBACK
 from vrrp_speaker.kernel.netlink import Request
 
 GUARDED, LEASED, DRAINING, TICKETS = "guarded", "leased", "draining", "tickets"
+SHARED = "shared"
+"""The node has these on another link too, as with kube-proxy's IPVS mode. It takes their packets
+even as a Backup, so only ARP and ND are fenced."""
 SIZES = {nft.INET: (4, 16), nft.ARP: (4,)}
 """The sizes of the addresses that each table knows."""
+PLANNED = {nft.INET: (GUARDED, SHARED), nft.ARP: (GUARDED,)}
+"""The sets that transactions fill."""
 
 _ARP_INPUT, _POSTROUTING = 0, 4
 # Packets are judged after reassembly, and ahead of conntrack and NAT.
@@ -42,7 +55,7 @@ def table_contents(table: nft.Table, family: int, mark: int) -> list[Request]:
     """The requests for the sets and the chains. A set that is there keeps its elements."""
     requests = [table.new_dynamic_set(TICKETS, 4)]
     for size in SIZES[family]:
-        requests.append(table.new_set(set_name(GUARDED, size), size))
+        requests += [table.new_set(set_name(kind, size), size) for kind in PLANNED[family]]
         kinds = (LEASED, DRAINING) if family == nft.INET else (LEASED,)
         requests += [table.new_dynamic_set(set_name(kind, size), size) for kind in kinds]
     requests += table.inner_chain(_COMMANDS, _obeying(family))
@@ -71,10 +84,17 @@ def _has(offset: int, value: bytes, header: int = nft.NETWORK_HEADER) -> bytes:
     return nft.load(header, offset, len(value)) + nft.equals(value)
 
 
-def _is_in(kind: str, size: int, is_source: bool, *, negated: bool = False) -> bytes:
+def _is_a(protocol: int) -> bytes:
+    return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
+
+
+def _address(size: int, is_source: bool) -> bytes:
     offset = (_SOURCE_AT if is_source else _DESTINATION_AT)[size]
-    address = _FAMILY[size] + nft.load(nft.NETWORK_HEADER, offset, size)
-    return address + nft.is_in(set_name(kind, size), negated=negated)
+    return _FAMILY[size] + nft.load(nft.NETWORK_HEADER, offset, size)
+
+
+def _is_in(kind: str, size: int, is_source: bool, *, negated: bool = False) -> bytes:
+    return _address(size, is_source) + nft.is_in(set_name(kind, size), negated=negated)
 
 
 def _judge_name(size: int, is_source: bool) -> str:
@@ -90,30 +110,32 @@ def _guarding(is_source: bool) -> list[bytes]:
 def _judge(table: nft.Table, size: int, is_source: bool) -> list[Request]:
     """A node without the address goes on forwarding and translating its packets."""
     is_here = nft.is_local(source=is_source)
+    is_shut = _is_in(LEASED, size, is_source, negated=True) + is_here
+    is_draining = _is_in(DRAINING, size, is_source) + is_here
+    kinds = (NEIGHBOR_SOLICITATION, NEIGHBOR_ADVERT) if is_source and size == 16 else ()
+    discovery = [_is_a(socket.IPPROTO_ICMPV6) + ICMP_TYPE + nft.equals(kind) for kind in kinds]
     rules = [
-        _is_in(LEASED, size, is_source, negated=True) + is_here + nft.DROP,
-        _is_in(DRAINING, size, is_source) + is_here + nft.go_to(_DRAINER),
+        *(match + state + nft.DROP for match in discovery for state in (is_shut, is_draining)),
+        _is_in(SHARED, size, is_source) + nft.ACCEPT,
+        is_shut + nft.DROP,
+        is_draining + nft.go_to(_DRAINER),
     ]
     return table.inner_chain(_judge_name(size, is_source), rules)
 
 
 def _for_a_drainer() -> list[bytes]:
     """Conntrack is not asked, since a drainer passes on or resets what it does not know."""
-
-    def is_a(protocol: int) -> bytes:
-        return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
-
     flags = nft.load(nft.TRANSPORT_HEADER, 13, 1) + nft.keep(_SYN_AND_ACK)
-    matches = [is_a(socket.IPPROTO_TCP) + flags + nft.equals(_SYN, negated=True)]
+    matches = [_is_a(socket.IPPROTO_TCP) + flags + nft.equals(_SYN, negated=True)]
     errors = ((socket.IPPROTO_ICMP, (3, 11, 12), 17), (socket.IPPROTO_ICMPV6, (1, 2, 3, 4), 14))
     for protocol, kinds, quoted_protocol_at in errors:
         about_tcp = _has(quoted_protocol_at, bytes([socket.IPPROTO_TCP]), nft.TRANSPORT_HEADER)
-        matches += [is_a(protocol) + ICMP_TYPE + nft.equals(bytes([k])) + about_tcp for k in kinds]
+        matches += [_is_a(protocol) + ICMP_TYPE + nft.equals(bytes([k])) + about_tcp for k in kinds]
     return [*(match + nft.ACCEPT for match in matches), nft.DROP]
 
 
 def _obeying(family: int) -> list[bytes]:
-    ticket = nft.load(nft.NETWORK_HEADER, commands.TICKET_AT, 4)
+    ticket = nft.load(*ARP_SENDER) if family == nft.ARP else _address(4, is_source=True)
 
     def says(verb: Verb, size: int) -> bytes:
         return _has(commands.VERB_AT, bytes((verb, size)))

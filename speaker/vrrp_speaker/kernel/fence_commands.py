@@ -2,13 +2,13 @@
 
 A set belongs to one table, so a command goes as an IPv4 packet to the `inet` table, and as an ARP
 packet to the `arp` table. Both have numbers that are kept for experiments, and the kernel discards
-them silently if the tables are missing. After 28 bytes of either header come these:
+them silently if the tables are missing. The sender's IP address is a ticket, since nft can read a
+look-up back only if it is of a known field. After 28 bytes of either header come these:
 
     4 bytes   the speaker's mark
     1 byte    the verb
     1 byte    the size of an address
     2 bytes   a timeout in milliseconds
-    4 bytes   a ticket
     the rest  up to eight addresses
 
 An heir sends them to its predecessor's tables, so all releases have to agree on this.
@@ -16,13 +16,14 @@ An heir sends them to its predecessor's tables, so all releases have to agree on
 
 import struct
 import time
+from collections.abc import Sequence
 from enum import IntEnum
-from functools import cache
+from functools import lru_cache
 from math import ceil
 
 from vrrp_speaker.protocol import ip
 
-MARK_AT, VERB_AT, SIZE_AT, TIMEOUT_AT, TICKET_AT, ADDRESSES_AT = 28, 32, 33, 34, 36, 40
+MARK_AT, VERB_AT, SIZE_AT, ADDRESSES_AT = 28, 32, 33, 36
 MOST_ADDRESSES = 8
 IP_PROTOCOL, ARP_OPERATION = 253, 24
 COARSE_CLOCK = 6
@@ -33,7 +34,7 @@ LONGEST_LEASE = 3
 
 _BODY = struct.Struct("!IBBH")
 _ETHERNET = b"\xff" * 6 + bytes(6)
-_ARP_HEADER = _ETHERNET + struct.pack("!HHHBBH20x", 0x0806, 1, 0x0800, 6, 4, ARP_OPERATION)
+_ARP_HEADER = _ETHERNET + struct.pack("!HHHBBH6x", 0x0806, 1, 0x0800, 6, 4, ARP_OPERATION)
 _UNJOINED_GROUP = bytes((224, 0, 0, 254))
 
 
@@ -61,24 +62,40 @@ def _ladder() -> list[int]:
 LEASE_TICKS = _ladder()
 """A rule's timeout is fixed, so there is a rule for each length that a lease can have."""
 TICKET_TICKS = (1, 2, _HERTZ)
+"""The last is for tickets that are only looked up."""
 
 
-def start(mark: int, verb: Verb, size: int, ticks: int) -> bytes:
-    """What comes ahead of the ticket."""
-    return _BODY.pack(mark, verb, size, milliseconds(ticks))
+Commands = tuple[Sequence[bytes], Sequence[bytes]]
+"""What follows the headers, for the `inet` table and for the `arp` table."""
 
 
-def for_arp(command: bytes) -> bytes:
-    return _ARP_HEADER + command
+def arming(mark: int, ticks: int) -> Commands:
+    both = [_BODY.pack(mark, Verb.ARM, 0, milliseconds(ticks))]
+    return both, both
 
 
-def for_inet(command: bytes) -> bytes:
-    return _ip_header(MARK_AT + len(command)) + command
+@lru_cache(maxsize=64)
+def about(mark: int, verb: Verb, ticks: int, addresses: tuple[bytes, ...]) -> Commands:
+    """A drainer has no lease in the `arp` table."""
+
+    def packed(verb: Verb, size: int, ticks: int) -> list[bytes]:
+        start = _BODY.pack(mark, verb, size, milliseconds(ticks))
+        some = [each for each in addresses if len(each) == size]
+        places = range(0, len(some), MOST_ADDRESSES)
+        return [b"".join((start, *some[at : at + MOST_ADDRESSES])) for at in places]
+
+    ipv4 = packed(verb, 4, ticks)
+    return ipv4 + packed(verb, 16, ticks), packed(Verb.SHUT, 4, 0) if verb is Verb.DRAIN else ipv4
 
 
-@cache
-def _ip_header(length: int) -> bytes:
-    first, addresses = struct.pack("!BxH4xBB", 0x45, length, 1, IP_PROTOCOL), bytes(4)
-    addresses += _UNJOINED_GROUP
-    header = first + ip.checksum(first + addresses) + addresses
+def frames(commands: Commands, ticket: bytes) -> Commands:
+    inet, arp = commands
+    headers = {size: _ip_header(MARK_AT + size, ticket) for size in set(map(len, inet))}
+    arp_header = _ARP_HEADER + ticket + bytes(10)
+    return [headers[len(each)] + each for each in inet], [arp_header + each for each in arp]
+
+
+def _ip_header(length: int, source: bytes) -> bytes:
+    first = struct.pack("!BxH4xBB", 0x45, length, 1, IP_PROTOCOL)
+    header = first + ip.checksum(first + source + _UNJOINED_GROUP) + source + _UNJOINED_GROUP
     return _ETHERNET + b"\x08\x00" + header.ljust(MARK_AT, b"\0")

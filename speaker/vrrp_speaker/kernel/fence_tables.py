@@ -18,9 +18,12 @@ class FenceTables(WatchedTables):
         self._mark = mark
         self._wanted: dict[Hashable, frozenset[bytes]] = {}
         self._written = self._installed = dict[Hashable, frozenset[bytes]]()
+        self._shared: dict[Hashable, frozenset[bytes]] = {}
+        self._elements: dict[str, frozenset[bytes]] = {}
+        """What was last written, by the kind of set."""
         self._in_use: set[Hashable] = set()
         """The owners whose addresses have worked without a guard, until they have one."""
-        self._is_changed = self._is_inherited = False
+        self._is_changed = self._is_inherited = self._is_new = False
         self.edition = 0
         """This grows when passes that were given may be missing. Any thread may read it."""
 
@@ -32,20 +35,37 @@ class FenceTables(WatchedTables):
             self._wanted[owner], self._is_changed = addresses, True
             if not addresses:
                 del self._wanted[owner]
+                self._shared.pop(owner, None)
                 self._in_use.discard(owner)
+
+    def share(self, owner: Hashable, addresses: frozenset[bytes]) -> None:
+        """Say which of its guarded addresses the node has on another link too."""
+        self._is_changed |= addresses != self._shared.get(owner, _NONE)
+        self._shared[owner] = addresses
 
     def note_use(self, owner: Hashable, *, is_in_use: bool) -> None:
         """Say whether its addresses are at work on the node, as they come to be guarded."""
         (self._in_use.add if is_in_use else self._in_use.discard)(owner)
 
     def guards(self, owner: Hashable) -> bool:
-        return self._installed.get(owner, _NONE) >= self.addresses_of(owner)
+        """A guard that is on its way out does not count."""
+        wanted = self.addresses_of(owner)
+        return wanted <= self._installed.get(owner, _NONE) & self._written.get(owner, _NONE)
 
     def awaits(self, owner: Hashable) -> bool:
         """Whether the kernel has yet to guard just what the owner wants."""
-        wanted = self.addresses_of(owner)
-        is_due = any(each.get(owner, _NONE) != wanted for each in (self._installed, self._written))
-        return is_due and not self.is_paused
+        is_done = self._wanted.get(owner) == self._written.get(owner) == self._installed.get(owner)
+        return not (is_done or self.is_paused)
+
+    def has_ticket(self, ticket: bytes) -> bool:
+        """Whether both tables have it. This takes no lock."""
+        requests = (table.look_up_element(chains.TICKETS, ticket) for table in self._tables)
+        return all(map(self._socket.finds, requests))
+
+    @property
+    def is_settled(self) -> bool:
+        """The kernel has our tables, and no transaction is using their socket."""
+        return bool(self._installed) and not self.is_busy
 
     def take_over(self) -> None:
         """The other speaker's sets are kept, since they have the leases."""
@@ -61,9 +81,12 @@ class FenceTables(WatchedTables):
 
     def _changes(self) -> tuple[list[Request], set[nft.Table]]:
         is_inherited = self._is_inherited and not self._starts_over
-        before = _NONE if self._starts_over else _NONE.union(*self._written.values())
+        before = {} if self._starts_over else self._elements
         wanted = _NONE.union(*self._wanted.values())
-        in_use = _NONE.union(*map(self.addresses_of, self._in_use)) - before
+        after = {chains.GUARDED: wanted, chains.SHARED: _NONE.union(*self._shared.values())}
+        newly_guarded = wanted - before.get(chains.GUARDED, _NONE)
+        in_use = newly_guarded & _NONE.union(*map(self.addresses_of, self._in_use))
+        self._elements, self._is_new = after if wanted else {}, not before
         self._written, self._is_changed, self._is_inherited = dict(self._wanted), False, False
         if not wanted:
             return [each for table in self._tables for each in table.discard()], set()
@@ -73,12 +96,12 @@ class FenceTables(WatchedTables):
                 requests.append(table.delete_rules() if is_inherited else table.create())
                 requests += chains.table_contents(table, family, self._mark)
             for size in chains.SIZES[family]:
-                guarded, leased = (
-                    chains.set_name(k, size) for k in (chains.GUARDED, chains.LEASED)
-                )
-                requests += [table.empty(guarded)] if is_inherited else []
-                requests += table.remove(guarded, _of_size(before - wanted, size))
-                requests += table.add(guarded, _of_size(wanted - before, size))
+                for kind in chains.PLANNED[family]:
+                    name, old = chains.set_name(kind, size), before.get(kind, _NONE)
+                    requests += [table.empty(name)] if is_inherited else []
+                    requests += table.remove(name, _of_size(old - after[kind], size))
+                    requests += table.add(name, _of_size(after[kind] - old, size))
+                leased = chains.set_name(chains.LEASED, size)
                 requests += table.add_for(leased, _of_size(in_use, size), _GRACE)
         return requests, set(self._by_family.values())
 
@@ -87,7 +110,7 @@ class FenceTables(WatchedTables):
         self._installed = {}
 
     def _note_written(self) -> None:
-        if self._written and not self._installed:
+        if self._written and self._is_new:
             self.edition += 1
         self._installed = self._written
         self._in_use.difference_update(self._installed)

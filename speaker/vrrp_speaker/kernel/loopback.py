@@ -38,7 +38,9 @@ class Loopback:
         self._count += 1
         last = self._start + self._count.to_bytes(8)
         frames = [*packets, *arp, last]
-        if self._batch(len(packets), tuple(map(len, frames))).send(frames):
+        batch = self._batch(len(packets), tuple(map(len, frames)))
+        # After loopback has been down, the socket reports that once in place of sending.
+        if batch.send(frames) and batch.send(frames):
             return False
         end = 0.0
         while True:
