@@ -8,6 +8,7 @@ import pytest
 from tests.unit.protocol.builders import A, config
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.contact_log import ContactLog
+from vrrp_speaker.agent.journal import Journal
 from vrrp_speaker.agent.metrics import of_heartbeats
 from vrrp_speaker.agent.status import StatusStore
 from vrrp_speaker.messages import Contact, Counters, Heartbeat, RouterReport
@@ -138,3 +139,19 @@ def test_a_majority_is_logged_when_it_is_lost_or_never_found(logged):
     assert (logged(lacking, 2), logged(lacking, 99), logged(report(), 100)) == (lost, [], back)
     assert logged(None, 101) == logged(lacking, 102) == []
     assert (logged(lacking, logged.due), logged.due) == (lost, inf)
+
+
+def test_a_router_gets_a_line_for_a_lost_majority_only_if_it_gives_up_the_addresses(caplog):
+    caplog.set_level(logging.INFO)
+    journal = Journal()
+    for message in ("", "b is not heard", "b and c are not heard", ""):
+        lacking = report("Backup", reason=Reason.NO_MAJORITY, message=message)
+        journal.record(
+            {"r": lacking, "s": lacking} if message else {"r": report("Backup"), "s": report()}
+        )
+    assert caplog.messages == [
+        "r: Backup (Started)",
+        "s: Active (Started)",
+        "s: Backup (NoMajority): b is not heard",
+        "s: Active (Started)",
+    ]

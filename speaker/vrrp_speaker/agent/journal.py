@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, deque
 
+from vrrp_api.states import Reason
 from vrrp_speaker.messages import RouterReport
 
 log = logging.getLogger(__name__)
@@ -38,11 +39,9 @@ class Journal:
                     self.counts[name, router.state, router.reason] += 1
                     history = self.transitions.setdefault(name, deque(maxlen=10))
                     history.append((time.time(), router.state, router.reason))
-                extra = {"fields": {"router": name, "state": router.state, "reason": router.reason}}
-                if router.message:
-                    log.warning("%s: %s (%s): %s", name, *state, extra=extra)
-                else:
-                    log.info("%s: %s (%s)", name, router.state, router.reason, extra=extra)
+                # A majority that goes or comes gets one line for all routers, in the contact log.
+                if before[0] != router.state or Reason.NO_MAJORITY not in (before[1], state[1]):
+                    _log_state(name, router)
             self._record_drain(name, router)
             self._record_drops(name, Counter(router.drops))
             self._record_disagreements(name, router)
@@ -72,3 +71,13 @@ class Journal:
             counts = ", ".join(f"{count} {reason}" for reason, count in new.most_common())
             log.warning("%s: dropped adverts: %s", name, counts)
             self._logged_drops[name] = (time.monotonic() + _PERIOD, drops)
+
+
+def _log_state(name: str, router: RouterReport) -> None:
+    extra = {"fields": {"router": name, "state": router.state, "reason": router.reason}}
+    if router.message:
+        log.warning(
+            "%s: %s (%s): %s", name, router.state, router.reason, router.message, extra=extra
+        )
+    else:
+        log.info("%s: %s (%s)", name, router.state, router.reason, extra=extra)
