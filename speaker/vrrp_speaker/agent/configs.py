@@ -62,6 +62,8 @@ def config_for(
     signs = auth.type == "HMAC"
     if has_outsiders is None:
         has_outsiders = not all(each.node for each in spec.members)
+    beat = seconds(spec.heartbeat_interval or "0s") or (spec.interval if spec.quorum else 0)
+    others = {n: each for n, each in spec.node_members.items() if each is not member}
     return PlannedRouter(
         name=name,
         vrid=spec.vrid,
@@ -75,10 +77,9 @@ def config_for(
         if auth.window
         else min(max(5, ceil(3 * spec.interval)), 300),
         interval=float(spec.interval),
-        node=node,
-        speakers={n: each.address or "" for n, each in spec.node_members.items() if n != node},
-        heartbeat_interval=float(seconds(spec.heartbeat_interval or "0s"))
-        or (float(spec.interval) if spec.quorum else 0),
+        node=node if beat else "",
+        speakers={n: each.address or "" for n, each in others.items() if beat},
+        heartbeat_interval=float(beat),
         quorum=bool(spec.quorum),
         preempt=spec.preempt,
         preempt_delay=float(seconds(spec.preempt_delay)),

@@ -16,17 +16,11 @@ class Passes:
     def __init__(self) -> None:
         self.due = inf
         self._is_shut = True
-        self._needed_until = -inf
 
     def next(self, router: Router, config: RouterConfig, now: float) -> Pass | None:
         """`config` is that for which the node is prepared, which may not be in force yet."""
         machine, quorum, self.due = router.machine, router.quorum, inf
-        if config.quorum and not config.is_translated:
-            self._needed_until = inf
-        elif self._needed_until == inf:
-            # The fence goes only when nftables' lock is free.
-            self._needed_until = now + 10 * _LENGTH
-        if now >= self._needed_until:
+        if not config.quorum or config.is_translated:
             return None
         passage, until = Passage.SHUT, now + _LENGTH
         if machine.state in (State.ACTIVE, State.LEAVING):
