@@ -71,9 +71,9 @@ class Company:
         if machine.config.quorum:
             self._keep_to_the_majority(machine, routers, now)
         elif machine.state is _BACKUP and machine.is_standing_by:
-            if now < (lost_at := max(map(_lost_at, routers))):
+            if now < (lost_at := max(when_lost(each, each.machine.heard_at) for each in routers)):
                 self._loss_at = lost_at
-            elif not any(_has_a_better_backup(router, machine) for router in routers):
+            elif all(is_next_in_line(router, machine) for router in routers):
                 machine.lose_the_active(now)
         self.due = min(self._loss_at, self._doubts_until)
 
@@ -109,7 +109,13 @@ class Company:
             machine.lose_the_active(now)
 
 
-def _lost_at(router: Member) -> float:
+def is_next_in_line(router: Member, decider: Machine) -> bool:
+    """Whether it is to take over when the session with the Active is lost."""
+    is_ready = decider.state is _BACKUP and decider.is_standing_by
+    return is_ready and not _has_a_better_backup(router, decider)
+
+
+def when_lost(router: Member, last_advert_at: float) -> float:
     """When the Active counts as lost, if its session was up and has gone quiet."""
     machine, times = router.machine, []
     for seat in router.seats:
@@ -117,15 +123,16 @@ def _lost_at(router: Member) -> float:
         if session.address == machine.hears and session.was_up and (stance := seat.heard):
             patience = SILENCE * max(stance.interval, machine.config.beat)
             # An advert long after the last heartbeat shows that only the session has failed.
-            if not session.standing.is_quiet or machine.heard_at > session.heard_at + patience:
+            if not session.standing.is_quiet or last_advert_at > session.heard_at + patience:
                 return inf
-            times.append(max(session.heard_at + session.stalled, machine.heard_at) + patience)
+            times.append(max(session.heard_at + session.stalled, last_advert_at) + patience)
     return max(times, default=inf)
 
 
 def _has_a_better_backup(router: Member, machine: Machine) -> bool:
     for seat in router.seats:
-        if (stance := seat.current) and Role.OUT < stance.role < Role.LEAVING:
+        stance = seat.current if seat.session.address != router.machine.hears else None
+        if stance and Role.OUT < stance.role < Role.LEAVING:
             is_better = (stance.rank, seat.session.node) > (machine.rank, machine.config.node)
             if is_better or stance.role >= Role.CLAIMING:
                 return True

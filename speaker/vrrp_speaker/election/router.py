@@ -7,7 +7,7 @@ from vrrp_api.states import Reason, State
 from vrrp_speaker.election import eligibility
 from vrrp_speaker.election.advice import Health, RouterAdvice
 from vrrp_speaker.election.clearance import Clearance
-from vrrp_speaker.election.company import Company
+from vrrp_speaker.election.company import Company, is_next_in_line, when_lost
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.drain import Drain
 from vrrp_speaker.election.eligibility import Eligibility
@@ -24,6 +24,7 @@ from vrrp_speaker.protocol.stances import Role, Stance
 _SERVING = (State.ACTIVE, State.LEAVING)
 # Only a holder's loss has to be noticed quickly, and each heartbeat wakes two nodes up.
 _BACKUP_BEAT = 0.1
+_TIME_TO_CLAIM = 0.1
 
 
 class SharedElection(Protocol):
@@ -230,6 +231,25 @@ class Router:
     def hear_stand_ins(self, now: float) -> None:
         for advert, sender, time in self._stand_ins.take(self.machine.config, self.seats, now):
             self._hear(advert, sender, time)
+
+    def watch_seats(self) -> None:
+        """Say which peers' news cannot wait."""
+        active = self.machine.hears if is_next_in_line(self, self.decider) else None
+        for seat in self.seats:
+            seat.is_urgent = self.quorum.is_voting or seat.session.address == active
+
+    def take_over_early(self, last_advert_at: float, now: float) -> bool:
+        """Do only as much of a tick as a takeover from a lost Active needs, if one is due."""
+        machine = self.machine
+        # Then the advert can wait for the addresses, as no other member's timer is about to end.
+        is_early = now - last_advert_at + _TIME_TO_CLAIM < 3 * machine.active_interval
+        is_plain = is_early and not (self.group or self.quorum.is_voting or self.drain.number)
+        if is_plain and now >= when_lost(self, last_advert_at) and is_next_in_line(self, machine):
+            self.is_vouched = self._clearance.is_vouched
+            machine.lose_the_active(now)
+            machine.tick(now)
+            return machine.state is State.ACTIVE
+        return False
 
     def vote(self, now: float) -> None:
         config, is_serving = self.machine.config, self.machine.state in _SERVING

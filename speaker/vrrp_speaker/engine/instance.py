@@ -171,6 +171,17 @@ class Instance:
         if self.prepared and not links.isdisjoint(self.prepared.solicited_on):
             self._router_adverts.solicited(now)
 
+    def take_over_early(self, now: float) -> Order | None:
+        """It need not be awake for this, but has to be ticked soon after."""
+        router, last = self.router, self._order
+        expectation = self.circuit and self.circuit.expectation
+        last_advert_at = expectation.heard_at if expectation else router.machine.heard_at
+        if last.is_held or not router.take_over_early(last_advert_at, now):
+            return None
+        self._gives_up_at, wishes = now + CLAIM_PATIENCE, (last.serial + 1, True, True, True)
+        self._order = Order(*wishes, is_vouched=router.is_vouched, drainers=last.drainers)
+        return self._order
+
     def get_ready(self, now: float) -> None:
         """Call this before the router or its group is ticked."""
         router, is_settled = self.router, self.is_settled
@@ -214,6 +225,7 @@ class Instance:
 
     def _take_stance(self, circuit: Circuit["Instance"]) -> None:
         stance = self.router.stance(is_advertising=self._has_claimed, is_partial=self.is_partial)
+        self.router.watch_seats()
         for seat in circuit.seats:
             ballot = self.router.quorum.ballot_for(seat.session.node)
             told = stance._replace(ballot=ballot) if stance and ballot else stance

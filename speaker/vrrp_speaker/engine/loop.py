@@ -41,6 +41,7 @@ _OUTCOMES_PER_TURN = 64
 # When many routers change hands, the first adverts must not wait until the last are made.
 _ADVERTS_AT_A_TIME = 64
 _CROWD = 8
+_HEAD_START = 0.04
 # Heartbeats are counted and not timed, so that a stall of the whole machine does not count.
 _MOST_UNANSWERED = 5
 # Without an agent no checks are run, so an engine waits only this long for the next speaker.
@@ -71,7 +72,8 @@ class Engine:
         self._hold_off, self._started, self._dice = hold_off, clock.monotonic(), dice
         self.roster = Roster(kernel, self._new_instance, self._touch, is_heir=is_heir)
         self._reporter = Reporter(self.roster, self._beat)
-        self._sessions = sessions = Sessions(dice, self._touch, self._reporter.count_drop)
+        sessions = Sessions(dice, self._hurry, self._touch, self._reporter.count_drop)
+        self._sessions = sessions
         self._transport = Transport(kernel.holds, kernel.give_back, self._reporter.notice, sessions)
         self._timers = Timers[Instance | Group]()
         self._instance_of: dict[Router, Instance] = {}
@@ -134,8 +136,6 @@ class Engine:
         if self.due and now - self.due > self._reporter.lag:
             self._reporter.lag = now - self.due
         is_routine, sessions = now < self._next_event, self._sessions
-        if now > sessions.due:
-            sessions.excuse(now)
         # Packets come before timers: after a stall, the advert that seems missing is waiting.
         for source in readable:
             if source in self._receivers:
@@ -158,7 +158,21 @@ class Engine:
 
     def _beat(self) -> float:
         """Work on many routers takes longer than a peer waits for a heartbeat, so it calls this."""
-        return self._sessions.beat(self._clock.monotonic(), self._clock.time())
+        if (now := self._clock.monotonic()) >= self._sessions.beat_at:
+            self._sessions.beat(now, self._clock.time())
+        return self._sessions.beat_at
+
+    def _hurry(self, instances: list[Instance]) -> None:
+        """The kernel is told first, and has the interpreter to itself until the addresses work."""
+        now, orders = self._clock.monotonic(), dict[Hashable, Order]()
+        for instance in instances:
+            if instance not in self._touched and (order := instance.take_over_early(now)):
+                orders[instance] = order
+                self._timers.watch(instance, now + _HEAD_START)
+            else:
+                self._touch(instance)
+        self._order(orders)
+        self._next_event = min(self._next_event, self._timers.due)
 
     def _attend_to(self, source: object, now: float) -> int:
         if source is self._kernel:
@@ -207,6 +221,7 @@ class Engine:
     def _touch(self, instance: Instance) -> None:
         """Wake the instance for an event. A group's election needs all its routers awake."""
         if instance not in self._touched:
+            self._beat()
             instance.wake()
             self._touched[instance] = None
             for router in group.routers if (group := instance.router.group) else ():
@@ -338,23 +353,21 @@ class Engine:
 
     def _tick_each(self, instances: list[Instance], now: float, wall: float) -> None:
         orders = []
-        for number, instance in enumerate(instances, 1):
+        for instance in instances:
             orders.append((instance, instance.tick(now)))
-            if not number % _ADVERTS_AT_A_TIME:
-                self._beat()
+            self._beat()
         if passes := [each for instance in instances if (each := instance.next_pass(now))]:
             self._kernel.fence(passes)
         self._order({instance: order for instance, order in orders if order and order.is_held})
         if is_crowd := len(instances) > _CROWD:
             self._reporter.wait_for_the_rest(now)
-        for number, instance in enumerate(instances, 1):
+        for instance in instances:
             instance.speak(now, is_in_crowd=is_crowd)
             self._timers.watch(instance, instance.due)
             self._reporter.notice(instance)
             if len(self._transport.outbox) >= _ADVERTS_AT_A_TIME:
                 self._transport.flush(now, wall)
-            if not number % _ADVERTS_AT_A_TIME:
-                self._beat()
+            self._beat()
         self._transport.flush(now, wall)
         # A router's last advert has to leave before its macvlan goes.
         self._order({instance: order for instance, order in orders if order and not order.is_held})

@@ -220,12 +220,14 @@ class Session:
 class Seat:
     """One router's part in a session."""
 
-    __slots__ = ("session", "stance", "vrid")
+    __slots__ = ("is_urgent", "session", "stance", "vrid")
 
     def __init__(self, session: Session, vrid: int) -> None:
         self.session, self.vrid = session, vrid
         self.stance: Stance | None = None
         """What this node says."""
+        self.is_urgent = False
+        """The election may have to act on news of this peer at once."""
 
     @property
     def heard(self) -> Stance | None:

@@ -1,6 +1,7 @@
 """The heartbeat sessions of this node: one for each peer and path, whatever routers share it."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from itertools import islice
 from math import inf
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -16,6 +17,8 @@ Owner = TypeVar("Owner")
 
 # A flood may crowd heartbeats out of the socket, but must not put a takeover off for longer.
 _LONGEST_BACKLOG = 0.3
+# News that is not urgent waits until a takeover is over, and is then passed on a little at a time.
+_LEISURE, _NEWS_AT_A_TIME, _PAUSE = 0.1, 16, 0.002
 
 
 class Wish(NamedTuple):
@@ -58,17 +61,20 @@ class Sessions(Generic[Owner]):
     def __init__(
         self,
         dice: Callable[[], float],
+        on_urgent_news: Callable[[list[Owner]], None],
         on_news: Callable[[Owner], None],
         on_drop: Callable[[Drop], None],
     ) -> None:
-        """`on_news` is told of a router whose peers have changed their stance or standing."""
-        self._dice, self._on_news, self._on_drop = dice, on_news, on_drop
+        """A router has news when a peer has changed its stance or its standing."""
+        self._dice, self._on_drop = dice, on_drop
+        self._on_urgent_news, self._on_news = on_urgent_news, on_news
+        self._untold: dict[Seat, Owner] = {}
         self._lines: dict[tuple[object, ...], _Line[Owner]] = {}
         self._line_of: dict[Seat, _Line[Owner]] = {}
         self._to_publish: dict[_Line[Owner], None] = {}
         self._to_rekey: dict[_Line[Owner], None] = {}
         self._inherited: Mapping[str, Any] = {}
-        self.due = self._beat_at = inf
+        self.due = self.beat_at = self._tell_at = inf
 
     def seat(self, owner: Owner, seats: list[Seat], wishes: Iterable[Wish], now: float) -> None:
         """Make `seats` the router's seats for these wishes, of which the last counts most."""
@@ -82,6 +88,7 @@ class Sessions(Generic[Owner]):
             self._to_publish[line] = self._to_rekey[line] = None
         for seat in before:
             del self._line_of.pop(seat).seats[seat]
+            self._untold.pop(seat, None)
 
     def tell(self, seat: Seat, stance: Stance | None) -> None:
         """The peer is told at the next `flush`."""
@@ -100,29 +107,28 @@ class Sessions(Generic[Owner]):
             if not line.seats:
                 self._close(line, now, wall)
         self._to_publish, self._to_rekey, self._inherited = {}, {}, {}
-        self._beat_at = 0
+        self.beat_at = 0
         self.beat(now, wall)
 
-    def beat(self, now: float, wall: float) -> float:
-        """Send the heartbeats that are due, and return when the next are. Long work calls this."""
-        if now >= self._beat_at:
+    def beat(self, now: float, wall: float) -> None:
+        """Send the heartbeats that are due."""
+        if now >= self.beat_at:
+            self._excuse(now)
             for line in self._lines.values():
                 if now >= line.session.beat_at and line not in self._to_rekey:
                     line.beat(now, wall)
             self._schedule(now)
-        return self._beat_at
-
-    def excuse(self, now: float) -> None:
-        """Call this first in a turn that comes after `due`. Our lateness is no peer's silence."""
-        for session in (line.session for line in self._lines.values() if line.session.was_up):
-            session.stalled += now - max(self.due, session.heard_at)
-        self.due = now
 
     def review(self, now: float) -> None:
         """Find the peers that are lost. Call this after the waiting packets have been read."""
+        self._excuse(now)
         for line in self._lines.values():
             if now >= line.session.look_at:
-                self._pass_on(line, line.session.review(now))
+                self._pass_on(line, line.session.review(now), now)
+        if now >= self._tell_at:
+            for seat in list(islice(self._untold, _NEWS_AT_A_TIME)):
+                self._on_news(self._untold.pop(seat))
+            self._tell_at = now + _PAUSE if self._untold else inf
         self._schedule(now)
 
     def note_backlog(self, now: float) -> None:
@@ -134,6 +140,7 @@ class Sessions(Generic[Owner]):
         source, destination, link, payload, via = packet
         origin = link if via.transport == "Multicast" else source
         if line := self._lines.get((receiver, destination, origin, payload[heartbeat.NAMES])):
+            self._excuse(now)
             try:
                 vrids, stranger = line.session.open(payload, source, now, wall)
             except Dropped as dropped:
@@ -141,7 +148,7 @@ class Sessions(Generic[Owner]):
                 return
             if stranger and line not in self._to_rekey:
                 line.send(line.session.answer(stranger, line.route[0], now, wall))
-            self._pass_on(line, vrids)
+            self._pass_on(line, vrids, now)
             self._schedule(now)
 
     def bequeath(self) -> dict[str, Any]:
@@ -171,16 +178,26 @@ class Sessions(Generic[Owner]):
         for _ in range(2 * line.session.standing.hears):
             line.beat(now, wall)
 
-    def _pass_on(self, line: _Line[Owner], vrids: Collection[int]) -> None:
-        for seat, (owner, _) in line.seats.items() if vrids else ():
-            if seat.vrid in vrids:
-                self._on_news(owner)
+    def _excuse(self, now: float) -> None:
+        """The time by which we are late is no peer's silence, since it may have stalled with us."""
+        if now > self.due:
+            for line in self._lines.values():
+                if line.session.was_up:
+                    line.session.stalled += now - max(self.due, line.session.heard_at)
+            self.due = now
+
+    def _pass_on(self, line: _Line[Owner], vrids: Collection[int], now: float) -> None:
+        if vrids:
+            news = [(seat, owner) for seat, (owner, _) in line.seats.items() if seat.vrid in vrids]
+            self._on_urgent_news([owner for seat, owner in news if seat.is_urgent])
+            self._untold.update(each for each in news if not each[0].is_urgent)
+            self._tell_at = min(self._tell_at, now + _LEISURE) if self._untold else inf
 
     def _schedule(self, now: float) -> None:
-        beat_at = look_at = inf
+        beat_at, look_at = inf, self._tell_at
         for line in self._lines.values():
             beat_at, look_at = (
                 min(beat_at, line.session.beat_at),
                 min(look_at, line.session.look_at),
             )
-        self._beat_at, self.due = beat_at, max(min(beat_at, look_at), now)
+        self.beat_at, self.due = beat_at, max(min(beat_at, look_at), now)
