@@ -135,6 +135,10 @@ class Splits:
         self.dice.shuffle(self.members)
         self._edit(self.members)
 
+    def change_the_interval(self):
+        self._settings["heartbeat_interval"] = self.dice.choice((0.1, 0.25, 0.5))
+        self._edit(self.members)
+
     def change_the_key(self):
         self._settings |= {"keys": {"1": KEY, "2": _OTHER_KEY}, "active_key": 2}
         if "2" in self.net.configs[self.members[0]].keys:
@@ -204,6 +208,7 @@ EVENTS = (
     Splits.upgrade,
     Splits.resign,
     Splits.change_priorities,
+    Splits.change_the_interval,
     Splits.change_the_key,
     Splits.swap_a_member,
     Splits.replay,

@@ -12,11 +12,9 @@ from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.electorates import Electorate, Electorates
 from vrrp_speaker.election.machine import Machine
 from vrrp_speaker.election.vote import LONGEST_PROMISE, TERMS, Vote, lease
-from vrrp_speaker.protocol.session import SLOWEST_BEAT, Seat
+from vrrp_speaker.protocol.session import EDIT_PATIENCE, SLOWEST_BEAT, Seat
 from vrrp_speaker.protocol.stances import Ballot, Role, Stance
 
-# Members take up an edit moments apart. Meanwhile a holder is not turned out for lack of votes.
-EDIT_PATIENCE = 10.0
 # The fence is shut at once, but the successor is let wait this long for the addresses to go too.
 _RELEASE_PATIENCE = 0.05
 _SERVING, _STANDING = (Role.CLAIMING, Role.ACTIVE, Role.LEAVING), (Role.CANDIDATE, Role.CHALLENGER)
@@ -26,19 +24,24 @@ class Quorum:
     def __init__(self) -> None:
         self.electorates = Electorates()
         self.term = 0
-        self.is_voting = self.is_settled = self.is_viable = False
-        """The last says that enough members are in contact to elect this one."""
+        self.is_settled = self.is_viable = False
+        """The second says that enough members are in contact to elect this one."""
         self.role = Role.BACKUP
         """What a fit Backup is to the others."""
         self.lease_until = self.excused_until = self.open_until = -inf
         self.peers: dict[str, Stance] = {}
         """Those in contact that vote, and for which this member could."""
         self.due = inf
+        self.config: ElectionConfig | None = None
+        """The last that had a quorum, for as long as the member votes."""
         self._vote: Vote | None = None
         self._leases: dict[str, float] = {}
-        self._starts_at = self._keeps_own_until = inf
-        self._ends_at = -inf
+        self._starts_at = self._ends_at = self._keeps_own_until = inf
         self._has_own_vote = self._was_serving = self._was_unguarded = False
+
+    @property
+    def is_voting(self) -> bool:
+        return self.config is not None
 
     @property
     def has_holder(self) -> bool:
@@ -56,28 +59,26 @@ class Quorum:
         given = vote.term if vote and vote.stands and vote.node == node else 0
         return Ballot(self.term, given, self.electorates.numbers, self.is_settled)
 
-    def follow(self, config: ElectionConfig, now: float, *, is_serving: bool) -> bool:
-        """Return whether the member votes, as it does for a while after a quorum is turned off."""
+    def follow(self, config: ElectionConfig, now: float, *, is_serving: bool) -> None:
+        """A member votes on for a while after the quorum is turned off, as the holder may lag."""
         # An earlier run on this node may have given a vote that still binds.
         self._starts_at = min(self._starts_at, now + LONGEST_PROMISE)
         if config.quorum:
             before = self.electorates.lists
             self.electorates.configure(config)
             self.is_settled &= self.electorates.lists == before
-            self.is_voting, self._ends_at = True, inf
-            return True
+            self.config, self._ends_at = config, inf
+            return
         self._was_unguarded, self._was_serving = is_serving, False
-        if self.is_voting:
+        if self.config:
             self._ends_at = min(self._ends_at, now + EDIT_PATIENCE)
             if now >= self._ends_at:
-                self.is_voting, self.due = False, inf
+                self.config, self.due, self.role = None, inf, Role.BACKUP
                 if self._vote:
                     self._vote.withdraw()
-        return self.is_voting
 
     def tick(
         self,
-        config: ElectionConfig,
         decider: Machine,
         seats: list[Seat],
         now: float,
@@ -86,6 +87,8 @@ class Quorum:
         may_stand: bool,
         has_addresses: bool,
     ) -> None:
+        config = self.config
+        assert config
         if not self.term and now >= self._starts_at:
             self.term = 1
         self._look_around(config.node, seats)
@@ -129,15 +132,15 @@ class Quorum:
             "electorates": [electorates.lists, electorates.old],
             "times": [self._starts_at, self.excused_until, self.open_until],
         }
-        return bequest if self.is_voting else None
+        return bequest if self.is_voting and self._ends_at == inf else None
 
     def inherit(self, bequest: Mapping[str, Any] | None, now: float, *, is_serving: bool) -> None:
         if not bequest:
             self._was_unguarded = is_serving
             return
-        self.term, self._leases, self.is_voting = bequest["term"], bequest["leases"], True
+        self.term, self._leases = bequest["term"], bequest["leases"]
         self._starts_at, self.excused_until, self.open_until = bequest["times"]
-        self._was_serving, self._ends_at = is_serving, inf
+        self._was_serving = is_serving
         if bequest["vote"]:
             node, term, until = bequest["vote"]
             self._vote = Vote(node, term, now)
@@ -200,11 +203,11 @@ class Quorum:
         for each in self.electorates.lists:
             ends = sorted((leases.get(node, -inf) for node in each.nodes), reverse=True)
             self.lease_until = min(self.lease_until, ends[each.majority - 1])
-        if now < self.lease_until or not is_serving or not config.quorum:
+        if now < self.lease_until or not is_serving or self._ends_at < inf:
             self.excused_until = self.open_until = -inf
         elif not self._was_serving:
             # The quorum has just been turned on, or the router has joined a group that is Active.
             self.excused_until = now + EDIT_PATIENCE
             self.open_until = self.excused_until if self._was_unguarded else -inf
-        if config.quorum:
+        if self._ends_at == inf:
             self._was_serving, self._was_unguarded = is_serving, False

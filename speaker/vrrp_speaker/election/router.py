@@ -253,10 +253,10 @@ class Router:
 
     def vote(self, now: float) -> None:
         config, is_serving = self.machine.config, self.machine.state in _SERVING
-        if self.quorum.follow(config, now, is_serving=is_serving):
+        self.quorum.follow(config, now, is_serving=is_serving)
+        if self.quorum.is_voting:
             others = self.group.routers if self.group else ()
             self.quorum.tick(
-                config,
                 self.decider,
                 self.seats,
                 now,
@@ -268,7 +268,7 @@ class Router:
 
     def stance(self, *, is_advertising: bool, is_partial: bool) -> Stance | None:
         """What the heartbeats are to say, less the ballot."""
-        machine, beat = self.machine, self.machine.config.beat
+        machine, beat = self.machine, (self.quorum.config or self.machine.config).beat
         if not beat:
             return None
         if machine.state is State.ACTIVE:

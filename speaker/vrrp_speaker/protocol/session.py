@@ -18,6 +18,8 @@ from vrrp_speaker.protocol.stances import Stance
 
 SLOWEST_BEAT = 0.5
 """Whatever the interval, a lost peer is to show in the status within three seconds."""
+EDIT_PATIENCE = 10.0
+"""Members take up an edit moments apart, so sessions and votes outlast one by this long."""
 SILENCE = 3.5
 """A peer is lost after this many of its intervals."""
 # An echo may wait for a beat on either side, so it is up to two beats old when all is well.

@@ -6,10 +6,10 @@ from typing import Generic, TypeVar
 
 from vrrp_speaker.protocol import ip, notice_codec
 from vrrp_speaker.protocol.advert import Advert
-from vrrp_speaker.protocol.channel import FAREWELL, Channel
+from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.compatibility import understand_each_other
 from vrrp_speaker.protocol.notices import Notice
-from vrrp_speaker.protocol.session import Seat
+from vrrp_speaker.protocol.session import EDIT_PATIENCE, Seat
 from vrrp_speaker.settings import RouterConfig
 from vrrp_speaker.transport.interface import Endpoints, Origin, Packet
 from vrrp_speaker.transport.previous_format import PreviousWireFormat
@@ -21,6 +21,10 @@ from vrrp_speaker.transport.switchboard import Switchboard
 Owner = TypeVar("Owner")
 
 _MOST_PREVIOUS_FORMATS = 4
+
+
+def _speakers(config: RouterConfig) -> dict[str, str]:
+    return config.speakers if config.heartbeat_interval else {}
 
 
 class Transport(Generic[Owner]):
@@ -64,7 +68,7 @@ class Circuit(Generic[Owner]):
         self._previous: list[PreviousWireFormat] = []
         self.seats: list[Seat] = []
         """Those in the heartbeat sessions. The list is changed in place."""
-        self._config, self._is_attending = config, False
+        self._config, self._node, self._is_attending = config, config.node, False
         self._former_speakers: dict[str, tuple[str, float]] = {}
         """The address of each, and until when it is still talked to."""
 
@@ -95,9 +99,9 @@ class Circuit(Generic[Owner]):
         channel.knows_senders &= endpoints.is_members_link
         sender.endpoints = endpoints
         transport.switchboard.connect(sender, self._owner)
-        gone = self._config.speakers.items()
-        self._former_speakers |= {node: (address, now + FAREWELL) for node, address in gone}
-        self._config = config
+        gone = _speakers(self._config).items()
+        self._former_speakers |= {node: (address, now + EDIT_PATIENCE) for node, address in gone}
+        self._config, self._node = config, config.node or self._node
         self._take_seats(now)
 
     def open(
@@ -181,17 +185,16 @@ class Circuit(Generic[Owner]):
 
     def _take_seats(self, now: float) -> None:
         """Heartbeats follow the adverts, also in an earlier format and to a former member."""
-        config, wishes = self._config, []
-        former = self._former_speakers.items()
-        self._former_speakers = {n: f for n, f in former if now < f[1] and n not in config.speakers}
-        speakers = {node: each[0] for node, each in self._former_speakers.items()} | config.speakers
-        if self._is_attending and config.heartbeat_interval and not config.is_retired:
+        present, former, wishes = _speakers(self._config), self._former_speakers.items(), []
+        self._former_speakers = {n: f for n, f in former if now < f[1] and n not in present}
+        speakers = {node: each[0] for node, each in self._former_speakers.items()} | present
+        if self._is_attending and not self._config.is_retired:
             for sender in (*(previous.sender for previous in self._previous), self.sender):
                 wire = sender.channel.config
                 for node, text in speakers.items() if wire.signs else ():
                     address = b"" if wire.is_multicast or not text else ip.packed(text)
                     if wire.is_multicast or len(address) == len(sender.endpoints.source):
-                        wishes.append(Wish(sender, config.node, node, address))
+                        wishes.append(Wish(sender, self._node, node, address))
         if wishes or self.seats:
             self._transport.sessions.seat(self._owner, self.seats, wishes, now)
 
