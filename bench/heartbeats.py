@@ -13,10 +13,10 @@ from contextlib import ExitStack, closing, contextmanager
 from math import inf
 
 from bench import table, usage
-from bench.arrivals import Arrivals
-from bench.askers import Askers, succession
 from bench.contenders import CONTENDERS, running, takeovers_by_backups, vips, wait_until_all_on
 from bench.scale.pings import Pings
+from tests.netns.arrivals import Arrivals
+from tests.netns.askers import Askers, succession
 from tests.netns.site import VIP, run
 from vrrp_cli.lab.waiting import wait_for
 

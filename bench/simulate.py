@@ -7,7 +7,7 @@ from functools import partial
 from multiprocessing import Pool
 
 from tests.simulation import scenario, splits
-from tests.simulation.world import NAMES, Violation
+from tests.simulation.world import Violation, name_of
 
 WORLDS = {"cluster": scenario.play, "splits": splits.play}
 
@@ -17,10 +17,12 @@ def outcome(play, seed):
         return seed, play(seed)
     except Violation as violation:
         return seed, violation
+    except Exception as error:
+        return seed, Violation(repr(error))
 
 
 def tell(now, event, details, states):
-    standing = " ".join(f"{NAMES[address[3] - 1]}:{state}" for address, state in states.items())
+    standing = " ".join(f"{name_of(address)}:{state}" for address, state in states.items())
     print(f"{now:7.3f}  {event} {details or ''}  [{standing}]")
 
 

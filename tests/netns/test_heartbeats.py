@@ -106,7 +106,11 @@ def test_a_backup_whose_clock_is_stepped_stays_a_backup_and_says_so(site):
 
 
 def test_without_preemption_a_port_that_forwards_late_costs_the_holder_nothing(site):
-    drains.start(site, preempt=False, **BEATING)
+    site.write(site.router(preempt=False, **BEATING))
+    site.start("a")
+    site.a.wait_until("r", state="Backup")
+    site.start("bc")
+    site.wait_for_backups_of("a")
     wait_for_contact(site)
     site.a.host.unplug()
     prober = site.probe()

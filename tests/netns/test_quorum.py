@@ -5,8 +5,8 @@ from itertools import groupby
 
 import pytest
 
-from bench.askers import Askers
 from tests.netns import drains
+from tests.netns.askers import Askers
 from tests.netns.cuts import contact, cut, mend, takeovers
 from tests.netns.site import VIP, VIP6
 from vrrp_cli.lab.speakers import Speaker

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from vrrp_speaker.election.passes import Passage
 
-_GRACE = 2.0
+_GRACE, _VIP = 2.0, bytes((192, 0, 2, 100))
 
 
 class Clock(NamedTuple):
@@ -40,7 +40,7 @@ class Fence:
         self._is_guarding = config.quorum
 
     def take(self, passes):
-        for each in passes:
+        for each in (each for each in passes if _VIP in each.addresses):
             is_open = each.passage is Passage.OPEN
             self._open_until = self._clock.true_time(each.until) if is_open else -inf
         self._look()

@@ -1,6 +1,6 @@
 """One seed's events, and what must hold."""
 
-from tests.simulation.world import Violation, World
+from tests.simulation.world import Violation, World, check_for_two_holders
 
 PLANNED = (
     World.change_members,
@@ -54,7 +54,9 @@ def play(seed, tell=lambda *words: None):
     bound = BOUND_AFTER_CLOCK_STEP if world.clocks_stepped else BOUND
     took = _until(world, lambda: world.has_one_active, bound, "have one Active") - healed
     _until(world, lambda: _is_done(world), _TO_FINISH, "finish its changes")
-    if net.unserved and not has_faults:
+    check_for_two_holders(net)
+    # With a quorum the old holder lets go first.
+    if net.unserved and not (has_faults or world.has_quorum):
         raise Violation("a planned change left the VIP unserved")
     if net.connections.broken and not has_faults:
         raise Violation("a planned change broke a connection")

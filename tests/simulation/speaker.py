@@ -110,7 +110,7 @@ class Kernel:
     def take_over(self):
         def take_over():
             self.held.discard(_INHERITED)
-            self._fence.note_addresses(bool(self.held))
+            self._tell_fence()
 
         self._soon(take_over)
 
@@ -120,6 +120,10 @@ class Kernel:
     def unlock(self):
         self.is_locked = False
         self._work()
+
+    def _tell_fence(self):
+        names = {"r" if each is _INHERITED else self._configs[each].name for each in self.held}
+        self._fence.note_addresses("r" in names)
 
     def _soon(self, request):
         self._requests.append(request)
@@ -145,7 +149,7 @@ class Kernel:
             if order.serial != self._serials.get(router, 0):
                 self._serials[router] = order.serial
                 self.waiting.append(Done(router, order.serial))
-        self._fence.note_addresses(bool(self.held))
+        self._tell_fence()
         net.connections.look()
 
 

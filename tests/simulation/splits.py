@@ -4,11 +4,12 @@ With a quorum, two nodes must never answer at one instant. With or without, ther
 holder soon after the network has healed.
 """
 
+from dataclasses import replace
 from itertools import permutations
 
 from tests.simulation.fence import Clock
 from tests.simulation.network import Network
-from tests.simulation.world import NAMES, Violation
+from tests.simulation.world import NAMES, Violation, check_for_two_holders, name_of
 from tests.unit.protocol.builders import KEY, config
 from vrrp_api.states import State
 from vrrp_speaker.protocol.heartbeat import START
@@ -17,10 +18,6 @@ from vrrp_speaker.protocol.ip import text
 BOUND = 6.0
 """Seconds from healing to one holder. A restarted member may not vote for the first 2.6."""
 _STEP, _OTHER_KEY = 0.25, "a5" * 32
-
-
-def name_of(address):
-    return NAMES[address[3] - 1]
 
 
 def member(me, members, **settings):
@@ -51,6 +48,8 @@ class Splits:
             "drain_timeout": dice.choice((0, 2)),
             "conflict_detection": False,
         }
+        if dice.random() < 0.1:
+            self._settings |= {"group": "g", "drain_timeout": 0}
         self._scale = 8 * beat
         """Faults last about as long as a lease, since that is where mistakes would show."""
         self._has_changed_members = False
@@ -58,8 +57,7 @@ class Splits:
         for address in net.addresses:
             net.clocks[address] = Clock(dice.uniform(1, 9000), dice.uniform(0.995, 1.005))
         for address in self.members:
-            net.configs[address] = member(address, self.members, **self._settings)
-            net.boot(address)
+            self._take_up(address)
 
     @property
     def has_one_holder(self):
@@ -140,9 +138,9 @@ class Splits:
         self._edit(self.members)
 
     def change_the_key(self):
-        self._settings |= {"keys": {"1": KEY, "2": _OTHER_KEY}, "active_key": 2}
-        if "2" in self.net.configs[self.members[0]].keys:
-            self._settings["keys"] = {"2": _OTHER_KEY}
+        """First with the old key kept, and then without it."""
+        kept = {} if "keys" in self._settings else {"1": KEY}
+        self._settings |= {"keys": kept | {"2": _OTHER_KEY}, "active_key": 2}
         self._edit(self.members)
 
     def swap_a_member(self):
@@ -182,8 +180,9 @@ class Splits:
         if address in self._is_down:
             return
         if address in self.members:
-            self.net.configs[address] = member(address, self.members, **self._settings)
-            self.net.boot(address)
+            first = member(address, self.members, **self._settings)
+            second = replace(first, name="s", vrid=2, addresses=["192.0.2.101/32"])
+            self.net.plan(address, *([first, second] if first.group else [first]))
         else:
             self.net.stop(address)
 
@@ -229,5 +228,4 @@ def play(seed, tell=lambda *words: None):
     try:
         return _until_one_holder(world, BOUND, "after healing") - healed
     finally:
-        for time, one, other in net.overlaps[:1]:
-            raise Violation(f"two holders at {time:.3f}: {name_of(one)} and {name_of(other)}")
+        check_for_two_holders(net)

@@ -17,6 +17,15 @@ class Violation(Exception):
     pass
 
 
+def name_of(address):
+    return NAMES[address[3] - 1]
+
+
+def check_for_two_holders(net):
+    for time, one, other in net.overlaps[:1]:
+        raise Violation(f"two holders at {time:.3f}: {name_of(one)} and {name_of(other)}")
+
+
 class World:
     def __init__(self, seed):
         self.net = net = Network(len(NAMES), seed)
@@ -35,7 +44,9 @@ class World:
             "advertInterval": self.dice.choice(("100ms", "250ms")),
             "preempt": self.dice.random() < 0.7,
         }
-        self.clocks_stepped = False
+        if has_quorum := seed % 10 > 7:
+            self._settings |= {"quorum": True, "advertInterval": "250ms"}
+        self.has_quorum, self.clocks_stepped = has_quorum, False
         self.change_members()
 
     @property
@@ -50,7 +61,7 @@ class World:
     # What an administrator does.
 
     def change_members(self):
-        names = self.dice.sample(NAMES, self.dice.randint(2, 3))
+        names = self.dice.sample(NAMES, self.dice.randint(2, 3) + self.has_quorum)
         spec = {"members": [{"node": name} for name in names]}
         if self.dice.random() < 0.3:
             spec = {"replicas": len(names)}
@@ -139,7 +150,7 @@ class World:
         pairs = {(a, b) for a in inside for b in self.net.addresses if b not in inside}
         is_full = self.dice.random() < 0.5
         self.net.blocked |= pairs | {(b, a) for a, b in pairs if is_full}
-        return "".join(NAMES[a[3] - 1] for a in inside), is_full
+        return "".join(map(name_of, inside)), is_full
 
     def stall(self):
         agent = self._running()

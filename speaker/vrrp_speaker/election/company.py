@@ -105,8 +105,19 @@ class Company:
                 machine.give_way(now, is_relieved=not has_lapsed, lingers=False)
         # A candidate turns no holder out, so there is no need to wait for missed adverts.
         is_free = machine.state is _BACKUP and machine.is_standing_by and not machine.is_candidate
-        if is_free and not any(router.quorum.has_holder for router in routers):
+        if is_free and not any(map(_may_have_a_holder, routers)):
             machine.lose_the_active(now)
+
+
+def _may_have_a_holder(router: Member) -> bool:
+    """An Active that takes no part in the quorum is judged by its adverts."""
+    if router.quorum.has_holder or not (active := router.machine.hears):
+        return router.quorum.has_holder
+    for seat in router.seats:
+        stance = seat.heard if seat.session.address == active else None
+        if stance and stance.ballot and (seat.session.standing.is_quiet or not stance.is_serving):
+            return False
+    return True
 
 
 def is_next_in_line(router: Member, decider: Machine) -> bool:
@@ -134,6 +145,6 @@ def _has_a_better_backup(router: Member, machine: Machine) -> bool:
         stance = seat.current if seat.session.address != router.machine.hears else None
         if stance and Role.OUT < stance.role < Role.LEAVING:
             is_better = (stance.rank, seat.session.node) > (machine.rank, machine.config.node)
-            if is_better or stance.role >= Role.CLAIMING:
+            if is_better or stance.is_serving:
                 return True
     return False

@@ -5,19 +5,24 @@ So a holder is replaced only when it gives way, or when a majority has lost it.
 """
 
 from collections.abc import Mapping
-from math import floor, inf
+from math import inf
 from typing import Any
 
 from vrrp_speaker.election.config import ElectionConfig
 from vrrp_speaker.election.electorates import Electorate, Electorates
 from vrrp_speaker.election.machine import Machine
 from vrrp_speaker.election.vote import LONGEST_PROMISE, TERMS, Vote, lease
-from vrrp_speaker.protocol.session import EDIT_PATIENCE, SLOWEST_BEAT, Seat
+from vrrp_speaker.protocol.session import EDIT_PATIENCE, SLOWEST_BEAT, Seat, next_multiple
 from vrrp_speaker.protocol.stances import Ballot, Role, Stance
 
 # The fence is shut at once, but the successor is let wait this long for the addresses to go too.
 _RELEASE_PATIENCE = 0.05
-_SERVING, _STANDING = (Role.CLAIMING, Role.ACTIVE, Role.LEAVING), (Role.CANDIDATE, Role.CHALLENGER)
+_LAST_WORDS = 1.5
+_STANDING = (Role.CANDIDATE, Role.CHALLENGER)
+
+
+def _next_beat(config: ElectionConfig, now: float) -> float:
+    return next_multiple(min(config.beat, SLOWEST_BEAT), now)
 
 
 class Quorum:
@@ -31,7 +36,10 @@ class Quorum:
         self.lease_until = self.excused_until = self.open_until = -inf
         self.peers: dict[str, Stance] = {}
         """Those in contact that vote, and for which this member could."""
-        self.due = inf
+        self.has_holder = False
+        """Some member in contact serves, though it may be one that cannot be voted for yet."""
+        self.has_last_words, self._renounced_until = False, -inf
+        self.due = self.renews_at = inf
         self.config: ElectionConfig | None = None
         """The last that had a quorum, for as long as the member votes."""
         self._vote: Vote | None = None
@@ -42,10 +50,6 @@ class Quorum:
     @property
     def is_voting(self) -> bool:
         return self.config is not None
-
-    @property
-    def has_holder(self) -> bool:
-        return any(stance.role in _SERVING for stance in self.peers.values())
 
     def challenger(self, rank: tuple[int, int] | None) -> bool:
         """Whether a member that outranks this, or any with None, asks the holder to give way."""
@@ -73,7 +77,8 @@ class Quorum:
         if self.config:
             self._ends_at = min(self._ends_at, now + EDIT_PATIENCE)
             if now >= self._ends_at:
-                self.config, self.due, self.role = None, inf, Role.BACKUP
+                self.config, self.role, self.has_last_words = None, Role.BACKUP, False
+                self.due = self.renews_at = inf
                 if self._vote:
                     self._vote.withdraw()
 
@@ -108,19 +113,36 @@ class Quorum:
             self.role = Role.CANDIDATE if is_candidate else Role.BACKUP
         if was_standing and self.term and choice != config.node and self.role not in _STANDING:
             self.term, self._leases = self.term % TERMS + 1, {}
+            self._renounced_until = now + _LAST_WORDS * min(config.beat, SLOWEST_BEAT)
         self._cast(config, choice if self.term else None, seats, now)
-        self._count(config, seats, now, is_serving=is_serving)
-        beat = min(config.beat, SLOWEST_BEAT)
+        self._tally(config, seats)
+        self._excuse(now, is_serving=is_serving)
+        # The voters must hear of the new term, or they would wait for their promises to end.
+        self.has_last_words = self._has_own_vote or now < self._renounced_until
         times = (
             self._ends_at,
             inf if self.term else self._starts_at,
             self._vote.binds_until if self._vote and not self._vote.stands else inf,
             self._keeps_own_until if is_releasing else inf,
-            max(self.lease_until, self.excused_until) if is_serving else inf,
-            # Heartbeats bring no news when they only renew a vote, so it has to be looked for.
-            (floor(now / beat + 1e-3) + 1) * beat if self._has_own_vote else inf,
+            self._renounced_until,
+            self.excused_until,
+            _next_beat(config, now) if self._has_own_vote and not is_serving else inf,
         )
         self.due = min([time for time in times if time > now], default=inf)
+        self.renews_at = self._next_renewal(config, now) if is_serving else inf
+
+    def renew(self, seats: list[Seat], now: float) -> bool:
+        """Return whether the holder still has its majority.
+
+        A heartbeat that only renews a vote is no news, so this has to be called at `renews_at`.
+        """
+        assert self.config
+        self._tally(self.config, seats)
+        self.renews_at = self._next_renewal(self.config, now)
+        return now < self.lease_until and self.excused_until == -inf
+
+    def _next_renewal(self, config: ElectionConfig, now: float) -> float:
+        return min(_next_beat(config, now), self.lease_until if now < self.lease_until else inf)
 
     def bequeath(self) -> dict[str, Any] | None:
         """The times are those of the node's monotonic clock, which the heir shares."""
@@ -151,9 +173,12 @@ class Quorum:
 
     def _look_around(self, own_node: str, seats: list[Seat]) -> None:
         electorates, heard = self.electorates, dict[str, tuple[Stance, Ballot]]()
+        self.has_holder = False
         for seat in sorted(seats, key=lambda seat: seat.session.heard_at):
-            if (stance := seat.current) and stance.ballot and stance.ballot.term:
-                heard[seat.session.node] = (stance, stance.ballot)
+            if stance := seat.current:
+                self.has_holder |= stance.is_serving
+                if stance.ballot and stance.ballot.term:
+                    heard[seat.session.node] = (stance, stance.ballot)
         ballots = {node: ballot for node, (_, ballot) in heard.items()}
         chosen = ballots.get(self._vote.node) if self._vote and self._vote.stands else None
         before, own = electorates.lists, Ballot(self.term, 0, electorates.numbers, self.is_settled)
@@ -165,12 +190,13 @@ class Quorum:
         self.is_viable = bool(self.term) and electorates.are_won_by([own_node, *voters])
 
     def _choice(self, config: ElectionConfig, decider: Machine, stands: bool) -> str | None:
-        holders = {n: stance.rank for n, stance in self.peers.items() if stance.role in _SERVING}
-        if self._vote and self._vote.node in holders:
-            return self._vote.node
-        ranks = holders or {n: s.rank for n, s in self.peers.items() if s.role in _STANDING}
-        if stands and not holders:
-            ranks[config.node] = decider.rank
+        if self.has_holder:
+            ranks = {node: each.rank for node, each in self.peers.items() if each.is_serving}
+            if self._vote and self._vote.node in ranks:
+                return self._vote.node
+        else:
+            ranks = {node: each.rank for node, each in self.peers.items() if each.role in _STANDING}
+            ranks |= {config.node: decider.rank} if stands else {}
         return max(ranks, key=lambda node: (ranks[node], node), default=None)
 
     def _cast(
@@ -191,9 +217,7 @@ class Quorum:
         self._vote, self._has_own_vote = vote, not vote and choice == config.node
         self.is_settled |= bool(self.term) and (not vote or vote.stands)
 
-    def _count(
-        self, config: ElectionConfig, seats: list[Seat], now: float, *, is_serving: bool
-    ) -> None:
+    def _tally(self, config: ElectionConfig, seats: list[Seat]) -> None:
         leases = self._leases
         for seat in seats:
             if (stance := seat.heard) and stance.ballot and stance.ballot.vote == self.term > 0:
@@ -203,6 +227,8 @@ class Quorum:
         for each in self.electorates.lists:
             ends = sorted((leases.get(node, -inf) for node in each.nodes), reverse=True)
             self.lease_until = min(self.lease_until, ends[each.majority - 1])
+
+    def _excuse(self, now: float, *, is_serving: bool) -> None:
         if now < self.lease_until or not is_serving or self._ends_at < inf:
             self.excused_until = self.open_until = -inf
         elif not self._was_serving:

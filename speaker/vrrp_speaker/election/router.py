@@ -107,7 +107,8 @@ class Router:
 
     @property
     def is_finished(self) -> bool:
-        return not self.is_wanted and self.machine.due == inf and not self.drain.number
+        is_busy = self.drain.number or self.quorum.has_last_words
+        return not (self.is_wanted or is_busy) and self.machine.due == inf
 
     @property
     def is_well(self) -> bool:

@@ -10,7 +10,9 @@ from math import inf
 
 from vrrp_speaker.protocol.session import SLOWEST_BEAT, Seat, Session
 
-_BEATS, _DRIFT, _TIME_TO_LET_GO = 5, 1.02, 0.04
+_BEATS, _DRIFT = 5, 1.02
+# The kernel counts a lease in ticks, which can lag by some while a virtual CPU is descheduled.
+_TIME_TO_LET_GO = 0.06
 TERMS = 2**16 - 1
 
 

@@ -57,11 +57,15 @@ class Instance:
 
     @property
     def due(self) -> float:
+        return min(self._tick_at, self._passes.due, self.router.quorum.renews_at)
+
+    @property
+    def _tick_at(self) -> float:
         if not (circuit := self.circuit):
             return self.router.machine.due
         election = inf if circuit.expectation else self.router.machine.due
         others = (self._router_adverts.due, self._gives_up_at, self.router.facing_due)
-        draining = (self.router.drain.due, self.router.forwarding.due, self._passes.due)
+        draining = (self.router.drain.due, self.router.forwarding.due)
         return min(election, circuit.due, self.router.heartbeats_due, *draining, *others)
 
     @property
@@ -193,6 +197,12 @@ class Instance:
     def next_pass(self, now: float) -> Pass | None:
         """What the fence has to be told after a tick, before anything is sent."""
         return self._passes.next(self.router, self.prepared.config, now) if self.prepared else None
+
+    def renew(self, now: float) -> Pass | None:
+        """If all that is due is to renew a holder's pass, return that. It need not be awake."""
+        quorum = self.router.quorum
+        is_routine = quorum.renews_at <= now < self._tick_at
+        return self.next_pass(now) if is_routine and quorum.renew(self.router.seats, now) else None
 
     def tick(self, now: float) -> Order | None:
         """Let the election decide, and return what the kernel has to do, if anything."""

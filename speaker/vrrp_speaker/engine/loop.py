@@ -322,9 +322,14 @@ class Engine:
         return len(packets)
 
     def _expire(self, now: float) -> None:
+        passes = []
         for timed in self._timers.expired(now):
             if isinstance(timed, Instance):
-                self._touch(timed)
+                if timed not in self._touched and (renewed := timed.renew(now)):
+                    passes.append(renewed)
+                    self._timers.watch(timed, timed.due)
+                else:
+                    self._touch(timed)
             elif timed.routers:
                 for router in timed.routers:
                     self._instance_of[router].catch_up()
@@ -332,6 +337,8 @@ class Engine:
                     self._timers.watch(timed, timed.due)
                 else:
                     self._touch(self._instance_of[timed.routers[0]])
+        if passes:
+            self._kernel.fence(passes)
 
     def _tick(self, now: float, wall: float) -> None:
         touched, self._touched = self._touched, {}

@@ -41,6 +41,11 @@ class Standing(NamedTuple):
     clock_skew: int = 0
 
 
+def next_multiple(interval: float, now: float) -> float:
+    """All that repeats at one interval comes together, and so shares one wake-up."""
+    return (floor(now / interval + 1e-3) + 1) * interval
+
+
 def _shortest_interval(stances: Mapping[int, Stance]) -> float:
     return min({SLOWEST_BEAT, *(each.interval for each in stances.values())})
 
@@ -78,7 +83,7 @@ class Session:
     def seal(self, source: bytes, now: float, wall: float) -> bytes:
         """The next heartbeat."""
         beat = self._beat if now < self.heard_at + _UNHEARD else SLOWEST_BEAT
-        self.beat_at = (floor(now / beat + 1e-3) + 1) * beat
+        self.beat_at = next_multiple(beat, now)
         echo, versions = (
             (self._their_nonce, self._their_stamp),
             (self._version, self._their_version),

@@ -50,6 +50,10 @@ class Stance(NamedTuple):
     def rank(self) -> tuple[int, int]:
         return -self.shortfall, self.priority
 
+    @property
+    def is_serving(self) -> bool:
+        return self.role >= Role.CLAIMING
+
 
 def encode(stances: Mapping[int, Stance]) -> bytes:
     """Most routers stand alike, so each stance comes once, followed by its VRIDs."""

@@ -7,11 +7,12 @@ another. The election hears only of a packet that differs, and of one that fails
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import lru_cache
 from itertools import chain
-from math import floor, inf
+from math import inf
 from typing import Generic, TypeVar
 
 from vrrp_speaker.kernel.batches import Arrival
 from vrrp_speaker.protocol.routine import Repeats
+from vrrp_speaker.protocol.session import next_multiple
 from vrrp_speaker.transport.interface import Origin, Receiver
 from vrrp_speaker.transport.sender import AdvertSender, Outgoing, Parcel, parcels
 
@@ -28,7 +29,7 @@ class _Beat:
         self.advance(now)
 
     def advance(self, now: float) -> None:
-        self.due = (floor(now / self.interval + 1e-3) + 1) * self.interval
+        self.due = next_multiple(self.interval, now)
 
 
 class SendingTable:

@@ -6,7 +6,7 @@ holder, and a node that is cut off from the switch is still asked.
 
 import socket
 
-from bench.arrivals import keep_and_stamp, stamped
+from tests.netns.arrivals import keep_and_stamp, stamped
 from tests.netns.site import ip, mac
 from vrrp_cli.lab.background import Background
 from vrrp_speaker.protocol.ip import checksum
