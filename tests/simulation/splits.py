@@ -118,7 +118,8 @@ class Splits:
     def upgrade(self):
         speaker = self.net.speakers.get(victim := self._victim())
         is_free = speaker and not (speaker.is_stalled or speaker.kernel.is_locked)
-        if is_free and speaker.status.in_force and speaker.status.plan.value.routers:
+        plan = speaker and speaker.status.plan.value
+        if is_free and plan.routers and speaker.engine.roster.revision == plan.revision:
             speaker.replace_engine()
             return name_of(victim)
         return "put off"
@@ -183,6 +184,8 @@ class Splits:
             first = member(address, self.members, **self._settings)
             second = replace(first, name="s", vrid=2, addresses=["192.0.2.101/32"])
             self.net.plan(address, *([first, second] if first.group else [first]))
+            # Making reports would take a quarter of the time, and the other world has them.
+            self.net.speakers[address].is_backed_up = True
         else:
             self.net.stop(address)
 

@@ -25,6 +25,7 @@ class Member(Protocol):
     seats: list[Seat]
     quorum: Quorum
     drain: Drain
+    active: bytes | None
     is_stuck: bool
 
     def vote(self, now: float) -> None: ...
@@ -85,7 +86,9 @@ class Company:
             router.vote(now)
         quorums = [router.quorum for router in routers]
         if is_elected := all(q.role is Role.CANDIDATE and now < q.lease_until for q in quorums):
-            machine.win(now)
+            seats = ((router, seat) for router in routers for seat in router.seats if seat.current)
+            is_alive = any(seat.session.address == router.active for router, seat in seats)
+            machine.win(now, is_predecessor_alive=is_alive)
         return is_elected
 
     def _keep_to_the_majority(

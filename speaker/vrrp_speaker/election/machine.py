@@ -162,8 +162,9 @@ class Machine:
         """Heartbeats have shown that it is gone, and that this member is to follow it."""
         self._time_out_at(now, Reason.ACTIVE_SILENT)
 
-    def win(self, now: float) -> None:
-        self._become_active(now, self._timeout_reason)
+    def win(self, now: float, *, is_predecessor_alive: bool) -> None:
+        has_given_way = is_predecessor_alive and self._timeout_reason is Reason.ACTIVE_SILENT
+        self._become_active(now, Reason.ACTIVE_RESIGNED if has_given_way else self._timeout_reason)
 
     def give_way(self, now: float, *, is_relieved: bool, lingers: bool) -> None:
         """With a quorum, a holder lets go before its successor is heard."""

@@ -52,7 +52,9 @@ def read(
         if len(message) != middle + 16 * sixes:
             raise Dropped(Drop.TRUNCATED)
         # Notices have replay marks of their own, so that one cannot outdate an advert in flight.
-        mark = bytes(octet ^ 0xFF for octet in sender)
+        # Nor must an answer outdate an offer, which is not repeated for half a second.
+        mask = 0xFF if kind in (Kind.OFFER, Kind.END) else 0xF0
+        mark = bytes(octet ^ mask for octet in sender)
         channel.authenticator.verify(message, trailer, sender, wall, marked_as=mark)
     except Dropped as dropped:
         channel.drops[dropped.reason] += 1
