@@ -8,6 +8,8 @@ import argparse
 import itertools
 import os
 import signal
+import subprocess
+import sys
 import time
 from contextlib import ExitStack, closing, contextmanager
 from math import inf
@@ -87,7 +89,7 @@ def crash(site, interval, addresses, phase):
         closing(Arrivals(c, b, only_adverts=True)) as claims,
         a.about_to_be_cut_off() as cut_off,
     ):
-        with closing(Arrivals(a, b)) as signs_of_life:
+        with closing(Arrivals(a, c)) as signs_of_life:
             signs_of_life.wait_for_phase(interval, phase)
         cut = time.time()
         cut_off()
@@ -184,6 +186,20 @@ def stalls(options):
     cores = len(os.sched_getaffinity(0))
     idle, busy = (false_takeovers(options.seconds, loops) for loops in (0, 2 * cores))
     table.show(*(calm | loaded for calm, loaded in zip(idle, busy, strict=True)))
+
+
+def flood(options):
+    with group("kube-vrrp", 1) as (site, members):
+        ends, before = (site.a.host.address, site.b.host.address), takeovers_by_backups(members)
+        command = [sys.executable, "-m", "bench.scale.flood", *ends, "heartbeats"]
+        forger = site.client.spawn(command, stdout=subprocess.PIPE)
+        rate = [float(forger.stdout.readline()) for _ in range(min(options.seconds, 30))][-1]
+        false, outages = takeovers_by_backups(members) - before, []
+        for phase in phases(options.rounds):
+            settle(site, 1)
+            outages.append(crash(site, INTERVALS["kube-vrrp"], vips(1), phase)[0])
+    found = {"a second": [round(rate)], "false takeovers": [false], "outage, ms": outages}
+    table.show_alone({f"Forged heartbeats to the best Backup: {k}": v for k, v in found.items()})
 
 
 def change_of_holder(site, askers, change, old, new):
@@ -293,7 +309,7 @@ def redundancy(options):
 
 PARTS = {
     part.__name__.replace("_", "-"): part
-    for part in (one, many, costs, stalls, quorum, quorum_costs, redundancy)
+    for part in (one, many, costs, stalls, flood, quorum, quorum_costs, redundancy)
 }
 
 

@@ -7,11 +7,14 @@ from tests.unit.protocol.builders import KEY, WALL, A, B, config
 from vrrp_speaker.conntrack import ctnetlink, entry, stream
 from vrrp_speaker.election.machine import Machine
 from vrrp_speaker.protocol import advert as codec
-from vrrp_speaker.protocol import ip, neighbours, notice_codec, router_adverts
+from vrrp_speaker.protocol import ip, neighbours, notice_codec, router_adverts, stances
 from vrrp_speaker.protocol.channel import Channel, Envelope
 from vrrp_speaker.protocol.drops import Dropped
+from vrrp_speaker.protocol.heartbeat import Key
 from vrrp_speaker.protocol.notices import Kind, Notice
-from vrrp_speaker.protocol.trailer import Authenticator
+from vrrp_speaker.protocol.session import Session
+from vrrp_speaker.protocol.stances import Ballot, Role, Stance
+from vrrp_speaker.protocol.trailer import TAG_SIZE, Authenticator
 from vrrp_speaker.transport.sockets import from_ipv4
 
 _A6, _B6 = (b"\x20\x01\x0d\xb8" + bytes(11) + bytes([n]) for n in (1, 2))
@@ -106,6 +109,37 @@ def notice(data):
         assert data[:6] + data[8:] == _offer()[:6] + _offer()[8:]
 
 
+def _session(own, other, nonce):
+    session = Session(own, other, nonce)
+    session.keys.configure([KEY], [KEY], 0)
+    return session
+
+
+@cache
+def _heartbeat():
+    """It echoes the first heartbeat of `_session("b", "a", 2)`."""
+    a, b = _session("a", "b", 1), _session("b", "a", 2)
+    ballot = Ballot(term=3, vote=1, electorates=(7, 8), is_settled=True)
+    a.publish({1: Stance(Role.ACTIVE, 200, 0.01, ballot=ballot), 2: Stance(Role.OUT, 1, 0.5, 6)})
+    _, hello = b.open(a.seal(A, 1, WALL), A, 1, WALL)
+    a.open(b.answer(hello, B, 1, WALL), B, 1, WALL)
+    return a.seal(A, 1, WALL)
+
+
+def heartbeat(data):
+    """As it is, and signed by a member that has the key."""
+    for payload in (data, Key(KEY).sign(data[:-TAG_SIZE], A)):
+        session = _session("b", "a", 2)
+        session.seal(B, 1, WALL)
+        with suppress(Dropped):
+            if stranger := session.open(payload, A, 1, WALL)[1]:
+                session.answer(stranger, B, 1, WALL)
+            session.review(2)
+            session.seal(B, 2, WALL)
+            assert payload is not data or data == _heartbeat()
+            assert stances.decode(stances.encode(session.stances)) == session.stances
+
+
 def _frame(records):
     return stream.Session(b"hello", b"you").seal(stream.Kind.RECORDS, records, _KEYS, 1)
 
@@ -136,6 +170,7 @@ SAMPLES = {
     advert: [bytes((n, fix)) + _genuine(s) for n, s in enumerate(_SETTINGS) for fix in (0, 1)],
     trailer: [_genuine({})[12:]],
     notice: [_offer()],
+    heartbeat: [_heartbeat()],
     ah: [_genuine(_AH)],
     neighbour_discovery: [
         bytes((router_adverts.SOLICITATION, *bytes(7), 1, 1, *bytes(6))),

@@ -49,8 +49,8 @@ class Arrivals:
         self.stamps()
         time.sleep(max(interval * 3.5, 0.1))
         silences = itertools.pairwise(self.stamps())
-        # Many packets may come in one turn, which begins with the one that ends a silence.
-        began = [end for start, end in silences if end - start > interval / 2][-1]
+        # Many packets may come in one turn, which begins with the one that ends the silence.
+        _, began = max(silences, key=lambda silence: silence[1] - silence[0])
         time.sleep((began + phase * interval - time.time()) % interval)
 
     def close(self):

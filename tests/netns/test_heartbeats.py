@@ -138,7 +138,7 @@ def test_without_preemption_a_port_that_forwards_late_costs_the_holder_nothing(s
 def test_recorded_heartbeats_do_not_keep_a_dead_holder_alive(site):
     slow_the_adverts(site)
     site.probe().wait_for_holder("a", streak=1000)
-    recorded = site.capture(site.a.host).wait_for(is_heartbeat, count=20)
+    recorded = site.capture(site.a.host).wait_for(is_heartbeat, count=40)
     with site.client.entered():
         raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 

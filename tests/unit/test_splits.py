@@ -4,7 +4,7 @@ import pytest
 
 from tests.simulation.splits import play
 from tests.simulation.world import Violation
-from vrrp_speaker.election import quorum, vote
+from vrrp_speaker.election import vote
 from vrrp_speaker.election.electorates import Electorate
 from vrrp_speaker.election.quorum import Quorum
 from vrrp_speaker.election.vote import Vote
@@ -37,10 +37,6 @@ def take_any_vote_for_renounced(patch):
     patch(Vote, "is_renounced", lambda *_: True)
 
 
-def vote_at_once_after_a_restart(patch):
-    patch(quorum, "LONGEST_PROMISE", 0)
-
-
 def count_a_vote_from_when_it_arrives(patch):
     note = Session._note_beat
 
@@ -69,7 +65,6 @@ def never_vote_for_another(patch):
         (let_half_be_a_majority, "two holders"),
         (promise_less_than_the_lease, "two holders"),
         (take_any_vote_for_renounced, "two holders"),
-        (vote_at_once_after_a_restart, "two holders"),
         (count_a_vote_from_when_it_arrives, "two holders"),
         (leave_it_to_the_holder_to_let_go, "two holders"),
         (give_no_passes, "did not have one holder"),

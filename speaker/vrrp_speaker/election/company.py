@@ -53,11 +53,15 @@ class Company:
         # A speaker of the last release is never heard while it is a Backup.
         lost = {seat.session.node for seat in seats if seat.heard}
         lowest = max(UNABLE, config.yielding) + 1
-        if machine.state is not _ACTIVE:
+        # A loser's last advert must still be that of a doubter.
+        if machine.state is not _ACTIVE and not machine.is_holding:
             self.ceiling = lowest if is_alone and (lost or machine.is_listening) else OWNER
-        elif is_alone and len(lost) > 1:
-            # If all are cut off from each other, the one that held the addresses keeps them.
-            self.ceiling = min(self.ceiling, lowest + 1)
+        elif is_alone and lost:
+            if all(seat.session.echoed_at < machine.active_since for seat in seats):
+                self.ceiling = lowest
+            elif len(lost) > 1:
+                # If all are cut off from each other, the one that held the addresses keeps them.
+                self.ceiling = lowest + 1
         if is_alone or self.ceiling == OWNER:
             self._doubts_until = inf
         elif now >= self._doubts_until:

@@ -67,7 +67,7 @@ class Machine:
         """It would expect heartbeats from its peers, and has none."""
         self.is_candidate = False
         """It would have become Active, and waits for the votes of a quorum."""
-        self._any_heard_at = self._joined_at = -inf
+        self.active_since = self._any_heard_at = self._joined_at = -inf
         self._handover = Handover()
         self._announcements = Announcements()
         self.active_interval = config.interval
@@ -180,6 +180,7 @@ class Machine:
     def resume_as_active(self, reason: Reason, now: float) -> None:
         """Go on where an earlier engine on this node has left off."""
         self._become_active(now, reason)
+        self.active_since = -inf
         self._handover.take(now, is_active=True, is_backup=False)
 
     def resume_as_backup(self, reason: Reason, active: bytes, interval: float, now: float) -> None:
@@ -410,6 +411,7 @@ class Machine:
     def _become_active(self, now: float, reason: Reason) -> None:
         self._enter(_ACTIVE, reason)
         self.active_interval, self._advert_at = self.config.interval, now
+        self.active_since = now
         self._handover.release_at(inf)
         self._announcements.start(now)
 

@@ -30,6 +30,8 @@ _UNHEARD, _UNECHOED = 1.6, 2.1
 _FIRST_LOOK, _NEXT_LOOK = 1.5, 0.5
 _MOST_STRANGE_NONCES = 8
 _SKEW_STEP = 1.5
+# A network may double a packet or swap two, so one this few microseconds old is not counted.
+_REORDERING = 500_000
 EVERY_ROUTER = range(256)
 
 
@@ -104,8 +106,10 @@ class Session:
         heard = codec.decode(payload)
         is_trusted = heard.nonce == self._their_nonce
         last = self._their_stamp if is_trusted else self._strange_stamps.get(heard.nonce, 0)
-        if heard.stamp <= last:
+        if heard.stamp < last - _REORDERING:
             raise Dropped(Drop.REPLAYED)
+        if heard.stamp <= last:
+            return (), None
         self.keys.find(heard.key).verify(payload, sender)
         is_new = heard.has_stances and (heard.version > self._their_version or not is_trusted)
         stances = stance_codec.decode(codec.stances_in(payload)) if is_new else None

@@ -93,4 +93,6 @@ def decode(data: bytes) -> dict[int, Stance]:
         raise Dropped(Drop.TRUNCATED) from None
     if at > len(data):
         raise Dropped(Drop.TRUNCATED)
+    # No router has this VRID, and with it a stance could have too many to count in one octet.
+    stances.pop(0, None)
     return stances
