@@ -1,6 +1,7 @@
 """Plays many seeds of the simulation, or tells the story of one: scripts/bench simulate"""
 
 import argparse
+import gc
 import sys
 from collections import Counter
 from functools import partial
@@ -37,6 +38,9 @@ def main():
     if options.replay is not None:
         play(options.replay, tell)
         return
+    # A seed makes many short-lived objects, and collecting them often would take a tenth longer.
+    gc.freeze()
+    gc.set_threshold(50_000)
     failures, times = 0, Counter()
     with Pool() as pool:
         seeds = range(options.first, options.first + options.seeds)

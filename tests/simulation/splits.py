@@ -39,7 +39,7 @@ class Splits:
         self.has_quorum = seed % 4 > 0
         self.members = net.addresses[: dice.choice((3, 3, 3, 3, 3, 3, 4, 5))]
         dice.shuffle(self.members)
-        beat = dice.choice((0.1, 0.25, 0.25, 0.5, 0.5, 0.5))
+        beat = dice.choice((0.1, 0.25, 0.25, *[0.5] * 7))
         self._settings = {
             "quorum": self.has_quorum,
             "heartbeat_interval": beat,

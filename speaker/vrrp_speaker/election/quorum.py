@@ -100,8 +100,9 @@ class Quorum:
         was_standing = self.role in _STANDING or self._has_own_vote
         if is_serving:
             self._keeps_own_until = inf
-        self._keeps_own_until = min(self._keeps_own_until, now + _RELEASE_PATIENCE)
-        is_releasing = self._has_own_vote and has_addresses and now < self._keeps_own_until
+        else:
+            self._keeps_own_until = min(self._keeps_own_until, now + _RELEASE_PATIENCE)
+        is_releasing = self._has_own_vote and has_addresses and now < self._keeps_own_until < inf
         stands = decider.is_candidate and may_stand and self.is_viable
         choice = (
             config.node if is_serving or is_releasing else self._choice(config, decider, stands)

@@ -10,6 +10,7 @@ from tests.unit.engine.test_heartbeats import ever_active, isolate, report
 from tests.unit.protocol.builders import A, B, C
 from vrrp_api.states import Reason, State
 from vrrp_speaker.election import quorum
+from vrrp_speaker.election.router import Router
 
 QUORUM = {"quorum": True, "conflict_detection": False}
 
@@ -61,6 +62,12 @@ def test_any_cut_of_one_or_two_directions_leaves_one_holder_for_good(count, pree
         keeps_its_voter = any({(A, v), (v, A)}.isdisjoint(ways) for v in (B, C))
         assert holder == answering(net) == list(actives) == [A if keeps_its_voter else B], ways
         assert net.overlaps == []
+
+
+def test_renewing_a_lease_reaches_no_election(monkeypatch):
+    net = running()
+    monkeypatch.delattr(Router, "tick")
+    assert seconds_unanswered(net, 2) == 0
 
 
 def test_without_a_majority_nobody_holds_and_each_says_why():
