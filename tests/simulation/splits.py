@@ -165,6 +165,8 @@ class Splits:
         self.net.heal()
         for address in sorted(self._is_down):
             self._boot(address)
+        for address in sorted({*self.members, *self.net.speakers}):
+            self._take_up(address)
 
     def _boot(self, address):
         if address in self._is_down:
