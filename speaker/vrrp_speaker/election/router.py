@@ -236,8 +236,11 @@ class Router:
     def watch_seats(self) -> None:
         """Say which peers' news cannot wait."""
         active = self.machine.hears if is_next_in_line(self, self.decider) else None
+        are_all = self.quorum.is_voting or self._stand_ins.due < inf
         for seat in self.seats:
-            seat.is_urgent = self.quorum.is_voting or seat.session.address == active
+            # The adverts of a peer whose clock is off may be dropped, and then bring no news.
+            is_skewed = seat.session.standing.clock_skew != 0
+            seat.is_urgent = are_all or is_skewed or seat.session.address == active
 
     def take_over_early(self, last_advert_at: float, now: float) -> bool:
         """Do only as much of a tick as a takeover from a lost Active needs, if one is due."""

@@ -184,7 +184,7 @@ def test_a_stepped_clock_leaves_one_holder_and_makes_no_old_advert_good(stepped,
     assert not net.deliver(A, B, at_the_senders_time)
     net.stop(A)
     net.run(0.5)
-    assert (net.holders, net.unserved) == ([B], False)
+    assert (net.holders, net.unserved, actives) == ([B], False, {A, B})
 
 
 def test_a_member_that_is_alone_serves_in_the_end_and_yields_to_the_real_holder():
