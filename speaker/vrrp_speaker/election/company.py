@@ -80,6 +80,10 @@ class Company:
                 self._loss_at = lost_at
             elif all(is_next_in_line(router, machine) for router in routers):
                 machine.lose_the_active(now)
+            # A holder that has failed serves nobody while the Backups wait out their skews.
+            has_failed = machine.has_heard_a_resignation and all(map(_is_active_out, routers))
+            if has_failed and all(is_next_in_line(router, machine) for router in routers):
+                machine.skip_the_skew(now)
         self.due = min(self._loss_at, self._doubts_until)
 
     def elect(self, machine: Machine, routers: Sequence[Member], now: float) -> bool:
@@ -114,6 +118,11 @@ class Company:
         is_free = machine.state is _BACKUP and machine.is_standing_by and not machine.is_candidate
         if is_free and not any(map(_may_have_a_holder, routers)):
             machine.lose_the_active(now)
+
+
+def _is_active_out(router: Member) -> bool:
+    seats = (seat for seat in router.seats if seat.session.address == router.machine.hears)
+    return any((stance := seat.current) and stance.role is Role.OUT for seat in seats)
 
 
 def _may_have_a_holder(router: Member) -> bool:

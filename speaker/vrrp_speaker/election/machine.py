@@ -113,6 +113,10 @@ class Machine:
         return self._timeout_reason is not Reason.NO_ACTIVE_HEARD and not self.config.is_joining
 
     @property
+    def has_heard_a_resignation(self) -> bool:
+        return self._timeout_reason is Reason.ACTIVE_RESIGNED
+
+    @property
     def is_challenger(self) -> bool:
         """As a candidate, it has cause to replace a holder that is alive."""
         return self._timeout_reason not in (Reason.ACTIVE_SILENT, Reason.NO_ACTIVE_HEARD)
@@ -161,6 +165,9 @@ class Machine:
     def lose_the_active(self, now: float) -> None:
         """Heartbeats have shown that it is gone, and that this member is to follow it."""
         self._time_out_at(now, Reason.ACTIVE_SILENT)
+
+    def skip_the_skew(self, now: float) -> None:
+        self._timeout_at = min(self._timeout_at, now)
 
     def win(self, now: float, *, is_predecessor_alive: bool) -> None:
         has_given_way = is_predecessor_alive and self._timeout_reason is Reason.ACTIVE_SILENT
@@ -398,7 +405,7 @@ class Machine:
     @property
     def _latest_planned_claim(self) -> float:
         """If the Active dies meanwhile, the failover comes no later than it would have."""
-        is_planned = self.contests or self._timeout_reason is Reason.ACTIVE_RESIGNED
+        is_planned = self.contests or self.has_heard_a_resignation
         may_wait = is_planned and not self.is_holding
         return self._any_heard_at + self._down_interval if may_wait else -inf
 

@@ -321,7 +321,9 @@ class Router:
         return self.machine.patience_for(advert, sender)
 
     def heard_again(self, time: float) -> None:
-        self._stand_ins.note_advert(self.machine.config, time)
+        # With no repeat at all, the time is that of the last advert, which may be a stand-in.
+        if time > self.machine.heard_at:
+            self._stand_ins.note_advert(self.machine.config, time)
         self.machine.heard_again(time)
         if self.group:
             self.group.machine.heard_again(time)

@@ -13,12 +13,14 @@ from vrrp_speaker.protocol.session import SLOWEST_BEAT, Seat, Session
 _BEATS, _DRIFT = 5, 1.02
 # The kernel counts a lease in ticks, which can lag by some while a virtual CPU is descheduled.
 _TIME_TO_LET_GO = 0.06
+# The kernel's ticks may be 10 ms apart, and the fence needs some of them to spare.
+_SHORTEST_LEASE = 0.1
 TERMS = 2**16 - 1
 
 
 def lease(interval: float) -> float:
     """`interval` is that of the voter's heartbeats."""
-    return _BEATS * min(interval, SLOWEST_BEAT)
+    return max(_BEATS * min(interval, SLOWEST_BEAT), _SHORTEST_LEASE)
 
 
 def promise(interval: float) -> float:

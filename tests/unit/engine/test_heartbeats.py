@@ -10,6 +10,7 @@ from tests.unit.protocol.builders import KEY, WALL, A, B, C
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.plan import LinkCheck
 from vrrp_speaker.election.machine import LONELY_PATIENCE, Machine
+from vrrp_speaker.engine.interfaces import Failed
 from vrrp_speaker.messages import Contact
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.heartbeat import START
@@ -92,6 +93,17 @@ def test_the_next_backup_follows_when_the_best_is_unfit_or_dies_too():
     net.crash(B)
     net.run(0.5)
     assert net.holders == [C]
+
+
+def test_a_router_whose_own_link_fails_moves_at_once_and_alone():
+    net = running(2)
+    speaker, actives = net.speakers[A], ever_active(net)
+    instance = speaker.instance()
+    speaker.kernel.fail(Failed(instance, instance.config, Reason.LINK_DOWN, "eth1 is down"))
+    net.run(0.01)
+    assert [len(net.speakers[each].kernel.held) for each in (A, B, C)] == [1, 1, 0]
+    net.run(5)
+    assert C not in actives
 
 
 def test_a_router_keeps_its_own_interval_in_a_faster_session():
