@@ -227,6 +227,8 @@ class Router:
 
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
         self._stand_ins.note_advert(self.machine.config, now, sender)
+        if not advert.priority:
+            self._stand_ins.note_resignation(sender)
         self._hear(advert, sender, now)
 
     def hear_stand_ins(self, now: float) -> None:

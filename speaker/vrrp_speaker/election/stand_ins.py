@@ -28,6 +28,10 @@ class StandIns:
                 self._needed_from[sender], time + _OVERDUE * config.interval
             )
 
+    def note_resignation(self, sender: bytes) -> None:
+        """Its successor's advert may have overtaken it, and the next one may come too late."""
+        self._needed_from |= {other: -inf for other in self._needed_from if other != sender}
+
     def take(
         self, config: ElectionConfig, seats: list[Seat], now: float
     ) -> list[tuple[Advert, bytes, float]]:
