@@ -107,6 +107,14 @@ class Installation:
 
     def at_rest(self, name="r", count=3):
         """As `settled`, when no change is under way either."""
+
+        def is_observed():
+            router = self.cluster.get(f"{_API}/virtualrouters/{name}")
+            observed = router.get("status", {}).get("observedGeneration")
+            return observed == router["metadata"]["generation"]
+
+        # Until then the condition is about the spec before.
+        until(is_observed, f"the operator to see the last edit of {name}")
         self.wait_for_condition("Settled", "UpToDate", name)
         return self.settled(name, count)
 
