@@ -1,6 +1,8 @@
 """Heartbeats between real speakers. The adverts are mostly too rare to explain what is seen."""
 
+import os
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -63,6 +65,17 @@ def test_a_backup_whose_check_fails_is_passed_over(site):
     site.probe().wait_for_holder("a", streak=1000)
     site.a.host.cut_off()
     site.prober.wait_for_holder("c")
+
+
+def test_only_fast_heartbeats_give_the_engine_real_time_priority(site):
+    site.write(site.router(heartbeatInterval="10ms"), on="a")
+    site.start("a")
+    site.a.wait_until("r", state="Active")
+    # Some kernels refuse it to every process in the tests' control group.
+    is_allowed = not subprocess.run(["chrt", "--rr", "1", "true"]).returncode
+    wait_for(lambda: os.sched_getscheduler(site.a.engine_pid) == os.SCHED_RR * is_allowed, "it")
+    site.write(site.router(**BEATING), on="a")
+    wait_for(lambda: os.sched_getscheduler(site.a.engine_pid) == os.SCHED_OTHER, "it to end")
 
 
 def test_many_routers_share_one_session(site):

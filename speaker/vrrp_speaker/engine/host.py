@@ -33,6 +33,7 @@ from vrrp_speaker.kernel.inventory import SUBNETS, Changes, Subject
 from vrrp_speaker.kernel.macvlans import LinkReaper
 from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.placement import place
+from vrrp_speaker.kernel.scheduling import Scheduling
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vips
@@ -87,7 +88,7 @@ class Host:
             VirtualMac(self._reaper),
             AddressHolder(self.vips, self.view),
         )
-        self._has_to_take_over = False
+        self._has_to_take_over, self._scheduling = False, Scheduling()
         self._draining = Draining(self._drain_tables, self.view)
         fence = Fence(self.fence_tables, FenceProbe(self.fence_tables, mark), self.view)
 
@@ -157,6 +158,7 @@ class Host:
         self._has_to_take_over = True
 
     def keep_up(self) -> None:
+        self._scheduling.follow(router.planned.beat for router in self._routers.values())
         self._to_prepare |= dict.fromkeys(self._to_retry)
         # An address that someone else has just taken over must not be renewed.
         self._follow_events()
