@@ -134,9 +134,12 @@ def heartbeat(data):
         with suppress(Dropped):
             if stranger := session.open(payload, A, 1, WALL)[1]:
                 session.answer(stranger, B, 1, WALL)
+            # One with a stamp of zero is ignored like a doubled one, and raises nothing.
+            has_counted = stranger or session.standing.hears or session.stances
+            assert not has_counted or payload is not data or data == _heartbeat()
+            assert has_counted or payload != _heartbeat()
             session.review(2)
             session.seal(B, 2, WALL)
-            assert payload is not data or data == _heartbeat()
             assert stances.decode(stances.encode(session.stances)) == session.stances
 
 
@@ -170,7 +173,7 @@ SAMPLES = {
     advert: [bytes((n, fix)) + _genuine(s) for n, s in enumerate(_SETTINGS) for fix in (0, 1)],
     trailer: [_genuine({})[12:]],
     notice: [_offer()],
-    heartbeat: [_heartbeat()],
+    heartbeat: [_heartbeat(), bytes(96)],
     ah: [_genuine(_AH)],
     neighbour_discovery: [
         bytes((router_adverts.SOLICITATION, *bytes(7), 1, 1, *bytes(6))),
