@@ -40,7 +40,6 @@ _PRIORITY = nft.PRIORITY + 1
 _MARK_BITS, _MARK = b"\xe0", b"\xa0"
 # Older kernels call a stray packet of a known connection invalid too, and that must cause no reset.
 _TTL_IF_NEW, _TTL_IF_INVALID = 190, 174
-_SYN, _SYN_AND_ACK = b"\x02", b"\x12"
 
 
 def hops_of(way: str) -> str:
@@ -72,15 +71,11 @@ def table_contents(table: nft.Table, family: int, *, may_rewrite: bool) -> list[
     return requests
 
 
-def _protocol(number: int, *, negated: bool = False) -> bytes:
-    return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([number]), negated=negated)
-
-
 def _forwarding(size: int, *, may_rewrite: bool) -> list[bytes]:
     tcp, icmp = socket.IPPROTO_TCP, socket.IPPROTO_ICMP if size == 4 else socket.IPPROTO_ICMPV6
     destination = nft.load(nft.NETWORK_HEADER, 16 if size == 4 else 24, size)
     ttl_place = (nft.NETWORK_HEADER, 8 if size == 4 else 7, 1)
-    ttl, flags = nft.load(*ttl_place), nft.load(nft.TRANSPORT_HEADER, 13, 1)
+    ttl = nft.load(*ttl_place)
     is_new, from_a_client = nft.has_state(nft.CT_NEW), ttl + nft.keep(_MARK_BITS)
     from_a_client += nft.equals(_MARK, negated=True)
 
@@ -95,10 +90,10 @@ def _forwarding(size: int, *, may_rewrite: bool) -> list[bytes]:
     ours = [
         destination + nft.is_in(INVOLVED, negated=True),
         nft.has_state(nft.CT_NEW | nft.CT_INVALID, negated=True),
-        _protocol(tcp) + flags + nft.keep(_SYN_AND_ACK) + nft.equals(_SYN),
-        _protocol(tcp, negated=True) + _protocol(icmp, negated=True),
+        nft.is_bare_syn(),
+        nft.is_protocol(tcp, negated=True) + nft.is_protocol(icmp, negated=True),
         # An error about an unknown connection is invalid, while a ping is new.
-        _protocol(icmp) + is_new,
+        nft.is_protocol(icmp) + is_new,
     ]
     rules = [match + nft.ACCEPT for match in ours]
     if not may_rewrite:
@@ -121,7 +116,10 @@ def _quiet(family: int, *, may_rewrite: bool) -> list[bytes]:
         answer, request, sender = ARP_REPLY, ARP_REQUEST, ARP_SENDER
     else:
         # The kernel sends an advertisement from the address that it is about.
-        kind, sender = _protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE, (nft.NETWORK_HEADER, 8, 16)
+        kind, sender = (
+            nft.is_protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE,
+            (nft.NETWORK_HEADER, 8, 16),
+        )
         answer, request = (kind + nft.equals(k) for k in (NEIGHBOR_ADVERT, NEIGHBOR_SOLICITATION))
     dropped = nft.load(*sender) + nft.is_in(QUIET) + nft.DROP
     rewritten = nft.load(*sender) + nft.is_in(OWN, is_map=True)

@@ -42,7 +42,6 @@ _FAMILY = {
     for size, family in ((4, nft.IPV4), (16, nft.IPV6))
 }
 _SOURCE_AT, _DESTINATION_AT = {4: 12, 16: 8}, {4: 16, 16: 24}
-_SYN, _SYN_AND_ACK = b"\x02", b"\x12"
 # An address stays marked as draining for longer than any lease.
 _DRAINING_FOR = 1000 * (commands.LONGEST_LEASE + 1)
 
@@ -84,10 +83,6 @@ def _has(offset: int, value: bytes, header: int = nft.NETWORK_HEADER) -> bytes:
     return nft.load(header, offset, len(value)) + nft.equals(value)
 
 
-def _is_a(protocol: int) -> bytes:
-    return nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
-
-
 def _address(size: int, is_source: bool) -> bytes:
     offset = (_SOURCE_AT if is_source else _DESTINATION_AT)[size]
     return _FAMILY[size] + nft.load(nft.NETWORK_HEADER, offset, size)
@@ -113,7 +108,9 @@ def _judge(table: nft.Table, size: int, is_source: bool) -> list[Request]:
     is_shut = _is_in(LEASED, size, is_source, negated=True) + is_here
     is_draining = _is_in(DRAINING, size, is_source) + is_here
     kinds = (NEIGHBOR_SOLICITATION, NEIGHBOR_ADVERT) if is_source and size == 16 else ()
-    discovery = [_is_a(socket.IPPROTO_ICMPV6) + ICMP_TYPE + nft.equals(kind) for kind in kinds]
+    discovery = [
+        nft.is_protocol(socket.IPPROTO_ICMPV6) + ICMP_TYPE + nft.equals(kind) for kind in kinds
+    ]
     rules = [
         *(match + state + nft.DROP for match in discovery for state in (is_shut, is_draining)),
         _is_in(SHARED, size, is_source) + nft.ACCEPT,
@@ -125,12 +122,14 @@ def _judge(table: nft.Table, size: int, is_source: bool) -> list[Request]:
 
 def _for_a_drainer() -> list[bytes]:
     """Conntrack is not asked, since a drainer passes on or resets what it does not know."""
-    flags = nft.load(nft.TRANSPORT_HEADER, 13, 1) + nft.keep(_SYN_AND_ACK)
-    matches = [_is_a(socket.IPPROTO_TCP) + flags + nft.equals(_SYN, negated=True)]
+    matches = [nft.is_bare_syn(negated=True)]
     errors = ((socket.IPPROTO_ICMP, (3, 11, 12), 17), (socket.IPPROTO_ICMPV6, (1, 2, 3, 4), 14))
     for protocol, kinds, quoted_protocol_at in errors:
         about_tcp = _has(quoted_protocol_at, bytes([socket.IPPROTO_TCP]), nft.TRANSPORT_HEADER)
-        matches += [_is_a(protocol) + ICMP_TYPE + nft.equals(bytes([k])) + about_tcp for k in kinds]
+        matches += [
+            nft.is_protocol(protocol) + ICMP_TYPE + nft.equals(bytes([k])) + about_tcp
+            for k in kinds
+        ]
     return [*(match + nft.ACCEPT for match in matches), nft.DROP]
 
 

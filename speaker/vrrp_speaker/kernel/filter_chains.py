@@ -19,7 +19,7 @@ _DESTINATION = {
 }
 _ADDRESS_SIZE = {4: 4, 6: 16}
 _ICMP = {
-    family: nft.meta(nft.META_PROTOCOL) + nft.equals(bytes([protocol]))
+    family: nft.is_protocol(protocol)
     for family, protocol in ((4, socket.IPPROTO_ICMP), (6, socket.IPPROTO_ICMPV6))
 }
 ICMP_TYPE = nft.load(nft.TRANSPORT_HEADER, 0, 1)
@@ -83,10 +83,10 @@ def _for_refused(families: frozenset[int]) -> list[bytes]:
     matches = [_DESTINATION[4] + nft.is_in(f"{REFUSED}4")] if 4 in families else []
     if 6 in families:
         to_vip = _DESTINATION[6] + nft.is_in(f"{REFUSED}6")
-        not_icmp = nft.equals(bytes([socket.IPPROTO_ICMPV6]), negated=True)
+        not_icmp = nft.is_protocol(socket.IPPROTO_ICMPV6, negated=True)
         spared = (NEIGHBOR_SOLICITATION, NEIGHBOR_ADVERT, _ROUTER_SOLICITATION)
         not_discovery = b"".join(nft.equals(kind, negated=True) for kind in spared)
-        matches.append(to_vip + nft.meta(nft.META_PROTOCOL) + not_icmp)
+        matches.append(to_vip + not_icmp)
         matches.append(to_vip + _ICMP[6] + ICMP_TYPE + not_discovery)
     return matches
 

@@ -40,6 +40,7 @@ _ADDRESS_TYPES = {4: 7, 16: 8, 12: 7 << 12 | 12 << 6 | 13, 24: 8 << 12 | 12 << 6
 _ETHERTYPE, _LINK_NUMBER = 10, 20
 _FIRST_SMALL_REGISTER = 8
 _ELEMENTS_PER_MESSAGE = 1000
+_SYN, _SYN_AND_ACK = b"\x02", b"\x12"
 
 
 def _number(kind: int, value: int) -> bytes:
@@ -104,6 +105,16 @@ def append_port(loaded: int) -> bytes:
 
 def equals(value: bytes, *, negated: bool = False) -> bytes:
     return _expression("cmp", _number(1, _LOADED), _number(2, negated), _data(3, value))
+
+
+def is_protocol(number: int, *, negated: bool = False) -> bytes:
+    return meta(META_PROTOCOL) + equals(bytes([number]), negated=negated)
+
+
+def is_bare_syn(*, negated: bool = False) -> bytes:
+    """Match a TCP segment that opens a connection, or with `negated` any other TCP segment."""
+    flags = load(TRANSPORT_HEADER, 13, 1) + keep(_SYN_AND_ACK)
+    return is_protocol(socket.IPPROTO_TCP) + flags + equals(_SYN, negated=negated)
 
 
 def clear(bits: int) -> bytes:
