@@ -35,8 +35,7 @@ class Company:
     def __init__(self) -> None:
         self.ceiling = OWNER
         """The highest priority that the member may advertise."""
-        self._loss_at = self._doubts_until = inf
-        self.due = inf
+        self.due = self._doubts_until = inf
 
     def doubt(self, machine: Machine, routers: Sequence[Member], now: float) -> bool:
         """Return whether the ceiling has changed.
@@ -72,19 +71,18 @@ class Company:
 
     def watch(self, machine: Machine, routers: Sequence[Member], now: float) -> None:
         """Call this before the machine is ticked."""
-        self._loss_at = inf
+        self.due = self._doubts_until
         if machine.config.quorum:
             self._keep_to_the_majority(machine, routers, now)
         elif machine.state is _BACKUP and machine.is_standing_by:
             if now < (lost_at := max(when_lost(each, each.machine.heard_at) for each in routers)):
-                self._loss_at = lost_at
+                self.due = min(self.due, lost_at)
             elif all(is_next_in_line(router, machine) for router in routers):
                 machine.lose_the_active(now)
             # A holder that has failed serves nobody while the Backups wait out their skews.
             has_failed = machine.has_heard_a_resignation and all(map(_is_active_out, routers))
             if has_failed and all(is_next_in_line(router, machine) for router in routers):
                 machine.skip_the_skew(now)
-        self.due = min(self._loss_at, self._doubts_until)
 
     def elect(self, machine: Machine, routers: Sequence[Member], now: float) -> bool:
         """Call this after the machine has been ticked. Return whether to tick it again."""
