@@ -62,19 +62,7 @@ def phases(rounds):
 
 
 def last_first_answer(pings, addresses):
-    """One at a time, since asking for all would take the time that is being measured.
-
-    Going through 255 addresses that already answer takes some milliseconds, which are counted.
-    """
-    waiting, end = list(addresses), time.time() + _PATIENCE
-    while waiting and time.time() < end:
-        pings.send(waiting[-1])
-        pings.collect()
-        if waiting[-1] in pings.first_answers:
-            waiting.pop()
-        else:
-            time.sleep(0.0005)
-    return inf if waiting else max(pings.first_answers.values())
+    return pings.last_first_answer(addresses, time.time() + _PATIENCE, pause=0.0005)
 
 
 def crash(site, interval, addresses, phase):

@@ -4,6 +4,7 @@ import socket
 import struct
 import time
 from contextlib import suppress
+from math import inf
 
 from vrrp_speaker.protocol.ip import checksum
 
@@ -36,6 +37,22 @@ class Pings:
                 if packet[20] == _ECHO_REPLY:
                     self.answered += 1
                     self.first_answers.setdefault(address, time.time())
+
+    def last_first_answer(self, addresses, end, pause):
+        """The Unix time by which all have answered, or infinity if they have not by `end`.
+
+        One is asked at a time, since asking for all would take the time that is being measured.
+        Going through 255 addresses that already answer takes some milliseconds, which are counted.
+        """
+        waiting = list(addresses)
+        while waiting and time.time() < end:
+            self.send(waiting[-1])
+            self.collect()
+            if waiting[-1] in self.first_answers:
+                waiting.pop()
+            else:
+                time.sleep(pause)
+        return inf if waiting else max(self.first_answers.values())
 
     def close(self):
         self._socket.close()

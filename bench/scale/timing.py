@@ -8,7 +8,6 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
-from math import inf
 
 from bench.contenders import PRIORITIES, running, takeovers_by_backups, vips, wait_until_all_on
 from bench.scale.pings import Pings
@@ -68,17 +67,8 @@ def _crash(site, addresses, milliseconds, phase):
         due = (adverts.stamps() or seen)[-1] + timer
     time.sleep(max(0, due - 0.01 - time.time()))
     with closing(Pings(site.client)) as pings:
-        waiting = list(addresses)
-        while waiting and time.time() < due + _PATIENCE:
-            # One at a time, since asking for all would take the time that is being measured.
-            pings.send(waiting[-1])
-            pings.collect()
-            if waiting[-1] in pings.first_answers:
-                waiting.pop()
-            else:
-                time.sleep(0.0002)
+        last = pings.last_first_answer(addresses, due + _PATIENCE, pause=0.0002)
     first.reconnect()
-    last = inf if waiting else max(pings.first_answers.values())
     return (last - due) * 1000, (last - cut) * 1000
 
 
