@@ -3,13 +3,12 @@
 import os
 import signal
 import sys
-from pathlib import Path
 
 import pytest
 
-from tests.conftest import require
 from tests.netns.commands import ask, diagnosis
 from tests.netns.site import VIP, VIP6, ip, mac, run, sysctl
+from tests.netns.wall_clock import WallClock
 
 
 def test_a_healthy_system_gets_no_warning(site):
@@ -34,12 +33,9 @@ def test_adverts_that_are_blocked_one_way(running):
 
 
 def test_clock_skew(site):
-    library = next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)
-    require(library, "faketime")
     site.write(site.router(nodes="ab"))
     site.start("a")
-    ahead = {"LD_PRELOAD": str(library), "FAKETIME": "+60", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
-    site.b.start(env=os.environ | ahead)
+    site.b.start(env=os.environ | WallClock(site.folder, seconds_ahead=60).env)
     found = diagnosis(site.a, "ClockSkew")
     assert found["cause"] in [f"192.0.2.2 has a clock that is +{s} s from ours" for s in (59, 60)]
 

@@ -3,16 +3,16 @@
 import os
 import socket
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from tests import released
-from tests.conftest import require, require_root_and
+from tests.conftest import require_root_and
 from tests.netns import drains, frr
 from tests.netns.cuts import contact, is_advert, is_heartbeat, takeovers
 from tests.netns.keepalived import Keepalived
 from tests.netns.site import VIP, VIP6, ip
+from tests.netns.wall_clock import WallClock
 from vrrp_cli.lab.waiting import wait_for
 
 IN_CONTACT = (True, True, True)
@@ -92,22 +92,20 @@ def test_many_routers_share_one_session(site):
 
 
 def test_a_backup_whose_clock_is_stepped_stays_a_backup_and_says_so(site):
-    library = next(Path("/usr/lib").glob("*/faketime/libfaketime.so.1"), None)
-    require(library, "faketime")
-    (offset := site.folder / "offset").write_text("+0")
-    faked = {"LD_PRELOAD": str(library), "FAKETIME_TIMESTAMP_FILE": str(offset)}
-    faked |= {"FAKETIME_NO_CACHE": "1", "FAKETIME_DONT_FAKE_MONOTONIC": "1"}
-    site.write(site.router(**BEATING))
+    router, clock = site.router(**BEATING), WallClock(site.folder)
+    # Their skews are then 70 ms apart, so a busy machine does not change who is first.
+    for member, priority in zip(router["spec"]["members"], (200, 190, 10), strict=True):
+        member["priority"] = priority
+    site.write(router)
     site.start("ac")
     site.a.wait_until("r", state="Active")
-    site.b.start("--hold-off=1", env=faked)
+    site.b.start("--hold-off=1", env=clock.env)
     wait_for_contact(site)
     prober = site.probe()
     prober.wait_for_holder("a")
     mark = prober.mark()
 
-    (draft := site.folder / "draft").write_text("+60")
-    draft.replace(offset)
+    clock.set(seconds_ahead=60)
     wait_for(lambda: site.b.report("r")["drops"].get("OutsideWindow", 0) > 20, "dropped adverts")
     assert site.a.report("r")["contacts"]["b"][4] == 60
     assert (takeovers(site.b), site.holders()) == (0, "a")
