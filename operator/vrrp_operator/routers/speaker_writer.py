@@ -125,7 +125,8 @@ class SpeakerWriter:
         if speaker.spec.routers:
             return {node: partial(self._update, node, SpeakerSpec(), speaker)}
         is_idle = report.liveness is Liveness.ANSWERED and not report.routers
-        if is_idle or report.liveness is Liveness.SILENT:
+        # One that is only late may have begun a drain, which needs its pod.
+        if is_idle or report.is_gone:
             return {node: self._access.deletion(self._observed.speakers, node)}
         return {}
 

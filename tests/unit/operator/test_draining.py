@@ -135,6 +135,19 @@ def test_a_drainer_outlasts_a_late_answer_but_not_its_death(draining):
     assert not has_a_pod(draining, "a")
 
 
+def test_a_dismissed_holder_that_is_late_to_tell_of_its_drain_keeps_its_pod(three):
+    list_members(three, "bc")
+    while assignment(three, "a"):
+        three.run(0.001)
+    three.silent.add("a")
+    three.run(3)
+    assert (dismissed(three), has_a_pod(three, "a")) == (["a"], True)
+    three.silent.clear()
+    three.say("a", drain=DRAIN)
+    three.at_rest()
+    assert assignment(three, "a") == assignment(three, "b")
+
+
 def test_a_drainer_does_not_hide_why_no_member_serves(draining):
     for node in "bc":
         draining.say(node, state="Fault", reason="CheckFailed", hears=None)
