@@ -4,6 +4,15 @@ from contextlib import ExitStack, contextmanager
 
 from tests.cluster.hitless import hitless
 from tests.cluster.installation import until
+from tests.cluster.services import (
+    deploy,
+    fetch,
+    pool,
+    roll_from_b_to_c,
+    router_of,
+    service,
+    wait_for_address,
+)
 
 
 @contextmanager
@@ -73,3 +82,24 @@ def test_a_quorum_through_a_change_of_members_a_rotation_and_a_cut(kube):
             until(lambda: kube.holders() == [], "the last holder to let go")
             kube.wait_for_condition("Ready", "NoMajority")
     kube.settled()
+
+
+def test_a_pool_with_a_quorum_serves_both_kinds_of_service(kube):
+    deploy(kube, "b")
+    kube.apply_document(pool(template={"quorum": True, "heartbeatInterval": "250ms"}))
+    kube.apply_document(service())
+    kube.apply_document(service("local", externalTrafficPolicy="Local"))
+    anywhere, local = (wait_for_address(kube, name) for name in ("web", "local"))
+    until(lambda: fetch(kube, anywhere) == fetch(kube, local) == "b", "HTTP through kube-proxy")
+    assert roll_from_b_to_c(kube, local).holders == ["b", "c"]
+
+    router = router_of(kube, anywhere)
+    first, second, third = kube.at_rest(router)
+    with kube.frozen(first, "speaker"):
+        until(lambda: kube.holders(anywhere) == [second], "a failover")
+        until(lambda: fetch(kube, anywhere) == "c", "HTTP through the successor")
+        with muted(kube.nodes[third]):
+            until(lambda: kube.holders(anywhere) == kube.holders(local) == [], "all to let go")
+            kube.wait_for_condition("Ready", "NoMajority", router)
+    kube.settled(router)
+    until(lambda: fetch(kube, anywhere) == fetch(kube, local) == "c", "both to be back")

@@ -199,6 +199,16 @@ def test_a_stepped_clock_leaves_one_holder_and_makes_no_old_advert_good(stepped,
     assert (net.holders, net.unserved, actives) == ([B], False, {A, B})
 
 
+@pytest.mark.parametrize("stepped", [A, B], ids=["Active", "Backup"])
+def test_a_stepped_clock_does_not_keep_a_leaver_waiting_for_its_successor(stepped):
+    net = running(interval=0.1, heartbeat_interval=0.1)
+    net.clock_error[stepped] = 60
+    net.run(5)
+    net.stop(A)
+    net.run(0.05)
+    assert (net.states[A], net.states[B]) == (State.STOPPED, State.ACTIVE)
+
+
 def test_a_member_that_is_alone_serves_in_the_end_and_yields_to_the_real_holder():
     net = running(members=(B, A, C), preempt=False, interval=0.1, heartbeat_interval=0.1)
     net.crash(A)
