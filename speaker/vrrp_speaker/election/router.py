@@ -228,7 +228,7 @@ class Router:
     def receive(self, advert: Advert, sender: bytes, now: float) -> None:
         self._stand_ins.note_advert(self.machine.config, now, sender)
         if not advert.priority:
-            self._stand_ins.note_resignation(sender)
+            self._stand_ins.note_resignation(sender, self.seats)
         self._hear(advert, sender, now)
 
     def hear_stand_ins(self, now: float) -> None:

@@ -28,9 +28,13 @@ class StandIns:
                 self._needed_from[sender], time + _OVERDUE * config.interval
             )
 
-    def note_resignation(self, sender: bytes) -> None:
+    def note_resignation(self, sender: bytes, seats: list[Seat]) -> None:
         """Its successor's advert may have overtaken it, and the next one may come too late."""
-        self._needed_from |= {other: -inf for other in self._needed_from if other != sender}
+        for seat in seats:
+            # Another leaver's word is old, and the skews after it may have run out already.
+            is_leaving = (stance := seat.heard) and stance.role is Role.LEAVING
+            if seat.session.address != sender and not is_leaving:
+                self._needed_from[seat.session.address] = -inf
 
     def take(
         self, config: ElectionConfig, seats: list[Seat], now: float

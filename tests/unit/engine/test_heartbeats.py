@@ -209,6 +209,25 @@ def test_a_stepped_clock_does_not_keep_a_leaver_waiting_for_its_successor(steppe
     assert (net.states[A], net.states[B]) == (State.STOPPED, State.ACTIVE)
 
 
+def test_an_earlier_resignation_does_not_shorten_the_skews_after_the_next():
+    net = Network(4, seed=1)
+    first, second, *backups = net.addresses
+    for me, priority in zip(net.addresses, (250, 240, 220, 200), strict=True):
+        net.plan(me, *routers(me, 1, net.addresses, priority=priority, heartbeat_interval=1.0))
+    net.run(5.05)
+    # The first leaver does not hear its successor, so its heartbeats go on saying that it leaves.
+    net.blocked.add((second, first))
+    net.stop(first)
+    net.run(0.3)
+    assert (net.states[first], net.states[second]) == (State.LEAVING, State.ACTIVE)
+    actives = ever_active(net)
+    net.stop(second)
+    net.run(0.1)
+    assert not actives
+    net.run(1)
+    assert actives == {backups[0]}
+
+
 def test_a_member_that_is_alone_serves_in_the_end_and_yields_to_the_real_holder():
     net = running(members=(B, A, C), preempt=False, interval=0.1, heartbeat_interval=0.1)
     net.crash(A)
