@@ -21,14 +21,15 @@ class Readiness:
 
     def __call__(self) -> bool:
         status = self._status
+        awaits_a_vote = any(map(self._awaits_its_vote, status.plan.value.routers))
         # One that has taken over stands where the old speaker stood, whose probes it now answers.
-        self._was_ready |= bool(status.inherited.value)
+        self._was_ready |= bool(status.inherited.value) and not awaits_a_vote
         self._was_ready = self._was_ready or (
             status.in_force
             and self._is_understood()
             and not any(router.join_patience for router in status.plan.value.routers)
             and all(map(_has_found_its_place, status.routers.value.values()))
-            and not any(map(self._awaits_its_vote, status.plan.value.routers))
+            and not awaits_a_vote
             and status.knows_its_clouds
             and not any(map(self._awaits_connections, status.syncs.value))
         )

@@ -9,6 +9,7 @@ from tests.simulation.splits import member
 from tests.unit.engine.test_heartbeats import ever_active, isolate, report
 from tests.unit.protocol.builders import A, B, C
 from vrrp_api.states import Reason, State
+from vrrp_speaker.agent.readiness import Readiness
 from vrrp_speaker.election import quorum
 from vrrp_speaker.election.router import Router
 
@@ -122,6 +123,20 @@ def test_a_voter_that_restarts_does_not_vote_twice(monkeypatch, waits):
     net.run(5)
     assert answering(net) == [B]
     assert bool(net.overlaps) != waits
+
+
+def test_an_upgrade_in_place_does_not_make_a_speaker_ready_before_it_votes():
+    net = running()
+    net.crash(C)
+    plan(net, C)
+    net.run(1)
+    net.speakers[C].replace_engine()
+    is_ready = Readiness(net.speakers[C].status, lambda: True)
+    net.run(1)
+    assert net.speakers[C].status.inherited.value
+    assert not is_ready()
+    net.run(1)
+    assert is_ready()
 
 
 def test_members_that_have_different_lists_elect_one_holder():
