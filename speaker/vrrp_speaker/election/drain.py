@@ -39,15 +39,20 @@ class Drain:
         self.due = inf
         self._drains_so_far = 0
         self._was_serving = self._is_asked = False
-        self._asked_until = self._offer_at = self._begun_at = -inf
+        self._asked_until = self._offer_at = self._waits_since = -inf
         self._lets_go_at = inf
         self._answers: dict[bytes, tuple[Kind, float]] = {}
+        self._active: bytes | None = None
 
     def hear(self, notice: Notice, sender: bytes, now: float) -> None:
         if notice.kind is Kind.ASK:
             self._is_asked, self._asked_until = True, now + LAPSE
         elif notice.is_answer and self.is_offering:
             self._answers[sender] = (notice.kind, now)
+
+    def note_resignation(self) -> None:
+        """The successor may have only just joined, and must have the offer before it claims."""
+        self._offer_at = -inf
 
     def note_count(self, number: int, connections: int | None) -> None:
         if number == self.number:
@@ -56,7 +61,7 @@ class Drain:
     def begin(self, now: float, age: float = 0, connections: int | None = None) -> None:
         """With `age`, go on with the drain of an earlier engine on this node."""
         self._drains_so_far += 1
-        self.number, self.started_at, self._begun_at = self._drains_so_far, now - age, now
+        self.number, self.started_at, self._waits_since = self._drains_so_far, now - age, now
         self.connections, self.failure, self._lets_go_at = connections, "", inf
 
     def tick(
@@ -87,8 +92,12 @@ class Drain:
         return self._notices(was_offering, is_serving, now)
 
     def _go_on(self, active: bytes | None, interval: float, parting: float, now: float) -> None:
+        # A new Active that has missed the offer gets it again, and time to answer.
+        if active and active != self._active and active not in self._answers:
+            self._waits_since = self._offer_at = now
+        self._active = active
         if self._lets_go_at == inf:
-            kind, answered_at = self._answers.get(active or b"", (None, self._begun_at))
+            kind, answered_at = self._answers.get(active or b"", (None, self._waits_since))
             # An Active that has answered may have died, and its successor takes time to be heard.
             patience = 2 * LAPSE + 4 * interval if kind else _FIRST_ANSWER_PATIENCE
             is_in_vain = kind in _REFUSALS or now >= answered_at + patience

@@ -229,6 +229,7 @@ class Router:
         self._stand_ins.note_advert(self.machine.config, now, sender)
         if not advert.priority:
             self._stand_ins.note_resignation(sender, self.seats)
+            self.drain.note_resignation()
         self._hear(advert, sender, now)
 
     def hear_stand_ins(self, now: float) -> None:

@@ -68,6 +68,37 @@ def test_a_drain_lasts_until_its_timeout_and_then_all_is_quiet():
     assert (notices_of(net), net.speakers[B].kernel.draining.drainers) == ([], ())
 
 
+def draining_unheard_by_c():
+    """A drains, B is Active, and C has had no offer for longer than one counts."""
+    net = settled()
+    net.blocked.add((A, C))
+    edit(net, B, priority=250)
+    net.run(5)
+    net.captured.clear()
+    time_until(net, lambda: Kind.OFFER in notices_of(net))
+    return net
+
+
+def test_a_newcomer_has_the_offer_before_it_follows_a_resignation():
+    net = draining_unheard_by_c()
+    net.heal()
+    edit(net, A, priority=50)
+    net.stop(B)
+    net.run(5)
+    assert net.states[C] is State.ACTIVE
+    assert (report(net, A).connections, net.connections.broken) == (1, 0)
+
+
+def test_a_drain_of_idle_connections_outlasts_a_new_active_that_has_missed_the_offer():
+    net = draining_unheard_by_c()
+    net.connections.are_opened = False
+    edit(net, C, priority=254)
+    time_until(net, lambda: net.states[C] is State.ACTIVE)
+    net.heal()
+    net.run(5)
+    assert (report(net, A).connections, report(net, A).cannot_drain) == (1, "")
+
+
 def test_a_planned_claim_waits_for_the_rules():
     net = settled()
     edit(net, B, priority=250)
