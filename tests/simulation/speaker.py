@@ -213,6 +213,11 @@ class Speaker:
         self._lines += self._feed.news().splitlines()
         self.turn()
 
+    def take_up_news(self):
+        """Act on the heartbeats that were put off, as any packet would make the router do."""
+        self.engine._touch(self.instance())
+        self.turn()
+
     def turn(self):
         if self.is_stalled or self.engine.is_finished:
             return

@@ -133,6 +133,7 @@ class World:
 
     def _expect_no_effect(self, victim, source, payload, kind):
         machine = victim.machine
+        self.net.speakers[victim.address].take_up_news()
         before = (machine.state, machine.is_holding, machine.hears)
         is_believed = self.net.deliver(source, victim.address, payload)
         if is_believed or before != (machine.state, machine.is_holding, machine.hears):
