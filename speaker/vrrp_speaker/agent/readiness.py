@@ -21,19 +21,21 @@ class Readiness:
 
     def __call__(self) -> bool:
         status = self._status
-        awaits_a_vote = any(map(self._awaits_its_vote, status.plan.value.routers))
-        # One that has taken over stands where the old speaker stood, whose probes it now answers.
-        self._was_ready |= bool(status.inherited.value) and not awaits_a_vote
-        self._was_ready = self._was_ready or (
+        if not (self._was_ready or any(map(self._awaits_its_vote, status.plan.value.routers))):
+            # An heir stands where the old speaker stood, whose probes it now answers.
+            self._was_ready = bool(status.inherited.value) or self._could_take_over()
+        return self._was_ready and status.running_revision.value is not None
+
+    def _could_take_over(self) -> bool:
+        status = self._status
+        return (
             status.in_force
             and self._is_understood()
             and not any(router.join_patience for router in status.plan.value.routers)
             and all(map(_has_found_its_place, status.routers.value.values()))
-            and not awaits_a_vote
             and status.knows_its_clouds
             and not any(map(self._awaits_connections, status.syncs.value))
         )
-        return self._was_ready and status.running_revision.value is not None
 
     def _awaits_its_vote(self, router: PlannedRouter) -> bool:
         report = self._status.routers.value.get(router.name)
