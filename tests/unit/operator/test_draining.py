@@ -35,6 +35,13 @@ def dismissed(cluster):
     return [each["node"] for each in departing if each.get("serves") is False]
 
 
+def dismiss_the_holder(cluster):
+    """Stop at the moment when `a` loses the router, before it has answered."""
+    list_members(cluster, "bc")
+    while assignment(cluster, "a"):
+        cluster.run(0.001)
+
+
 def failing(cluster):
     return {c["type"]: c["reason"] for c in cluster.status()["conditions"] if c["status"] != "True"}
 
@@ -51,9 +58,7 @@ def three():
 @pytest.fixture
 def draining(three):
     """The holder `a` has been dismissed, and began to drain only when it had lost the router."""
-    list_members(three, "bc")
-    while assignment(three, "a"):
-        three.run(0.001)
+    dismiss_the_holder(three)
     three.say("a", drain=DRAIN)
     three.at_rest()
     return three
@@ -136,9 +141,7 @@ def test_a_drainer_outlasts_a_late_answer_but_not_its_death(draining):
 
 
 def test_a_dismissed_holder_that_is_late_to_tell_of_its_drain_keeps_its_pod(three):
-    list_members(three, "bc")
-    while assignment(three, "a"):
-        three.run(0.001)
+    dismiss_the_holder(three)
     three.silent.add("a")
     three.run(3)
     assert (dismissed(three), has_a_pod(three, "a")) == (["a"], True)
