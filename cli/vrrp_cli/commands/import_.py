@@ -25,7 +25,7 @@ def import_(
     """Print the manifests for a file. Each line that is not carried over is named on stderr."""
     from vrrp_api.problems import Refused
     from vrrp_cli.importing.command import convert
-    from vrrp_cli.importing.keepalived import Host
+    from vrrp_cli.importing.keepalived.instances import Host
 
     home = namespace_or_own(namespace) if target is Target.CLUSTER else None
     host = Host(node, config_id or node.partition(".")[0], address, home) if node else None

@@ -7,8 +7,9 @@ import yaml
 
 from vrrp_api.documents import read_text
 from vrrp_api.problems import Problem, Refused
-from vrrp_cli.importing import keepalived, metallb
-from vrrp_cli.importing.keepalived import Host
+from vrrp_cli.importing import metallb
+from vrrp_cli.importing.keepalived import instances
+from vrrp_cli.importing.keepalived.instances import Host
 
 
 class _Dumper(yaml.SafeDumper):
@@ -26,7 +27,7 @@ def convert(path: Path, host: Host | None) -> tuple[str, list[Problem]]:
     if is_metallb:
         documents = metallb.convert(path, notes)
     elif host:
-        documents = keepalived.convert(path, host, notes)
+        documents = instances.convert(path, host, notes)
     else:
         raise Refused(Problem("--node", "is required for a keepalived.conf"))
     return yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False), sorted(set(notes), key=_order)

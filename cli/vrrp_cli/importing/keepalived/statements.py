@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from vrrp_api.problems import Problem, Refused, quoted
-from vrrp_cli.importing.lines import MOST_DEPTH, Line
+from vrrp_cli.importing.keepalived.lines import MOST_DEPTH, Line
 
 # An escaped quote opens nothing. To try each for its end would take quadratic time.
 _WORD = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'[^']*'|\\"|[^\s{}]|(?<=\$)\{[^{}]*\})+|[{}]""")

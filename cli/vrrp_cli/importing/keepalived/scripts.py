@@ -5,7 +5,7 @@ from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from vrrp_api.problems import Problem
-from vrrp_cli.importing.statements import Statement, split
+from vrrp_cli.importing.keepalived.statements import Statement, split
 
 _STATES = {"master": "Active", "backup": "Backup", "fault": "Fault", "stop": "Stopped"}
 # A later weight overrides an earlier one, but need not repeat its `reverse`.

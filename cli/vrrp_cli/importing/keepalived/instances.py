@@ -13,10 +13,10 @@ from vrrp_api.groups import Groups
 from vrrp_api.names import API_VERSION
 from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import RouterSpec
-from vrrp_cli.importing.credentials import authentication
-from vrrp_cli.importing.lines import Reader
-from vrrp_cli.importing.scripts import Scripts, duration
-from vrrp_cli.importing.statements import Statement, tree
+from vrrp_cli.importing.keepalived.credentials import authentication
+from vrrp_cli.importing.keepalived.lines import Reader
+from vrrp_cli.importing.keepalived.scripts import Scripts, duration
+from vrrp_cli.importing.keepalived.statements import Statement, tree
 
 Document = dict[str, Any]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from vrrp_api.documents import read_text
 from vrrp_api.problems import Problem, Refused
-from vrrp_cli.importing.scripts import duration
-from vrrp_cli.importing.statements import Statement
+from vrrp_cli.importing.keepalived.scripts import duration
+from vrrp_cli.importing.keepalived.statements import Statement
 
 _UNSIGNED = (
     "kube-vrrp signs all unicast, so it cannot join this group. Give every node the Secret that is"

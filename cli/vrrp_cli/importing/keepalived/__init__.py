@@ -1,0 +1,1 @@
+"""Reads a keepalived.conf as keepalived does, and turns it into routers."""
