@@ -7,6 +7,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from vrrp_api import cloud_rules, router_rules
+from vrrp_api.address_settings import AddressSetting
 from vrrp_api.addresses import HostAddress, VirtualAddress, family
 from vrrp_api.authentication import Authentication
 from vrrp_api.checks import Check
@@ -131,6 +132,11 @@ class RouterSpec(Model):
     interfaces: Interfaces | None = None
     """Instead of interface: names, or patterns such as enp*, of which each node uses the first that
     one of its links has."""
+    address_settings: Annotated[list[AddressSetting], Field(max_length=MAX_ADDRESSES)] | None = None
+    """For single addresses: a link of their own, or no place in the adverts."""
+    adopt: bool | None = None
+    """With true, a member that finds an address already on its link takes it over in place, or
+    removes it if another member is Active. A node's own address is never adopted."""
     conflict_detection: bool | None = None
     """Whether to ask the LAN for an address before first taking it, and to leave it to any other
     host that answers. This is on by default, except with a cloud."""
@@ -177,6 +183,9 @@ class RouterSpec(Model):
     """Routes that the holder of the addresses has, and no other member."""
     rules: RoutingRules | None = None
     """Routing rules, as of `ip rule`, that the holder of the addresses has."""
+    publish_routes: bool | None = None
+    """With true, the holder has a route for each address that FRR or BIRD on the node can announce
+    by BGP."""
     checks: Annotated[list[Check], Field(max_length=MAX_CHECKS)] | None = None
     """A member stands for election only while all pass. One with a weight lowers its priority."""
     cloud: Cloud | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from vrrp_api import cloud_rules, routes
+from vrrp_api import address_settings, cloud_rules, routes
 from vrrp_api.addresses import family, is_link_local
 from vrrp_api.fields import Rule, seconds
 from vrrp_api.problems import Inconsistent
@@ -69,8 +69,17 @@ RULES: list[Rule["RouterSpec"]] = [
     Rule(
         "version",
         "2 cannot carry IPv6 addresses",
-        "self.version == 3 || !self.addresses.exists(a, a.contains(':'))",
-        lambda s: s.version == 3 or 6 not in s.families,
+        "self.version == 3 || !self.addresses.exists(a, a.contains(':'))"
+        f" || !{_IS_IPV6} && has(self.addressSettings)"
+        " && self.addressSettings.exists(s, !s.advertised && s.address.contains(':'))",
+        lambda s: (
+            s.version == 3
+            or 6 not in s.families
+            or (
+                s.family == 4
+                and 6 in map(family, address_settings.unadvertised(s.address_settings))
+            )
+        ),
     ),
     Rule(
         "advertInterval",
@@ -237,6 +246,7 @@ def check_lists(spec: "RouterSpec") -> None:
     _check_distinct("members[{}].node", [member.node for member in members])
     _check_distinct("members[{}].address", [member.address for member in members])
     _check_distinct("members[{}].syncAddress", [member.sync_address for member in members])
+    address_settings.check(spec)
     routes.check_lists(spec.routes or (), spec.rules or (), ips)
     if spec.conntrack_sync:
         _check_sync_addresses(spec)

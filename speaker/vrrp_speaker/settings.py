@@ -33,6 +33,8 @@ class RouterConfig(ElectionConfig):
     interface: str | None = None
     interfaces: list[str] | None = None
     """Names or patterns, of which the first that fits takes the place of `interface`."""
+    address_links: dict[str, str] = field(default_factory=dict)
+    """Those of `addresses` that have a link of their own, each with its name."""
     virtual_mac: bool = False
     accept: bool = True
     allowed_ports: list[str] | None = None

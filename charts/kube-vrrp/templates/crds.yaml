@@ -122,6 +122,40 @@ spec:
                 type: array
                 description: 'Instead of interface: names, or patterns such as enp*,
                   of which each node uses the first that one of its links has.'
+              addressSettings:
+                items:
+                  properties:
+                    address:
+                      description: One of the router's, without its prefix length.
+                      maxLength: 45
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a unicast IP address
+                        rule: isIP(self) && (ip(self).isGlobalUnicast() || ip(self).isLinkLocalUnicast())
+                    interface:
+                      maxLength: 127
+                      pattern: ^[!-.0-~]+$
+                      type: string
+                      description: The link that this address goes on, whichever the
+                        router and its members name. The adverts stay where they are.
+                    advertised:
+                      default: true
+                      description: With false the address moves with the others, but
+                        the adverts do not list it. That is for a group with keepalived,
+                        which calls such an address excluded.
+                      type: boolean
+                  required:
+                  - address
+                  type: object
+                maxItems: 255
+                type: array
+                description: 'For single addresses: a link of their own, or no place
+                  in the adverts.'
+              adopt:
+                type: boolean
+                description: With true, a member that finds an address already on
+                  its link takes it over in place, or removes it if another member
+                  is Active. A node's own address is never adopted.
               conflictDetection:
                 type: boolean
                 description: Whether to ask the LAN for an address before first taking
@@ -709,6 +743,10 @@ spec:
                     ? a.priority : 0) == (has(b.priority) ? b.priority : 0)))'
                 description: Routing rules, as of `ip rule`, that the holder of the
                   addresses has.
+              publishRoutes:
+                type: boolean
+                description: With true, the holder has a route for each address that
+                  FRR or BIRD on the node can announce by BGP.
               checks:
                 items:
                   properties:
@@ -1152,6 +1190,8 @@ spec:
                 && m.priority == 255).size() < 2'
             - message: version 2 cannot carry IPv6 addresses
               rule: self.version == 3 || !self.addresses.exists(a, a.contains(':'))
+                || !self.addresses[0].contains(':') && has(self.addressSettings) &&
+                self.addressSettings.exists(s, !s.advertised && s.address.contains(':'))
             - message: advertInterval must be from 10ms to 40.95s in version 3
               rule: self.version == 2 || !has(self.advertInterval) || duration(self.advertInterval)
                 <= duration('40.95s')

@@ -66,13 +66,20 @@ def config_for(
         has_outsiders = not all(each.node for each in spec.members)
     beat = seconds(spec.heartbeat_interval or "0s") or (spec.interval if spec.quorum else 0)
     others = {n: each for n, each in spec.node_members.items() if each is not member}
+    addresses = _addresses(spec, spec.vrid)
+    by_ip = {address.partition("/")[0]: address for address in addresses}
+    settings = {by_ip[each.address]: each for each in spec.address_settings or ()}
     return PlannedRouter(
         name=name,
         vrid=spec.vrid,
         priority=priorities(spec.members)[spec.members.index(member)],
         source=member.address or ("0.0.0.0" if spec.family == 4 else "::"),
         peers=[peer.address for peer in spec.members if peer.address and peer is not member],
-        addresses=_addresses(spec, spec.vrid),
+        addresses=addresses,
+        unadvertised=[address for address, each in settings.items() if not each.advertised],
+        address_links={a: each.interface for a, each in settings.items() if each.interface},
+        adopts=bool(spec.adopt),
+        publish_routes=bool(spec.publish_routes),
         keys=keyring.keys if signs else {},
         active_key=keyring.active if signs else 0,
         window=int(seconds(auth.window))

@@ -25,6 +25,7 @@ _FIELDS = """
 _LATER_FIELDS = """
     interfaces conflict_detection has_outsiders uses_priority_one is_for_services drain_timeout
     cannot_drain has_owner node speakers heartbeat_interval quorum electorates routes rules
+    unadvertised address_links adopts publish_routes
 """
 
 

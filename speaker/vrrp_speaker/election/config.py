@@ -30,6 +30,10 @@ class ElectionConfig(WireConfig):
     """Some member is planned with the priority of `UNABLE`, which therefore means nothing."""
     conflict_detection: bool | None = None
     """This is None if the user has not said."""
+    adopts: bool = False
+    """An address that another program has left on the link is taken over."""
+    publish_routes: bool = False
+    """The holder has routes to the addresses, for a routing daemon on the node to announce."""
     is_for_services: bool = False
     """Its addresses are of different Services, so one that is taken must not hold up the rest."""
     has_checks: bool = False

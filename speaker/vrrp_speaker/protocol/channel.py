@@ -35,7 +35,7 @@ _FORGERIES = frozenset((Drop.BAD_SIGNATURE, Drop.UNKNOWN_KEY, Drop.OUTSIDE_WINDO
 
 def packet_size(config: WireConfig) -> int:
     """The size of the IP packet that carries an advert."""
-    count = sum((":" in address) == (config.family == 6) for address in config.addresses)
+    count = len(config.advertised)
     size = 20 + 8 + 4 * count if config.family == 4 else 40 + 8 + 16 * count
     size += 8 * (config.version == 2) + 8 * (config.transport == "UDP")
     return size + {"HMAC": SIZE, "AH": AH_SIZE}.get(config.authentication, 0)
@@ -76,8 +76,7 @@ class Channel:
         self._peers = peers
         self.traffic.keep_only(peers)
         self._group = codec.GROUPS[config.family] if config.is_multicast else None
-        addresses = map(ip.packed, config.addresses)
-        carried = tuple(address for address in addresses if ip.family(address) == config.family)
+        carried = tuple(map(ip.packed, config.advertised))
         self._advert = Advert(config.vrid, config.priority, round(config.interval * 100), carried)
         self.disagreements.memory = max(MEMORY, 3 * config.interval)
         self.checksums.configure(config)

@@ -36,10 +36,18 @@ class WireConfig:
     hmac_input: Literal["Current", "Draft00"] = "Current"
     has_outsiders: bool = False
     """Some member is not a speaker."""
+    unadvertised: list[str] = field(default_factory=list)
+    """Those of `addresses` that the adverts leave out."""
 
     @property
     def family(self) -> int:
         return 6 if ":" in self.addresses[0] else 4
+
+    @property
+    def advertised(self) -> list[str]:
+        """The addresses that an advert lists."""
+        is_ipv6, left_out = self.family == 6, set(self.unadvertised)
+        return [a for a in self.addresses if (":" in a) == is_ipv6 and a not in left_out]
 
     @property
     def is_multicast(self) -> bool:

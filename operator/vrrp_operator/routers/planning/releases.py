@@ -25,6 +25,12 @@ def _needs(spec: RouterSpec, is_for_services: bool) -> Iterator[tuple[str, str]]
         yield "routes", "routes that move with the addresses"
     if spec.rules is not None:
         yield "rules", "rules that move with the addresses"
+    if spec.address_settings is not None:
+        yield "addressSettings", "settings for single addresses"
+    if spec.adopt:
+        yield "adopt", "the means to take addresses over"
+    if spec.publish_routes:
+        yield "publishRoutes", "routes for a routing daemon"
     if spec.cloud and spec.cloud.provider not in _PROVIDERS_OF_THE_LAST_RELEASE:
         yield f"cloud.{spec.cloud.provider}", "the newer providers"
     if spec.cloud and spec.cloud.declared_mode.is_translated and is_for_services:

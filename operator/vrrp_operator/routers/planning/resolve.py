@@ -244,6 +244,8 @@ class _Planner:
                 "members": chosen,
                 # An older speaker would refuse even a false.
                 "quorum": asked.quorum or None,
+                "adopt": asked.adopt or None,
+                "publish_routes": asked.publish_routes or None,
                 "vrid": asked.vrid or self._free_vrid(router.name, asked, chosen, last_vrid),
                 "authentication": auth.model_copy(
                     update={"secret_name": secret, "rotate_every": None}
