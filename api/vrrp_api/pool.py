@@ -127,6 +127,8 @@ class Template(Model):
     """As in a VirtualRouter."""
     interfaces: Interfaces | None = None
     """As in a VirtualRouter."""
+    adopt: bool | None = None
+    """As in a VirtualRouter."""
     conflict_detection: bool | None = None
     """As in a VirtualRouter."""
     advert_interval: AdvertInterval | None = None
@@ -149,6 +151,8 @@ class Template(Model):
     """As in a VirtualRouter. A node has them while it holds any of the pool's addresses."""
     rules: RoutingRules | None = None
     """As in a VirtualRouter. A node has them while it holds any of the pool's addresses."""
+    publish_routes: bool | None = None
+    """As in a VirtualRouter."""
     checks: Annotated[list[Check], Field(max_length=MAX_CHECKS - 1)] | None = None
     """As in a VirtualRouter. A Local Service has its check of kube-proxy besides."""
     cloud: Cloud | None = None

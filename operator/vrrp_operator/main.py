@@ -41,6 +41,7 @@ class Options:
     template: str
     lease_seconds: int
     is_default: bool
+    further_classes: tuple[str, ...]
     grace: float
     health: tuple[str, int] | None
     metrics: tuple[str, int] | None
@@ -51,7 +52,7 @@ def run(options: Options) -> None:
     me = f"{socket.gethostname()}_{os.urandom(4).hex()}"
     errors, wake, stopping = Errors(), threading.Event(), threading.Event()
     routers = Observed(options.namespace, options.template)
-    services = ObservedServices(options.is_default)
+    services = ObservedServices(options.is_default, options.further_classes)
     leases = lease_cache(options.namespace)
     leadership = Leadership(Api(), leases, me, options.lease_seconds, time, errors)
     api = Api(before_write=leadership.check)

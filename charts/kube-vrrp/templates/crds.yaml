@@ -2122,6 +2122,9 @@ spec:
                     minItems: 1
                     type: array
                     description: As in a VirtualRouter.
+                  adopt:
+                    type: boolean
+                    description: As in a VirtualRouter.
                   conflictDetection:
                     type: boolean
                     description: As in a VirtualRouter.
@@ -2414,6 +2417,9 @@ spec:
                         : 0)))'
                     description: As in a VirtualRouter. A node has them while it holds
                       any of the pool's addresses.
+                  publishRoutes:
+                    type: boolean
+                    description: As in a VirtualRouter.
                   checks:
                     items:
                       properties:

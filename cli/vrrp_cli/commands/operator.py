@@ -28,6 +28,10 @@ def operator(
     default_load_balancer: Annotated[
         bool, Option(help="Also serve LoadBalancer Services that name no class.")
     ] = False,
+    load_balancer_class: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Also serve the Services of this class. It can be repeated."),
+    ] = None,
     replace_after: Annotated[
         int, Option(min=5, help="Seconds for which a member must be dead to be replaced.")
     ] = 300,
@@ -46,6 +50,7 @@ def operator(
         template=speaker_template,
         lease_seconds=lease_seconds,
         is_default=default_load_balancer,
+        further_classes=tuple(load_balancer_class or ()),
         grace=replace_after,
         health=(health_address, health_port) if health_port else None,
         metrics=(metrics_address, metrics_port) if metrics_port else None,

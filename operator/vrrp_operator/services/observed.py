@@ -54,8 +54,8 @@ class Slice:
 
 
 class ObservedServices:
-    def __init__(self, is_default: bool) -> None:
-        classes = (LOAD_BALANCER_CLASS, None) if is_default else (LOAD_BALANCER_CLASS,)
+    def __init__(self, is_default: bool, further_classes: tuple[str, ...] = ()) -> None:
+        classes = (LOAD_BALANCER_CLASS, *further_classes, *([None] if is_default else []))
         balancers = {"fieldSelector": "spec.type=LoadBalancer"}
         self.pools = Cache(client.POOLS, None, _pool)
         self.services = Cache(client.SERVICES, None, partial(_service, classes), **balancers)

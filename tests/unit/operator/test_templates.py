@@ -11,6 +11,7 @@ from vrrp_api.router import RouterSpec
 LEFT_OUT = {
     "addresses": "they are the Services'",
     "allowedPorts": "they are the Services'",
+    "addressSettings": "they name addresses, which are the Services'",
     "vrid": "a pool has many routers, and each needs its own",
     "members": "a Local Service's follow its pods, and the selectors can name nodes",
     "group": "a group has one set of members, and would put every Service on one node",
@@ -28,6 +29,8 @@ SETTINGS = {
     "heartbeatInterval": "10ms",
     "quorum": True,
     "virtualMAC": True,
+    "adopt": True,
+    "publishRoutes": True,
     "hooks": [{"exec": {"program": "tell"}}],
     "routes": [{"to": "0.0.0.0/0", "via": "192.0.2.9", "table": 77}],
     "rules": [{"from": "198.18.0.0/24", "table": 77}],
