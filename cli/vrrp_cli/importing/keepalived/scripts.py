@@ -5,6 +5,7 @@ from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 from vrrp_api.problems import Problem
+from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.keepalived.statements import Statement, split
 
 _STATES = {"master": "Active", "backup": "Backup", "fault": "Fault", "stop": "Stopped"}
@@ -24,9 +25,28 @@ def duration(seconds: Decimal) -> str:
 
 
 class Scripts:
-    def __init__(self, root: Statement, notes: list[Problem]) -> None:
+    def __init__(
+        self, root: Statement, notes: list[Problem], programs: Programs | None = None
+    ) -> None:
         self._defined = {s.value: s for s in root.children if s.words[0] == "vrrp_script"}
-        self._notes = notes
+        self._notes, self._programs = notes, programs
+
+    def priority_and_checks(
+        self, instance: Statement, group: Statement | None, priority: int
+    ) -> tuple[int, list[dict[str, Any]]]:
+        """We only subtract, so a weight that keepalived adds is part of the priority."""
+        checks: list[dict[str, Any]] = []
+        weighs = not group or group.last("sync_group_tracking_weight", "global_tracking")
+        tracked = self.tracked(instance) + (self.tracked(group) if group else [])
+        for check, weight, source in tracked:
+            if weight and not weighs:
+                self._notes.append(source.problem("a weight counts for nothing in a sync group"))
+                checks += [check] * ("link" in check)
+                continue
+            checks.append(check | ({"weight": abs(weight)} if weight else {}))
+            if weight > 0 and priority < 255:
+                priority = min(priority + weight, 254)
+        return priority, checks
 
     def tracked(self, block: Statement) -> list[Tracked]:
         """Of an instance or a sync group."""
