@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 from weakref import WeakKeyDictionary
 
 import yaml
@@ -35,10 +35,14 @@ def read_bytes(path: Path) -> bytes:
     """Raises `Refused`."""
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            return read_all(file)
     except OSError as error:
         raise Refused(Problem("", f"cannot be read: {error.strerror}")) from None
-    if len(content) > MAX_BYTES:
+
+
+def read_all(file: BinaryIO) -> bytes:
+    """Raises `Refused`."""
+    if len(content := file.read(MAX_BYTES + 1)) > MAX_BYTES:
         raise Refused(Problem("", f"is larger than the limit of {MAX_BYTES >> 20} MiB"))
     return content
 

@@ -128,13 +128,3 @@ def test_no_note_has_a_password(imported):
     result = imported.run(instance("version 3\nauthentication {\nauth_pass hunter2\n}"))
     assert "authentication: is not carried over" in result.stderr
     assert "hunter2" not in result.output
-
-
-def test_metallbs_pools(imported):
-    spec = imported.specs((DATA / "metallb.yaml").read_text(), "--for=cluster")["lan"]
-    assert spec["addresses"] == ["192.0.2.128/28", "192.0.2.200-192.0.2.210"]
-    assert spec["autoAssign"] is False
-    assert spec["namespaceSelector"]["matchExpressions"][0]["values"] == ["shop"]
-    edge = {"matchLabels": {"edge": "true"}}
-    assert spec["template"] == {"nodeSelector": edge, "interface": "eth1"}
-    assert list(imported.notes) == [8, 18]

@@ -1,0 +1,71 @@
+"""The files that `import` is given, and which of them are keepalived's."""
+
+import re
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from vrrp_api import documents
+from vrrp_api.problems import Problem, Refused
+
+_MANIFEST = re.compile(r"""(?:^[ \t-]*|[{,]\s{0,99})["']?apiVersion["']?[ \t]*:""", re.MULTILINE)
+_KEEPALIVED = re.compile(r"^[ \t]*(?:vrrp_\w+|global_defs|virtual_server)\b(?!:)", re.MULTILINE)
+
+
+class Input(NamedTuple):
+    name: str
+    content: bytes
+    path: Path | None
+    """None for a pipe, which cannot be read again."""
+
+    def is_yaml(self) -> bool:
+        text = documents.decode_text(self.content, "replace")
+        if _MANIFEST.search(text):
+            return True
+        if not _KEEPALIVED.search(text):
+            with suppress(Refused):
+                found = documents.located(self.content)
+                return all(isinstance(each.value, dict | list) for each in found)
+        return False
+
+
+def read(path: Path) -> Input:
+    """Raises `Refused`."""
+    is_stdin = str(path) == "-"
+    name = "stdin" if is_stdin else str(path)
+    try:
+        content = documents.read_all(sys.stdin.buffer) if is_stdin else documents.read_bytes(path)
+    except Refused as refused:
+        raise Refused(Problem(name, str(refused))) from None
+    return Input(name, content, path if not is_stdin and path.is_file() else None)
+
+
+class OnDisk(NamedTuple):
+    paths: list[Path]
+    names: dict[str, str]
+    """What the user calls each pipe, by the path of its copy."""
+
+    def renamed(self, problem: Problem) -> Problem:
+        field, cause = problem.field, problem.cause
+        for path, name in self.names.items():
+            field, cause = field.replace(path, name), cause.replace(path, name)
+        return problem._replace(field=field, cause=cause)
+
+
+@contextmanager
+def on_disk(inputs: list[Input]) -> Iterator[OnDisk]:
+    """keepalived's reader takes paths, since a file may include others."""
+    if len(paths := [each.path for each in inputs if each.path]) == len(inputs):
+        yield OnDisk(paths, {})
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        files = OnDisk([], {})
+        for number, each in enumerate(inputs):
+            files.paths.append(path := each.path or Path(folder, f"{number}.conf"))
+            if not each.path:
+                path.write_bytes(each.content)
+                files.names[str(path)] = each.name
+        yield files
