@@ -8,6 +8,8 @@ imagePullSecrets: []
 
 # Also serve LoadBalancer Services that name no loadBalancerClass.
 defaultLoadBalancer: false
+# Also serve the Services of these classes, such as the one that MetalLB or kube-vip had.
+loadBalancerClasses: []
 
 # text or json
 logFormat: text

@@ -33,6 +33,9 @@ spec:
             {{- if .Values.defaultLoadBalancer }}
             - --default-load-balancer
             {{- end }}
+            {{- range .Values.loadBalancerClasses }}
+            - --load-balancer-class={{ . }}
+            {{- end }}
             - --log-format={{ .Values.logFormat }}
             - --metrics-port=9115
             - --metrics-address=$(POD_IP)
