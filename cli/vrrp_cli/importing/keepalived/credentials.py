@@ -16,13 +16,13 @@ _UNSIGNED = (
 
 
 def authentication(
-    instance: Statement, version: int, is_unicast: bool, notes: list[Problem]
+    instance: Statement, version: int, is_unicast: bool, notes: list[Problem], key: str
 ) -> tuple[dict[str, Any], dict[str, str]]:
     if hmac := instance.last("auth_hmac"):
         return _hmac(hmac, is_unicast, notes)
     if is_unicast:
         notes.append(instance.problem(_UNSIGNED))
-        return {}, {"key-1": secrets.token_hex(32)}
+        return {}, {"key-1": key}
     # keepalived ignores it in version 3, and it is told as not carried over.
     legacy = instance.last("authentication") if version == 2 else None
     kind = {"PASS": "SimpleText", "AH": "AH"}.get(legacy.text("auth_type")) if legacy else None

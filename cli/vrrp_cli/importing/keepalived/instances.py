@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from decimal import Decimal
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from vrrp_api.problems import Problem, Refused, parse
 from vrrp_api.router import RouterSpec
 from vrrp_cli.importing.keepalived.credentials import authentication
 from vrrp_cli.importing.keepalived.lines import Reader
+from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.keepalived.scripts import Scripts, duration
 from vrrp_cli.importing.keepalived.statements import Statement, tree
 
@@ -29,12 +29,14 @@ class Host(NamedTuple):
     """None for a speaker's file."""
 
 
-def convert(path: Path, host: Host, notes: list[Problem]) -> list[Document]:
-    """Raises `Refused`."""
+def convert(
+    path: Path, host: Host, notes: list[Problem], programs: Programs, key: str
+) -> list[Document]:
+    """`key` signs the groups that keepalived left unsigned. Raises `Refused`."""
     root = tree(Reader(host.config_id, notes).read(path))
     if not (instances := root.all("vrrp_instance")):
         raise Refused(Problem(str(path), "has no vrrp_instance"))
-    converter = _Converter(root, host, notes)
+    converter = _Converter(root, host, notes, Scripts(root, notes, programs), key)
     documents = [document for each in instances for document in converter.documents(each)]
     notes += (statement.problem("is not carried over") for statement in root.unread())
     return documents
@@ -45,15 +47,16 @@ def _name(text: str) -> str:
 
 
 class _Converter:
-    def __init__(self, root: Statement, host: Host, notes: list[Problem]) -> None:
-        self._host, self._notes, self._scripts = host, notes, Scripts(root, notes)
+    def __init__(
+        self, root: Statement, host: Host, notes: list[Problem], scripts: Scripts, key: str
+    ) -> None:
+        self._host, self._notes, self._scripts, self._key = host, notes, scripts, key
         settings = [child for block in root.all("global_defs") for child in block.children]
         self._global = Statement("", ["global_defs"], settings)
         groups = root.all("vrrp_sync_group")
         self._groups = {n: g for g in groups for item in g.items("group") for n in item.words}
         self._names: Counter[str] = Counter()
         self._claims, self._agreed = Claims(), Groups()
-        self._tracked_by = cache(self._scripts.tracked)
 
     def documents(self, instance: Statement) -> list[Document]:
         name = stem = _name(instance.value)
@@ -87,8 +90,10 @@ class _Converter:
         default_version = 3 if is_ipv6 else self._global.number("vrrp_version", 2)
         version = int(instance.number("version", default_version))
         peers = self._peers(instance)
-        auth, entries = authentication(instance, version, bool(peers), self._notes)
-        priority, checks = self._priority_and_checks(instance)
+        auth, entries = authentication(instance, version, bool(peers), self._notes, self._key)
+        priority, checks = self._scripts.priority_and_checks(
+            instance, self._groups.get(instance.value), int(instance.number("priority", 100))
+        )
         spec: Document = {
             "addresses": addresses,
             "vrid": int(instance.number("virtual_router_id", 0)),
@@ -170,21 +175,6 @@ class _Converter:
             return {}
         waits = {"preemptDelay": duration(instance.number("preempt_delay", 0))} if delay else {}
         return waits | ({"preempt": False} if refuses else {})
-
-    def _priority_and_checks(self, instance: Statement) -> tuple[int, list[Document]]:
-        """We only subtract, so a weight that keepalived adds is part of the priority."""
-        priority, checks = int(instance.number("priority", 100)), []
-        tracked, group = self._scripts.tracked(instance), self._groups.get(instance.value)
-        weighs = not group or group.last("sync_group_tracking_weight", "global_tracking")
-        for check, weight, source in tracked + (self._tracked_by(group) if group else []):
-            if weight and not weighs:
-                self._notes.append(source.problem("a weight counts for nothing in a sync group"))
-                checks += [check] * ("link" in check)
-                continue
-            checks.append(check | ({"weight": abs(weight)} if weight else {}))
-            if weight > 0 and priority < 255:
-                priority = min(priority + weight, 254)
-        return priority, checks
 
     def _in_group(self, instance: Statement, spec: Document) -> Document:
         if not (group := self._groups.get(instance.value)):

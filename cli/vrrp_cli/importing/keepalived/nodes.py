@@ -1,11 +1,13 @@
 """All nodes' keepalived.conf files as one set of routers."""
 
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
 from vrrp_api.problems import Problem, Refused
 from vrrp_cli.importing.keepalived import instances
 from vrrp_cli.importing.keepalived.instances import Host
+from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.result import Imported
 
 
@@ -14,5 +16,7 @@ def convert(paths: Sequence[Path], hosts: Sequence[Host], has_folder: bool) -> I
     if len(hosts) != 1 or len(paths) != 1:
         raise Refused(Problem("--node", "give one node and its file"))
     imported = Imported()
-    imported.documents = instances.convert(paths[0], hosts[0], imported.notes)
+    imported.documents = instances.convert(
+        paths[0], hosts[0], imported.notes, Programs(), secrets.token_hex(32)
+    )
     return imported

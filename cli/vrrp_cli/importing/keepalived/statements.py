@@ -8,6 +8,7 @@ from decimal import Decimal
 from vrrp_api.problems import Problem, Refused, quoted
 from vrrp_cli.importing.keepalived.lines import MOST_DEPTH, Line
 
+LOST, HARMLESS = "lost", "harmless"
 # An escaped quote opens nothing. To try each for its end would take quadratic time.
 _WORD = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'[^']*'|\\"|[^\s{}]|(?<=\$)\{[^{}]*\})+|[{}]""")
 _QUOTED = re.compile(r""""((?:\\.|[^"\\])*+)"|'([^']*)'|\\(")""")
@@ -19,6 +20,10 @@ class Statement:
     words: list[str]
     children: list["Statement"] = field(default_factory=list)
     is_read: bool = False
+    line: str = ""
+    """From the keyword on, with its quotes and backslashes."""
+    position: int = 0
+    """Grows in the order in which keepalived reads."""
     _found: dict[tuple[str, ...], list["Statement"]] = field(default_factory=dict)
 
     def all(self, *keywords: str) -> list["Statement"]:
@@ -65,6 +70,14 @@ class Statement:
         """It names only the first word, since another may be a password."""
         return Problem(self.place, f"{quoted(self.words[0]).strip(chr(39))}: {cause}")
 
+    def loss(self, cause: str) -> Problem:
+        """A note that keepalived does something here which the result does not."""
+        return Problem(self.place, f"({LOST}) {self.problem(cause).cause}", LOST)
+
+    def remark(self, cause: str) -> Problem:
+        """A note that asks for nothing."""
+        return Problem(self.place, f"({HARMLESS}) {self.problem(cause).cause}", HARMLESS)
+
     def unread(self) -> Iterator["Statement"]:
         for child in self.children:
             yield from child.unread() if child.is_read else [child]
@@ -83,10 +96,10 @@ def _unquoted(word: str) -> str:
 def tree(lines: Iterable[Line]) -> Statement:
     """Raises `Refused`."""
     blocks = [Statement("", ["keepalived.conf"])]
-    for place, text in lines:
-        current = None
-        for word in _WORD.findall(text):
-            if word == "{":
+    for position, (place, text) in enumerate(lines):
+        current, end = None, 0
+        for match in _WORD.finditer(text):
+            if (word := match[0]) == "{":
                 # It may be on the line after its keyword.
                 if not blocks[-1].children or len(blocks) > MOST_DEPTH:
                     raise Refused(Problem(place, "a { follows no keyword, or is nested too deep"))
@@ -99,8 +112,12 @@ def tree(lines: Iterable[Line]) -> Statement:
                 current = None
             elif current:
                 current.words.append(_unquoted(word))
+                current.line += text[end : match.end()]
             else:
-                blocks[-1].children.append(current := Statement(place, [_unquoted(word)]))
+                blocks[-1].children.append(
+                    current := Statement(place, [_unquoted(word)], line=word, position=position)
+                )
+            end = match.end()
     if len(blocks) > 1:
         raise Refused(blocks[-1].problem("its { is never closed"))
     return blocks[0]
