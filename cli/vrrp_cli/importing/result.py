@@ -22,6 +22,8 @@ class Imported:
     """What was not carried over, or needs a step by hand. A note's field is its place."""
     programs: dict[str, bytes] = field(default_factory=dict)
     """By the name that checks and hooks know them by."""
+    drop_in: str = ""
+    """What the speaker's systemd unit must allow besides, for those programs."""
 
     def manifests(self) -> str:
         return yaml.dump_all(self.documents, Dumper=_Dumper, sort_keys=False)
