@@ -7,6 +7,7 @@ serves the wire, the election and the effects, and nothing is copied or converte
 from dataclasses import dataclass, field
 
 from vrrp_speaker.election.config import ElectionConfig
+from vrrp_speaker.protocol.config import OWNER
 from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 
 
@@ -53,6 +54,11 @@ class RouterConfig(ElectionConfig):
     def sends_mld(self) -> bool:
         """The kernel reports the groups of its IPv6 addresses from the virtual MAC."""
         return self.virtual_mac and any(":" in address for address in self.addresses)
+
+    @property
+    def may_adopt(self) -> bool:
+        """An owner's addresses are its own, and a translated one is on no link."""
+        return self.adopts and self.priority != OWNER and not self.is_translated
 
     @property
     def probes(self) -> bool:

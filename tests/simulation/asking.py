@@ -7,10 +7,11 @@ from types import SimpleNamespace
 from vrrp_speaker.effects.conflicts import ConflictProbe
 from vrrp_speaker.effects.interface import Holding
 from vrrp_speaker.engine.interfaces import Probed
+from vrrp_speaker.kernel.leftovers import Leftovers
 from vrrp_speaker.kernel.records import Link
 
 _LINK = Link(1, "eth0", up=True, mac=bytes(6), mtu=1500)
-_NO_OWN_ADDRESSES = SimpleNamespace(with_ip=lambda _: (), is_own=None)
+_NO_OWN_ADDRESSES = SimpleNamespace(with_ip=lambda _: ())
 _STRANGER = "02:00:00:00:00:30"
 _WAIT_FOR_ANSWERS = 0.15
 
@@ -45,7 +46,7 @@ class Asking:
         holding = self._holdings.setdefault(router, Holding(config, None))
         holding.config, self._routers[holding] = config, router
         holding.carriers = {ip_interface(address): _LINK for address in config.addresses}
-        holding.placement = SimpleNamespace(links=holding.carriers)
+        holding.placement = SimpleNamespace(links=holding.carriers, leftovers=Leftovers())
         self._conclude([holding] * self._probe.note_prepared(holding))
 
     def order(self, router, order):

@@ -26,7 +26,7 @@ def inventory():
 
 def test_a_link_keeps_whatever_a_message_leaves_out(inventory):
     before = inventory.by_name["lan"]
-    assert before == (2, "eth0", True, bytes(range(6)), 1500, ("enp1s0", "lan"))
+    assert before == (2, "eth0", True, bytes(range(6)), 1500, ("enp1s0", "lan"), 0)
     for count in range(5):
         for some in combinations((MAC, NAME, MTU + ALTNAMES, GROUP), count):
             assert changes_from(inventory, link(*some, WIRELESS)) == Changes()

@@ -28,13 +28,17 @@ class AddressHolder:
         carriers = (
             holding.placement.links if holding.order.has_left_virtual_mac else holding.carriers
         )
+        left = holding.placement.leftovers.ips
         self._wanted[holding] = [
             self._vips.prepare(
-                Address(carrier.number, cidr), may_have_copy=holding.config.has_cloud
+                Address(carrier.number, cidr),
+                may_have_copy=holding.config.has_cloud and cidr.packed not in left,
             )
             for cidr, carrier in carriers.items()
             if cidr not in owned
         ]
+        for vip in self._wanted[holding]:
+            vip.may_be_adopted |= holding.config.adopts
         self._patient_until.pop(holding, None)
 
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
@@ -56,9 +60,7 @@ class AddressHolder:
             if former := self._held.get(holding, set()).difference(wanted):
                 self._held[holding] -= former
                 for vip in former:
-                    is_taken_over = any(
-                        map(vip.is_same_as, self._view.with_ip(vip.address.cidr.ip))
-                    )
+                    is_taken_over = any(map(vip.is_same_as, self._others(vip.address.cidr.ip)))
                     self._vips.release(holding, vip, is_taken_over=is_taken_over)
                 # In IPv6 a new prefix length does not make another address, so ours went too.
                 self._vips.hold([(holding, vip) for vip in self._held[holding] if vip.is_ipv6])
@@ -70,7 +72,7 @@ class AddressHolder:
 
     def report(self, changes: Changes | None) -> Iterable[Holding]:
         for subject in changes.touched if changes else ():
-            for address in self._view.with_ip(subject) if isinstance(subject, IP) else ():
+            for address in self._others(subject) if isinstance(subject, IP) else ():
                 self._vips.note_foreign(address)
         gone = changes.lost if changes else self._vips.renew()
         owners = (self._vips.owners_of(each) for each in gone if isinstance(each, Address))
@@ -97,6 +99,10 @@ class AddressHolder:
             claims[at][0]: Unfit(Reason.CANNOT_ADD_ADDRESS, f"cannot add an address: {e.strerror}")
             for at, e in self._vips.hold(claims).items()
         }
+
+    def _others(self, ip: IP) -> list[Address]:
+        """Where someone else has this address, and it is not ours to adopt."""
+        return [each for each in self._view.with_ip(ip) if not self._view.is_leftover(each)]
 
     def _to_hold(self, holding: Holding) -> list[Vip]:
         wanted, withheld = self._wanted.get(holding, []), holding.withheld

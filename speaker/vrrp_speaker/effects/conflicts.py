@@ -8,6 +8,9 @@ a member first listens for an advert, and stops asking as soon as it has heard o
 
 An Active that leaves an address out is doubted: its Backups ask once for each address, and go on
 asking for those that a stranger has. So they leave the same ones out, and a failover need not wait.
+
+In a router that adopts, a member's node that answers is given time to claim first. It has the open
+connections, and can keep them only if the address leaves it in a planned move.
 """
 
 from collections.abc import Callable
@@ -27,6 +30,7 @@ _PAUSE_IF_FREE, _PAUSE_IF_TAKEN = 0.4, 1.5
 _LOOK = 0.01
 _INTERVALS_TO_LISTEN = 1.1
 _MOST_NAMED = 8
+_TIME_TO_ADOPT = 15.0
 
 
 def _probed(holding: Holding) -> list[Cidr]:
@@ -40,6 +44,7 @@ class ConflictProbe:
         self._due: dict[Holding, float] = {}
         self._listeners: set[Holding] = set()
         """These have just begun to listen."""
+        self._waits_until = WeakKeyDictionary[Holding, float]()
         self._round: Round | None = None
         self._asked: dict[Holding, tuple[int, dict[IP, Question | None]]] = {}
         self._fell_silent = WeakKeyDictionary[Holding, set[IP]]()
@@ -104,6 +109,7 @@ class ConflictProbe:
         while self._listeners:
             holding = self._listeners.pop()
             self._due[holding] = now + _INTERVALS_TO_LISTEN * holding.config.interval
+            self._waits_until[holding] = now + _TIME_TO_ADOPT
         answered = []
         if self._round and not self._round.is_running:
             self._round.finish()
@@ -143,24 +149,28 @@ class ConflictProbe:
         due = [holding for holding, time in self._due.items() if time <= now + _LOOK]
         for holding in due:
             del self._due[holding]
-            if questions := {c.ip: self._question(holding, c) for c in self._subjects(holding)}:
+            subjects = self._subjects(holding)
+            if questions := {cidr.ip: self._question(holding, cidr, now) for cidr in subjects}:
                 self._asked[holding] = (holding.order.listening, questions)
         if self._asked:
             asked = {q for _, some in self._asked.values() for q in some.values() if q}
             self._round = self._ask(asked)
 
-    def _question(self, holding: Holding, cidr: Cidr) -> Question | None:
+    def _question(self, holding: Holding, cidr: Cidr, now: float) -> Question | None:
         config, link = holding.config, holding.placement.links.get(cidr)
         # kube-proxy in IPVS mode puts a Service's address on every node, and they all answer.
         # So may the guests in a cloud.
-        here = self._view.with_ip(cidr.ip)
-        is_everywhere = any(config.has_cloud or self._view.is_own(each) for each in here)
+        left = holding.placement.leftovers.addresses
+        here = (each for each in self._view.with_ip(cidr.ip) if each not in left)
+        is_everywhere = any(config.has_cloud or self._view.is_foreign(each) for each in here)
         if not link or not link.mac or is_everywhere:
             return None
         virtual_mac = neighbours.virtual_mac(cidr.version, config.vrid).hex(":")
         doubted = holding.order.doubted
         active = text(doubted) if doubted and cidr.ip not in holding.withheld else ""
-        return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac, active)
+        waits = config.adopts and bool(holding.order.listening) and not (doubted or left)
+        waits = waits and now < self._waits_until.get(holding, 0)
+        return Question(link.name, str(cidr.ip), tuple(config.peers), virtual_mac, active, waits)
 
     def _take_answers(self, answers: dict[Question, str], now: float) -> list[Holding]:
         asked, self._asked, answered = self._asked, {}, []
@@ -173,13 +183,16 @@ class ConflictProbe:
             for ip in filter(subjects.__contains__, questions):
                 if (question := questions[ip]) and (mac := answers.get(question)):
                     holding.withheld[ip] = f"{mac} answers for {ip} on {question.link}"
+                elif question in answers:
+                    holding.withheld[ip] = ""
                 elif holding.withheld.get(ip) and ip not in was_silent:
                     silent.add(ip)
                 elif holding.withheld.pop(ip, None) is not None:
                     holding.needs_acquiring |= holding.order.is_held
             self._fell_silent[holding] = silent
             if self._subjects(holding):
-                pause = _PAUSE_IF_TAKEN if holding.withheld and not silent else _PAUSE_IF_FREE
+                is_taken = any(holding.withheld.values()) and not silent
+                pause = _PAUSE_IF_TAKEN if is_taken else _PAUSE_IF_FREE
                 self._due.setdefault(holding, now + pause)
             answered.append(holding)
         return answered

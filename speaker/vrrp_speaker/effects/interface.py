@@ -47,6 +47,8 @@ class Order(NamedTuple):
     """How the router stands with its cloud. Only one with a translated address is told."""
     active: bytes | None = None
     """The member that has taken the addresses in the cloud, as far as this one can tell."""
+    superseded: frozenset[bytes] = frozenset()
+    """Another program has left these addresses on the node, and another member has them now."""
 
     def after(self, earlier: "Order") -> "Order":
         """This order, with the frames that an earlier one has asked for in vain so far."""

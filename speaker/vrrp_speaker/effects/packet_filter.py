@@ -100,10 +100,12 @@ class PacketFilter:
         if is_translating(config):
             rules = rules._replace(translated_on=placement.member_link.number)
         if config.virtual_mac:
+            # A leftover has to go on answering ARP until it is adopted.
+            left = placement.leftovers.ips
             own_by_vip = {
                 cidr.packed: own.packed if (own := own_ipv4(link, self._view)) else bytes(4)
                 for cidr, link in placement.links.items()
-                if cidr.version == 4 and cidr not in placement.owned
+                if cidr.version == 4 and cidr not in placement.owned and cidr.packed not in left
             }
             rules = rules._replace(behind_virtual_mac=own_by_vip)
         return rules

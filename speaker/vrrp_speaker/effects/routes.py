@@ -28,7 +28,8 @@ _Plan = dict[Entry, int]
 
 
 def _essentials(config: RouterConfig) -> object:
-    return config.routes, config.rules, config.addresses, config.interface, config.interfaces
+    links = config.interface, config.interfaces, config.address_links
+    return config.routes, config.rules, config.addresses, links
 
 
 @dataclass

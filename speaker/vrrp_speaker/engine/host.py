@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from vrrp_speaker.effects.addresses import AddressHolder
+from vrrp_speaker.effects.adoption import Adoption
 from vrrp_speaker.effects.conflicts import ConflictProbe
 from vrrp_speaker.effects.copies import Copies
 from vrrp_speaker.effects.draining import Draining
@@ -35,7 +36,7 @@ from vrrp_speaker.kernel.fence_probe import FenceProbe
 from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.filter_tables import FilterTables
 from vrrp_speaker.kernel.frames import FrameSocket
-from vrrp_speaker.kernel.inventory import SUBNETS, Changes, Subject
+from vrrp_speaker.kernel.inventory import SUBNETS, Changes, Expected, Subject
 from vrrp_speaker.kernel.macvlans import LinkReaper
 from vrrp_speaker.kernel.netlink import Netlink
 from vrrp_speaker.kernel.placement import place
@@ -112,6 +113,7 @@ class Host:
             self._draining,
             PacketFilter(self._tables, self.view),
             fence,
+            Adoption(self.vips, self._reaper, self.view),
             self._virtual_mac,
             Copies(self._routing, self._copy_filter, self.vips, self.view),
             ReplyPaths(self._routing, self._marks, netlink, self.view, mark),
@@ -146,8 +148,7 @@ class Host:
     def prepare(self, key: Hashable, config: RouterConfig) -> None:
         router = self._routers.setdefault(key, _Router(key, config))
         router.planned, self._to_prepare[router] = config, None
-        of_cloud = [ip_interface(each).ip for each in config.addresses if config.has_cloud]
-        self._touch(self.view.expect(router, of_cloud, ip_address(config.source)))
+        self._touch(self.view.expect(router, _expected_by(config)))
 
     def order(self, key: Hashable, order: Order) -> None:
         if holding := self._routers[key].holding:
@@ -164,7 +165,7 @@ class Host:
     def forget(self, key: Hashable) -> None:
         router = self._routers.pop(key)
         self._index(router, set())
-        self._touch(self.view.expect(router, (), None))
+        self._touch(self.view.expect(router, None))
         self._to_prepare.pop(router, None)
         self._to_retry.discard(router)
         self._withdraw(router)
@@ -299,6 +300,7 @@ class Host:
             has_moved=has_moved,
             facing=placement.facing,
             unfaced=placement.unfaced,
+            leftovers=placement.leftovers.ips,
         )
         holding.needs_acquiring |= holding.order.is_held and has_moved
         self._to_carry_out[holding] = None
@@ -327,9 +329,8 @@ class Host:
         holding.order = order._replace(announces=False, router_advert=None)
         carrier = 0
         is_on_macvlan = order.is_held and not order.has_left_virtual_mac
-        if holding.config.virtual_mac and is_on_macvlan and holding.carriers:
-            family = holding.config.family
-            carrier = next(c.number for a, c in holding.carriers.items() if a.version == family)
+        if holding.config.virtual_mac and is_on_macvlan:
+            carrier = _advert_carrier(holding)
         if prepared := router.untold:
             router.untold = None
             prepared = _with_troubles(prepared, holding)
@@ -360,6 +361,24 @@ class Host:
         for subject in subjects - router.subjects:
             self._by_subject.setdefault(subject, set()).add(router)
         router.subjects = subjects
+
+
+def _expected_by(config: RouterConfig) -> Expected:
+    ips = [ip_interface(each).ip for each in config.addresses if config.has_cloud or config.adopts]
+    of_cloud, to_adopt = (ips if is_so else () for is_so in (config.has_cloud, config.may_adopt))
+    return Expected(ip_address(config.source), of_cloud, to_adopt)
+
+
+def _advert_carrier(holding: Holding) -> int:
+    """The macvlan on the link of the adverts, or 0 if all addresses are on other links."""
+    links, advert_link = holding.placement.links, holding.placement.advert_link
+    fitting = (
+        carrier.number
+        for cidr, carrier in holding.carriers.items()
+        if cidr.version == holding.config.family
+        and (links[cidr] == advert_link or not holding.config.is_multicast)
+    )
+    return next(fitting, 0)
 
 
 def _with_troubles(prepared: Prepared, holding: Holding) -> Prepared:

@@ -8,9 +8,10 @@ from vrrp_speaker.effects.interface import Order
 from vrrp_speaker.election.machine import Action
 from vrrp_speaker.election.passes import Pass
 from vrrp_speaker.election.router import Router
+from vrrp_speaker.election.supersession import Supersession
 from vrrp_speaker.engine.interfaces import Done, Drained, Failed, Prepared, Probed
 from vrrp_speaker.engine.passes import Passes
-from vrrp_speaker.protocol import notice_codec
+from vrrp_speaker.protocol import ip, notice_codec
 from vrrp_speaker.protocol.channel import Channel
 from vrrp_speaker.protocol.drops import Drop
 from vrrp_speaker.protocol.notices import Notice
@@ -53,7 +54,7 @@ class Instance:
         self._is_muting = False
         """It is leaving, and resigns once the kernel has stopped the MLD of its virtual MAC."""
         self._router_adverts = Schedule(dice)
-        self._passes = Passes()
+        self._passes, self._supersession = Passes(), Supersession()
 
     @property
     def due(self) -> float:
@@ -66,7 +67,8 @@ class Instance:
         election = inf if circuit.expectation else self.router.machine.due
         others = (self._router_adverts.due, self._gives_up_at, self.router.facing_due)
         draining = (self.router.drain.due, self.router.forwarding.due)
-        return min(election, circuit.due, self.router.heartbeats_due, *draining, *others)
+        rest = (self.router.heartbeats_due, self._supersession.due)
+        return min(election, circuit.due, *rest, *draining, *others)
 
     @property
     def is_settled(self) -> bool:
@@ -131,6 +133,9 @@ class Instance:
         is_edit = self.prepared is not None and self.prepared.config is not prepared.config
         self.prepared, self._carrier, self._fault = prepared, prepared.carrier, ""
         self.router.face(prepared.facing, now, is_edit=is_edit)
+        if prepared.config.adopts or self._supersession.leftovers:
+            listed = set(map(ip.packed, prepared.config.advertised))
+            self._supersession.note(prepared.leftovers, listed, now, is_edit=is_edit)
         self.router.fit(prepared.endpoints.source, now)
         if prepared.has_moved:
             self.router.machine.announce_again(now)
@@ -166,6 +171,10 @@ class Instance:
             if self.config.is_for_services and not channel.config.has_addition:
                 advert = advert._replace(is_partial=True)
             router.receive(advert, sender, now)
+            if self._supersession.leftovers and (
+                self._knows_its_cloud or not self.config.has_cloud
+            ):
+                self._supersession.hear(advert, router.decider, now)
             if router.is_serving and advert.priority and advert.rank < router.machine.rank:
                 channel.note_rival(sender, now)
         elif is_suspect:
@@ -222,7 +231,7 @@ class Instance:
         self._advertise(circuit, self._actions, now, is_in_crowd)
         if circuit.seats:
             self._take_stance(circuit)
-        if circuit.last_heard and not self._has_claimed:
+        if circuit.last_heard and not (self._has_claimed or self._supersession.leftovers):
             advert, sender, _ = circuit.last_heard
             if patience := self.router.patience_for(advert, sender, now):
                 circuit.expect_repeats(max(self.router.machine.heard_at, 0), patience)
@@ -273,7 +282,9 @@ class Instance:
         is_elsewhere = prepared.config.has_cloud and self._knows_its_cloud and not is_held
         active = self.router.active if is_elsewhere else None
         is_as_before &= (standing, active) == (last.standing, last.active)
-        if is_as_before and not (announces or router_advert):
+        self._supersession.tick(now, is_holding=is_held)
+        superseded = self._supersession.superseded
+        if is_as_before and superseded == last.superseded and not (announces or router_advert):
             return None
         is_back = is_active and bool(last.drain)
         if is_back or (is_held and not last.is_held):
@@ -282,7 +293,7 @@ class Instance:
         self._is_muting |= mutes
         serial = last.serial + (is_held != last.is_held or mutes or is_back)
         wishes = (serial, is_held, is_active, announces, router_advert, *probing, *draining)
-        self._order = Order(*wishes, standing=standing, active=active)
+        self._order = Order(*wishes, standing=standing, active=active, superseded=superseded)
         return self._order
 
     def _advertise(
@@ -303,6 +314,7 @@ class Instance:
             self._is_muting = False
         if machine.state is not _ACTIVE:
             self._has_claimed = False
+            news = self._supersession.take_last_word() if news is None else news
         elif not self._may_claim(is_in_crowd):
             self._has_claimed, news, routine = False, None, None
         elif not self._has_claimed:

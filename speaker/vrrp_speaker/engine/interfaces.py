@@ -51,6 +51,8 @@ class Prepared(NamedTuple):
     facing: Facing = Facing()
     unfaced: str = ""
     """Which subnet the node does not face, if there is one."""
+    leftovers: frozenset[bytes] = frozenset()
+    """The addresses that another program has left on the node, for the router to adopt."""
 
 
 class Failed(NamedTuple):

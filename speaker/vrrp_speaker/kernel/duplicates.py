@@ -39,6 +39,8 @@ class Question(NamedTuple):
     """Nor is one that answers from this MAC."""
     active: str = ""
     """With this member's address, a stranger counts only if that member is seen not to answer."""
+    minds_members: bool = False
+    """If only a member has the address, the answer is an empty MAC, and not the lack of one."""
 
 
 class Round(Errand):
@@ -60,9 +62,9 @@ def strangers(
     """
     answers = _answering({(each.link, each.address) for each in questions}, withdrawn)
     others = ((each, answers[each.link, each.address] - {each.virtual_mac}) for each in questions)
+    found = {q: "" for q in questions if q.minds_members and q.virtual_mac in answers[q[:2]]}
     suspects = {question: macs for question, macs in others if macs}
     controls = _answering({(q.link, address) for q in suspects for address in _controls(q)})
-    found = {}
     for question, macs in suspects.items():
         if question.active:
             # On a link where the Active's MAC cannot be learnt, it would pass for a stranger.
@@ -72,8 +74,11 @@ def strangers(
                 continue
         members = (controls[question.link, each] for each in question.members)
         decoys = (controls[question.link, each] for each in _decoys(question.address))
-        if unknown := macs.difference(*members, set.intersection(*decoys)):
+        holders = macs - set.intersection(*decoys)
+        if unknown := holders.difference(*members):
             found[question] = min(unknown)
+        elif holders and question.minds_members:
+            found[question] = ""
     return found
 
 

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from itertools import takewhile
+from typing import NamedTuple
 
 from pyroute2.netlink import rtnl
 
@@ -18,12 +20,14 @@ from vrrp_speaker.kernel.records import (
     Cidr,
     Details,
     Link,
+    is_link_local,
     parse_address,
     parse_link,
     parse_netconf,
 )
 
 _RTM_NEWNETCONF = 80
+_VIRTUAL_MACS = (b"\0\0\x5e\0\1", b"\0\0\x5e\0\2")
 
 Losses = set[Address | int]
 """Addresses that have gone, and the numbers of our own links that have gone or were set down."""
@@ -40,6 +44,16 @@ class Changes:
     """The links of which an IPv4 sysctl has changed. The kernel tells only of some."""
 
 
+class Expected(NamedTuple):
+    """What a router expects to find on the node, which would otherwise pass for the node's own."""
+
+    member: IP | None = None
+    of_cloud: Collection[IP] = ()
+    """The guest's tools may add these."""
+    to_adopt: Collection[IP] = ()
+    """Another program may have left these."""
+
+
 def without_label(name: str) -> str:
     """An address with the label eth0:1 is on the link eth0."""
     return name.partition(":")[0]
@@ -54,11 +68,20 @@ def _fits(link: Link, pattern: str) -> bool:
     return link.name != "lo" and any(fnmatchcase(name, pattern) for name in link.names)
 
 
+def _recount(counts: Counter[IP], gone: Collection[IP], come: Collection[IP]) -> None:
+    counts.update(come)
+    for ip in gone:
+        counts[ip] -= 1
+        if not counts[ip]:
+            del counts[ip]
+
+
 class Inventory:
     def __init__(self, mark: int) -> None:
         self._mark = mark
-        self._expected: dict[Hashable, tuple[Collection[IP], IP | None]] = {}
+        self._expected: dict[Hashable, Expected] = {}
         self._of_clouds: Counter[IP] = Counter()
+        self._to_adopt: Counter[IP] = Counter()
         self._of_members: Counter[IP | None] = Counter()
         self.clear()
 
@@ -103,8 +126,11 @@ class Inventory:
         """The link's addresses that are no speaker's VIP, with each subnet's primary first."""
         return [address for address in self._by_link.get(link, ()) if self.is_own(address)]
 
+    def foreign_on(self, link: int) -> list[Address]:
+        return [address for address in self._by_link.get(link, ()) if self.is_foreign(address)]
+
     def is_own(self, address: Address) -> bool:
-        return self.is_foreign(address) and not self.is_copy(address)
+        return self.is_foreign(address) and not (self.is_copy(address) or self.is_leftover(address))
 
     def is_foreign(self, address: Address) -> bool:
         """No speaker has added it."""
@@ -119,27 +145,63 @@ class Inventory:
         cidr = address.cidr
         if not self._of_clouds or not self._is_expected(cidr.ip) or not self.is_foreign(address):
             return False
-        return cidr.network.prefixlen == 128 or any(
-            other.cidr.version == cidr.version
-            and self.addresses[other].is_global
-            and self.is_foreign(other)
-            and not self._is_expected(other.cidr.ip)
-            for other in self._by_link[address.link]
+        return not self.is_leftover(address) and (
+            cidr.network.prefixlen == 128
+            or any(
+                other.cidr.version == cidr.version
+                and self.addresses[other].is_global
+                and not self._is_expected(other.cidr.ip)
+                for other in self.foreign_on(address.link)
+            )
         )
 
-    def expect(self, owner: Hashable, of_cloud: Collection[IP], member: IP | None) -> set[Subject]:
-        """Note a router's addresses that a cloud moves, and its member's. Return what changes."""
-        earlier, former_member = self._expected.pop(owner, ((), None))
-        concerned = self._by_ip.keys() & {*earlier, *of_cloud, former_member, member}
-        before = {ip: self._is_expected(ip) for ip in concerned}
-        if member:
-            self._expected[owner] = (of_cloud, member)
-        self._of_clouds = self._of_clouds - Counter(earlier) if earlier else self._of_clouds
-        self._of_clouds.update(of_cloud)
-        self._of_members[former_member] -= 1
-        self._of_members[member] += 1
-        changed = [ip for ip in concerned if self._is_expected(ip) != before[ip]]
+    def is_leftover(self, address: Address) -> bool:
+        """Whether it is a VIP that another program has left, and that a router may adopt."""
+        if not self._to_adopt or address.cidr.ip not in self._to_adopt:
+            return False
+        is_there = address in self.addresses and address.link in self.links
+        return is_there and self.is_foreign(address) and not self.why_own(address)
+
+    def why_own(self, address: Address) -> str:
+        """What shows that an address is the node's own, and so must not be adopted."""
+        cidr, link = address.cidr, self.links[address.link]
+        if self._of_members[cidr.ip] > 0:
+            return "it is this member's address"
+        if self.addresses[address].expires:
+            return "it has a lifetime, as one from DHCP or SLAAC has"
+        if cidr.network.prefixlen == 128 or (link.mac or b"").startswith(_VIRTUAL_MACS):
+            return ""
+        here = self.foreign_on(address.link)
+        others = [
+            each
+            for each in here
+            if (each.cidr.version, is_link_local(each.cidr)) == (cidr.version, is_link_local(cidr))
+            and (each.cidr.ip not in self._to_adopt or self._of_members[each.cidr.ip] > 0)
+        ]
+        if not others:
+            return f"{link.name} has no other IPv{cidr.version} address"
+        # A VIP is added after the node's own IPv4 address, unless DHCP has added that again.
+        earlier = set(takewhile(address.__ne__, here))
+        if cidr.version == 4 and not any(o in earlier or self.addresses[o].expires for o in others):
+            return f"it is the first address of {link.name}"
+        return ""
+
+    def expect(self, owner: Hashable, expected: Expected | None) -> set[Subject]:
+        """Note what a router expects, or None when it has ended. Return what that changes."""
+        earlier, later = self._expected.pop(owner, Expected()), expected or Expected()
+        named = {ip for e in (earlier, later) for ip in (e.member, *e.of_cloud, *e.to_adopt)}
+        before = {ip: self._standing_of(ip) for ip in self._by_ip.keys() & named}
+        if expected:
+            self._expected[owner] = expected
+        _recount(self._of_clouds, earlier.of_cloud, later.of_cloud)
+        _recount(self._to_adopt, earlier.to_adopt, later.to_adopt)
+        self._of_members[earlier.member] -= 1
+        self._of_members[later.member] += 1
+        changed = [ip for ip, standing in before.items() if self._standing_of(ip) != standing]
         return {each for ip in changed for a in self._by_ip[ip] for each in (ip, a.link, SUBNETS)}
+
+    def _standing_of(self, ip: IP) -> tuple[bool, bool]:
+        return self._is_expected(ip), ip in self._to_adopt and self._of_members[ip] <= 0
 
     def _is_expected(self, ip: IP) -> bool:
         return ip in self._of_clouds and self._of_members[ip] <= 0
@@ -147,7 +209,7 @@ class Inventory:
     @property
     def subnets(self) -> list[Address]:
         """The node's own addresses that show where a subnet is."""
-        return [a for a in self._subnets if a.link in self.links and not self.is_copy(a)]
+        return [a for a in self._subnets if a.link in self.links and self.is_own(a)]
 
     def _take_address(self, message: Message, changes: Changes) -> None:
         if not (parsed := parse_address(message)):
@@ -156,8 +218,9 @@ class Inventory:
         if message.kind == rtnl.RTM_DELADDR:
             changes.lost.add(address)
             self._set_address(address, None, changes)
-        elif details.metric != self._mark:
-            self._set_address(address, details, changes)
+        else:
+            # One that has our mark now may have been another program's before.
+            self._set_address(address, None if details.metric == self._mark else details, changes)
 
     def _set_address(self, address: Address, details: Details | None, changes: Changes) -> None:
         if details == self.addresses.get(address):
@@ -194,6 +257,8 @@ class Inventory:
             # A link of which we hear only in part is one of ours, or will be described in full.
             if is_deleted or not news.is_set_up:
                 changes.lost.add(link.number)
+            if is_known:
+                self._set_link(link.number, None, changes)
         elif is_deleted or link.name:
             self._set_link(link.number, None if is_deleted else link, changes)
 

@@ -30,7 +30,7 @@ class LinkChooser:
     def named(self, config: RouterConfig, cidrs: Sequence[Cidr]) -> Link | None:
         """The link that the user has named or described, if any. Raises `Unfit`."""
         if config.interface:
-            return self._by_name(config.interface)
+            return self.by_name(config.interface)
         for name in config.interfaces or ():
             if not is_pattern(name):
                 if link := self._view.named(name):
@@ -66,7 +66,7 @@ class LinkChooser:
             return self._remembered(ip, choice)
         # A flushed link has lost the routes that showed it, and is still the right one.
         if name := self._memory.of(ip):
-            return Choice(self._by_name(name), None, has_lost=True)
+            return Choice(self.by_name(name), None, has_lost=True)
         return Choice(home, None)
 
     def _on(self, link: Link, ip: IP) -> Choice:
@@ -119,7 +119,7 @@ class LinkChooser:
         has_faced = any(self._memory.of(ip) == link.name for ip in ips)
         return not faces, not has_faced, len(link.name), link.name
 
-    def _by_name(self, name: str) -> Link:
+    def by_name(self, name: str) -> Link:
         if link := self._view.named(name):
             return link
         hint = "; a pattern goes in `interfaces`" if is_pattern(name) else ""

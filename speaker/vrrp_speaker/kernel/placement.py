@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from vrrp_api.states import Reason
 from vrrp_speaker.election.facing import Facing
+from vrrp_speaker.kernel import leftovers
 from vrrp_speaker.kernel.faced_links import FacedLinks
 from vrrp_speaker.kernel.inventory import SUBNETS, Subject, without_label
-from vrrp_speaker.kernel.link_choice import LinkChooser, facing_of
+from vrrp_speaker.kernel.leftovers import Leftovers
+from vrrp_speaker.kernel.link_choice import Choice, LinkChooser, facing_of
 from vrrp_speaker.kernel.records import IP, Address, Cidr, Link, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
@@ -25,6 +27,7 @@ class Placement(NamedTuple):
     facing: Facing
     unfaced: str
     """Which subnet the node does not face, if there is one."""
+    leftovers: Leftovers
 
 
 def place(
@@ -34,27 +37,33 @@ def place(
     source, chooser = ip_address(config.source), LinkChooser(view, memory)
     cidrs = [ip_interface(address) for address in config.addresses]
     names = [config.interface] if config.interface else [SUBNETS, *(config.interfaces or ())]
+    names.extend(config.address_links.values())
     subjects.update((source, *names, *map(without_label, names), *(cidr.ip for cidr in cidrs)))
     subjects.update(filter(None, (memory.of(cidr.ip) for cidr in cidrs)))
     named = chooser.named(config, cidrs)
     home = _home(source, named, view)
-    choices = chooser.choose(config, cidrs, named, home)
-    links = {cidr: choice.link for cidr, choice in choices.items()}
+    apart = {ip_interface(a): chooser.by_name(name) for a, name in config.address_links.items()}
+    choices = chooser.choose(config, [cidr for cidr in cidrs if cidr not in apart], named, home)
+    choices |= {c: Choice(link, link.number) for c, link in apart.items() if not is_link_local(c)}
+    links = {cidr: choices[cidr].link for cidr in cidrs if cidr in choices}
     # A link-local address fits every link, and goes with the first other one of its family.
     beside = named or next((link for cidr, link in links.items() if cidr.version == 6), home)
-    links |= {cidr: beside for cidr in cidrs if cidr not in links}
-    subjects.update(link.number for link in (home, *links.values()))
-    for link in (home, *links.values()):
+    links |= {cidr: apart.get(cidr, beside) for cidr in cidrs if cidr not in links}
+    first_link = (named or home) if cidrs[0] in apart else links[cidrs[0]]
+    advert_link = first_link if config.is_multicast else home
+    subjects.update(link.number for link in (home, advert_link, *links.values()))
+    for link in (home, advert_link, *links.values()):
         if not link.up:
             raise Unfit(Reason.LINK_DOWN, f"{link.name} is down")
     owned = frozenset(cidr for cidr in cidrs if _is_owned(cidr.ip, links[cidr], config, view))
-    advert_link = links[cidrs[0]] if config.is_multicast else home
+    left = leftovers.find(links, config.vrid, view) if config.may_adopt else Leftovers()
+    subjects.update(left.macvlans)
     if config.is_multicast:
         source = _multicast_source(source, advert_link, config.family, view)
     # A cloud brings the packets to whichever node it is told to, and an owner never gives way.
     is_exempt = config.has_cloud or config.priority == OWNER
     facing, unfaced = facing_of({} if is_exempt else choices, view)
-    return Placement(links, owned, home, advert_link, source, facing, unfaced)
+    return Placement(links, owned, home, advert_link, source, facing, unfaced, left)
 
 
 def own_ipv4(link: Link, view: View) -> IP | None:
@@ -87,17 +96,28 @@ def _check_usable(address: Address, view: View) -> None:
 
 def _is_owned(ip: IP, link: Link, config: RouterConfig, view: View) -> bool:
     for other in view.with_ip(ip):
-        if view.is_copy(other):
+        if view.is_copy(other) or (config.may_adopt and view.is_leftover(other)):
             # In IPv6 ours cannot stand beside it, and one that has failed takes no packets.
             if other.link == link.number and view.addresses[other].is_duplicate:
                 _check_usable(other, view)
         elif other.link == link.number:
             if config.priority != OWNER or not view.is_own(other):
-                message = f"{ip} is already on {link.name}, and this speaker did not add it"
-                raise Unfit(Reason.ADDRESS_IN_USE, message)
+                raise Unfit(Reason.ADDRESS_IN_USE, _why_in_use(other, config, view))
             _check_usable(other, view)
             return True
     return False
+
+
+def _why_in_use(address: Address, config: RouterConfig, view: View) -> str:
+    ip, link = address.cidr.ip, view.links[address.link]
+    cause = f"{ip} is already on {link.name}, and this speaker did not add it"
+    if not view.is_foreign(address):
+        return cause
+    if not (evidence := view.why_own(address)):
+        return f"{cause}; with `adopt: true` it would be taken over"
+    return (
+        f"{ip} counts as the node's own, and is not adopted: {evidence}" if config.adopts else cause
+    )
 
 
 def _multicast_source(member: IP, link: Link, family: int, view: View) -> IP:

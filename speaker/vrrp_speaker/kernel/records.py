@@ -12,7 +12,12 @@ from collections.abc import Mapping
 from ipaddress import IPv4Address, IPv4Interface, IPv6Address, IPv6Interface
 from typing import NamedTuple
 
-from pyroute2.netlink.rtnl.ifaddrmsg import IFA_F_DADFAILED, IFA_F_DEPRECATED, IFA_F_TENTATIVE
+from pyroute2.netlink.rtnl.ifaddrmsg import (
+    IFA_F_DADFAILED,
+    IFA_F_DEPRECATED,
+    IFA_F_PERMANENT,
+    IFA_F_TENTATIVE,
+)
 from pyroute2.netlink.rtnl.ifinfmsg import IFF_NOARP, IFF_RUNNING, IFF_UP
 
 from vrrp_speaker.kernel.marks import is_mark
@@ -26,7 +31,8 @@ IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 RTN_UNICAST, RTN_LOCAL = 1, 2
 _RTPROT_KERNEL = 2
 
-_IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
+IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
+_IFLA_LINK = 5
 _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_VIA = 4, 5, 6, 18
 _NETCONF, _NETCONFA_IFINDEX = struct.Struct("4x"), 1
 _ARPHRD_ETHER, _MAC_SIZE = 1, 6
@@ -43,6 +49,8 @@ class Link(NamedTuple):
     """This is None where the link has no ARP."""
     mtu: int
     altnames: tuple[str, ...] = ()
+    parent: int = 0
+    """The link on which it is stacked, if it is."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -62,6 +70,7 @@ class Details(NamedTuple):
     """Its scope lets it be the source of packets to anywhere."""
     is_duplicate: bool = False
     """Duplicate address detection has failed."""
+    expires: bool = False
 
 
 class LinkNews(NamedTuple):
@@ -93,7 +102,7 @@ def parse_link(message: Message, known: Mapping[int, Link]) -> LinkNews | None:
         return None
     (_, kind, number, flags), values = fields, message.attributes(_LINK)
     before = known.get(number) or Link(number, "", False, None, 0)
-    mac = values[_IFLA_ADDRESS] if len(values.get(_IFLA_ADDRESS, b"")) == _MAC_SIZE else before.mac
+    mac = values[IFLA_ADDRESS] if len(values.get(IFLA_ADDRESS, b"")) == _MAC_SIZE else before.mac
     mtu, altnames = _number(values, _IFLA_MTU), before.altnames
     # Only a full description has the MTU, and in that the lack of a list means that it is empty.
     if mtu is not None or _IFLA_PROP_LIST in values:
@@ -106,6 +115,7 @@ def parse_link(message: Message, known: Mapping[int, Link]) -> LinkNews | None:
         mac=mac if kind == _ARPHRD_ETHER and not flags & IFF_NOARP else None,
         mtu=before.mtu if mtu is None else mtu,
         altnames=altnames,
+        parent=_number(values, _IFLA_LINK) or before.parent,
     )
     return LinkNews(link, _number(values, IFLA_GROUP), bool(flags & IFF_UP))
 
@@ -122,7 +132,11 @@ def parse_address(message: Message) -> tuple[Address, Details] | None:
     if family == socket.AF_INET6 and is_mark(metric) and not flags & IFA_F_DEPRECATED:
         metric = 0
     details = Details(
-        metric, bool(flags & IFA_F_TENTATIVE), not scope, bool(flags & IFA_F_DADFAILED)
+        metric,
+        tentative=bool(flags & IFA_F_TENTATIVE),
+        is_global=not scope,
+        is_duplicate=bool(flags & IFA_F_DADFAILED),
+        expires=not flags & IFA_F_PERMANENT,
     )
     kind = IPv4Interface if family == socket.AF_INET else IPv6Interface
     return Address(link, kind((local, prefix_length))), details

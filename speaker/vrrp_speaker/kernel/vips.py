@@ -42,11 +42,17 @@ MAIN_TABLE, RTPROT_STATIC = 254, 4
 
 def remove_all(netlink: Netlink, mark: int, but: Collection[Address] = ()) -> None:
     routed = set(map(_subnet_to_route, but))
+    kept = set(map(_identity, but))
     for address, details in dump_addresses(netlink).items():
-        if details.metric == mark and address not in but:
-            _remove(netlink, address)
+        if details.metric == mark and _identity(address) not in kept:
+            remove(netlink, address)
             if (subnet := _subnet_to_route(address)) and subnet not in routed:
                 netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark))])
+
+
+def _identity(address: Address) -> Hashable:
+    """To the kernel, the prefix length tells two addresses apart only in IPv4."""
+    return address if address.cidr.version == 4 else (address.link, address.cidr.ip)
 
 
 def _body(address: Address) -> bytes:
@@ -71,7 +77,7 @@ def _route(subnet: Address, mark: int) -> bytes:
     return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
 
 
-def _remove(netlink: Netlink, *addresses: Address) -> None:
+def remove(netlink: Netlink, *addresses: Address) -> None:
     """They are all on one link. A refusal means that an address or the link has gone already."""
     requests, link = [_deletion(each) for each in addresses], addresses[0].link
     # Unless told otherwise, the kernel takes a subnet's other addresses along with its first one.
@@ -109,6 +115,8 @@ class Vip:
         """Someone else has replaced it with an address of their own, which must not be renewed."""
         self.may_have_copy = False
         """It is a cloud's, so the guest may have added it a moment ago."""
+        self.may_be_adopted = False
+        """An adopted IPv6 address keeps the prefix length with which it was found."""
         self.route = None
         """The body of the requests for its subnet's route, if it needs one."""
         if subnet := _subnet_to_route(address):
@@ -120,9 +128,7 @@ class Vip:
         return self.addition._replace(flags=flags) if self.may_have_copy else self.addition
 
     def is_same_as(self, address: Address) -> bool:
-        """To the kernel, the prefix length tells two addresses apart only in IPv4."""
-        is_alike = (address.link, address.cidr.packed) == (self.address.link, self.packed)
-        return is_alike and (self.is_ipv6 or address == self.address)
+        return _identity(address) == _identity(self.address)
 
 
 class Vips:
@@ -155,6 +161,10 @@ class Vips:
 
     def owners_of(self, address: Address) -> set[Hashable]:
         return {owner for vip in self._same_as(address) for owner in self._owners[vip]}
+
+    def held_as(self, address: Address) -> Vip | None:
+        """The held VIP that is this same address to the kernel."""
+        return next(iter(self._same_as(address)), None)
 
     def note_foreign(self, address: Address) -> None:
         for vip in self._same_as(address):
@@ -191,7 +201,7 @@ class Vips:
         del self._owners[vip]
         self._count(vip, -1)
         if not (is_taken_over or vip.is_taken_over):
-            _remove(self._netlink, vip.address)
+            remove(self._netlink, self._as_it_stands(vip))
         self._links_by_ip[vip.packed] -= 1
         if not self._links_by_ip[vip.packed]:
             del self._links_by_ip[vip.packed]
@@ -217,7 +227,7 @@ class Vips:
         not_ours = self._netlink.change(
             [each.addition._replace(flags=exclusive) for each in copies]
         )
-        _remove(self._netlink, *(vip.address for vip in reversed(vips)))
+        remove(self._netlink, *(vip.address for vip in reversed(vips)))
         requests = [vip.addition for vip in vips]
         requests += [_deletion(c.address) for at, c in enumerate(copies) if at not in not_ours]
         self._netlink.change(requests)
@@ -234,6 +244,13 @@ class Vips:
             return [vip for vip in self._owners if vip.is_same_as(address)]
         vip = self._known.get(address)
         return [vip] if vip and vip in self._owners else []
+
+    def _as_it_stands(self, vip: Vip) -> Address:
+        """The kernel removes an address only by its true prefix length."""
+        if not (vip.is_ipv6 and vip.may_be_adopted):
+            return vip.address
+        there = dump_addresses(self._netlink, socket.AF_INET6)
+        return next(filter(vip.is_same_as, there), vip.address)
 
     def _leave_or_renew(self, vips: Sequence[Vip]) -> None:
         """These are on their links already. A guest's copy serves as well as ours would."""

@@ -25,7 +25,16 @@ def rule(**fields):
     return {"rules": [RULE | fields]}
 
 
+def excluding(address, *addresses):
+    return {
+        "addresses": [*addresses, address],
+        "addressSettings": [{"address": address, "advertised": False}],
+    }
+
+
 REFUSED = [
+    (excluding("192.0.2.7", VIP, VIP6) | {"version": 2}, "2 cannot carry IPv6"),
+    (excluding("2001:db8::7", VIP6) | {"version": 2}, "2 cannot carry IPv6"),
     (route(to="203.0.113.1/24"), "has host bits set"),
     (route(to="2001:db8::1/64", via="2001:db8::9"), "has host bits set"),
     (route(to="default"), "must be an address, or a network"),
@@ -111,6 +120,8 @@ REFUSED = [
     (QUORUM | MULTICAST | {"authentication": {"mode": "ReceiveOnly"}}, "to sign the votes"),
 ]
 ACCEPTED = [
+    excluding(VIP6, VIP) | {"version": 2, "adopt": True},
+    {"addressSettings": [{"address": VIP, "interface": "eth0.7"}]},
     route(to="0.0.0.0/0", source=VIP, metric=2**32 - 1, table=2**32 - 1) | rule(priority=9),
     route(to="2001:DB8:1::7", via="fe80::1", interface="eth1") | rule(to="203.0.113.0/24"),
     {"routes": [ROUTE | {"metric": n} for n in range(64)]},

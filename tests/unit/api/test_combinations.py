@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.unit.api.combinations import ACCEPTED, MULTICAST, REFUSED, VIP, VIP6, ipv6
+from tests.unit.api.combinations import ACCEPTED, MULTICAST, REFUSED, VIP, VIP6, excluding, ipv6
 from vrrp_api import keys
 from vrrp_api.claims import Claims
 from vrrp_api.problems import Refused, parse
@@ -34,6 +34,22 @@ def test_what_cannot_work_is_refused_with_the_reason(fields, reason):
 @pytest.mark.parametrize("fields", ACCEPTED)
 def test_what_can_work_survives_the_trip_to_a_speaker(fields):
     assert spec(**spec(**fields).to_json()) == spec(**fields)
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        (excluding(VIP), "addressSettings[0].advertised: cannot be false for the first address"),
+        (excluding("fe80::1", VIP6), "advertised: cannot be false for the first link-local"),
+        ({"addressSettings": [{"address": VIP6}]}, "address: 2001:db8::100 is not one of the"),
+        ({"addressSettings": [{"address": VIP}] * 2}, "[1].address: 192.0.2.100 is listed twice"),
+        (excluding("2001:db8::7", VIP, VIP6) | {"version": 2}, "addresses[1]: is IPv6, so"),
+    ],
+)
+def test_address_settings_have_to_fit_the_addresses(fields, message):
+    with pytest.raises(Refused) as refusal:
+        spec(**fields)
+    assert message in str(refusal.value)
 
 
 def test_one_address_written_two_ways_is_listed_twice():

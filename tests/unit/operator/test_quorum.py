@@ -53,6 +53,9 @@ def test_a_quorum_is_refused_until_the_last_member_has_been_upgraded(cluster):
         ({"cloud": {"probe": {}}}, "cloud.probe"),
         ({"routes": [{"to": "203.0.113.0/24", "via": "192.0.2.9"}]}, "routes"),
         ({"rules": [{"from": "192.0.2.100/32", "table": 77}]}, "rules"),
+        ({"adopt": True}, "adopt"),
+        ({"publishRoutes": True}, "publishRoutes"),
+        ({"addressSettings": [{"address": "192.0.2.100", "advertised": True}]}, "addressSettings"),
     ],
 )
 def test_other_new_settings_wait_for_the_upgrade_too(cluster, spec, field):

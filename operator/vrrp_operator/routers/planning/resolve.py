@@ -22,7 +22,7 @@ from vrrp_operator.routers.planning.inputs import Cluster, Resolved, Router
 from vrrp_operator.routers.planning.load import Load, ranked_nodes
 from vrrp_operator.routers.planning.room import Room
 from vrrp_operator.routers.planning.shares import Orders, share_out
-from vrrp_operator.routers.planning.subnets import Sides, Subnets, follows_subnets
+from vrrp_operator.routers.planning.subnets import Sides, Subnets, following_subnets
 
 _ALIASES = {name: str(field.alias) for name, field in RouterSpec.model_fields.items()}
 _VRIDS, _LAST = list(range(1, CONTROL_PLANE_VRID)), [CONTROL_PLANE_VRID]
@@ -144,7 +144,7 @@ class _Planner:
     def _sides(self, spec: RouterSpec) -> Sides:
         if spec.group:
             return self._subnets.sides(self._group_ips.get(spec.group, ()))
-        return self._subnets.sides(spec.ips if follows_subnets(spec) else ())
+        return self._subnets.sides(following_subnets(spec))
 
     def _warning(self, spec: RouterSpec) -> Problem | None:
         for clash in self._node_clashes(spec):
@@ -341,8 +341,8 @@ def _ips_by_group(routers: list[Router]) -> dict[str, list[str]]:
     ips: dict[str, list[str]] = {}
     for router in routers:
         with suppress(Refused):
-            if (spec := router.parsed()).group and follows_subnets(spec):
-                ips.setdefault(str(spec.group), []).extend(spec.ips)
+            if (spec := router.parsed()).group:
+                ips.setdefault(str(spec.group), []).extend(following_subnets(spec))
     return ips
 
 

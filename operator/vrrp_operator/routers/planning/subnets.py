@@ -24,10 +24,14 @@ class Sides(NamedTuple):
     """No node is known to face some address."""
 
 
-def follows_subnets(spec: RouterSpec) -> bool:
-    """A cloud brings the packets to any node, and a named link needs no address."""
+def following_subnets(spec: RouterSpec) -> list[str]:
+    """The addresses that go wherever their subnet is.
+
+    A cloud brings the packets to any node, and a named link needs no address.
+    """
     is_named = spec.interface or (spec.interfaces and not any(map(is_pattern, spec.interfaces)))
-    return not (spec.cloud or is_named)
+    apart = {each.address for each in spec.address_settings or () if each.interface}
+    return [] if spec.cloud or is_named else [ip for ip in spec.ips if ip not in apart]
 
 
 @lru_cache(maxsize=1 << 16)

@@ -1,0 +1,68 @@
+"""When a member gives up addresses that another program has left on its node.
+
+They go only once another member is heard to have them. Clients may still send to this node, so it
+first says one last word, as a loser does, on which the Active announces the addresses again.
+"""
+
+from math import inf
+
+from vrrp_speaker.election.handover import LINGER
+from vrrp_speaker.election.machine import Machine
+from vrrp_speaker.protocol.advert import Advert
+
+# An Active may need this long to take up an edit, or to ask the LAN for an address that it lacks.
+_TIME_TO_ADD = 3.0
+# To other members a priority of 1 would be a call for relief.
+_LEAST_PRIORITY = 2
+
+
+class Supersession:
+    def __init__(self) -> None:
+        self.leftovers: frozenset[bytes] = frozenset()
+        self.superseded: frozenset[bytes] = frozenset()
+        """These are to be removed now."""
+        self.due = inf
+        self._unlisted: frozenset[bytes] = frozenset()
+        self._going: frozenset[bytes] = frozenset()
+        self._edited_at, self._heard_since = -inf, inf
+        self._last_word: int | None = None
+
+    def note(
+        self, leftovers: frozenset[bytes], listed: set[bytes], now: float, *, is_edit: bool
+    ) -> None:
+        """`listed` has the addresses that the router's adverts name."""
+        self.leftovers, self._unlisted = leftovers, leftovers - listed
+        self._going &= leftovers
+        self.superseded &= leftovers
+        self._edited_at = now if is_edit else self._edited_at
+        self._heard_since = self._heard_since if leftovers else inf
+
+    def hear(self, advert: Advert, machine: Machine, now: float) -> None:
+        """Call this after `machine` has had the advert."""
+        # A member that is about to take over adopts them instead.
+        if not advert.priority or machine.is_holding or machine.contests:
+            return
+        self._heard_since = min(self._heard_since, now)
+        is_short = advert.is_partial and now < self._heard_since + _TIME_TO_ADD
+        if is_short or advert.shortfall > machine.shortfall:
+            return
+        theirs = self.leftovers.intersection(advert.addresses)
+        if now >= self._edited_at + _TIME_TO_ADD:
+            theirs |= self._unlisted
+        if theirs - self._going:
+            self._going, self.due = self._going | theirs, now + LINGER
+            # It must rank below the Active, which would otherwise step down.
+            priority = min(machine.priority, advert.priority - 1)
+            self._last_word = priority if priority >= _LEAST_PRIORITY else None
+
+    def tick(self, now: float, *, is_holding: bool) -> None:
+        if is_holding:
+            self._going = self.superseded = frozenset()
+            self.due, self._last_word = inf, None
+        elif now >= self.due:
+            self.superseded, self.due = self._going, inf
+
+    def take_last_word(self) -> int | None:
+        """The priority to advertise once, if an advert is due."""
+        priority, self._last_word = self._last_word, None
+        return priority
