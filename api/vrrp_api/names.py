@@ -1,5 +1,7 @@
 """Names that the operator, the speakers and the chart agree on."""
 
+import re
+
 GROUP = "kube-vrrp.io"
 VERSION = "v1alpha1"
 API_VERSION = f"{GROUP}/{VERSION}"
@@ -25,6 +27,11 @@ SERVICE_CONDITION = f"{GROUP}/Served"
 SERVICES_LABEL = f"{GROUP}/for-services"
 
 CONTROL_PLANE_VRID = 255
+
+
+def pool_name(foreign: str) -> str:
+    """The name of the AddressPool for another program's pool, whose name may be any text."""
+    return re.sub("[^a-z0-9.-]+", "-", foreign.lower()).strip("-.") or "pool"
 
 
 def is_pattern(link: str) -> bool:

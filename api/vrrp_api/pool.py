@@ -181,6 +181,10 @@ class PoolSpec(Model):
     """CIDRs and ranges such as 192.0.2.100-192.0.2.150, IPv4 and IPv6."""
     auto_assign: bool = True
     """With false, only a Service that asks for this pool or one of its addresses gets one."""
+    priority: Annotated[int, Field(ge=-1_000_000, le=1_000_000)] | None = None
+    """A new address comes from the pool with the highest, and then the oldest; 0 by default."""
+    share_across_namespaces: bool | None = None
+    """With true, a Service can join an address that only other namespaces' Services have."""
     namespace_selector: Selector | None = None
     """The namespaces to which it is open; all by default."""
     service_selector: Selector | None = None

@@ -39,7 +39,7 @@ class Requirement(Model):
         return found == (self.operator in ("In", "Exists"))
 
 
-class Selector(Model):
+class PlainSelector(Model):
     match_labels: dict[str, str] | None = None
     """Labels that must all be there, with these values."""
     match_expressions: Annotated[list[Requirement], Field(max_length=64)] | None = None
@@ -49,3 +49,12 @@ class Selector(Model):
         return (self.match_labels or {}).items() <= labels.items() and all(
             requirement.matches(labels) for requirement in self.match_expressions or ()
         )
+
+
+class Selector(PlainSelector):
+    any_of: Annotated[list[PlainSelector], Field(min_length=1, max_length=64)] | None = None
+    """Selectors of which at least one must match as well."""
+
+    def matches(self, labels: Mapping[str, str]) -> bool:
+        is_one_met = not self.any_of or any(each.matches(labels) for each in self.any_of)
+        return is_one_met and super().matches(labels)

@@ -58,9 +58,9 @@ class Cluster(Timeline):
         furnish(self.server)
         self.operator = Operator(self.server, self)
 
-    def restart_operator(self):
+    def restart_operator(self, classes=()):
         self.operator.stop()
-        self.operator = Operator(self.server, self)
+        self.operator = Operator(self.server, self, classes=classes)
 
     def refuse(self, *targets, status=403):
         """From now on, the writes to these. Each is a plural, and a name."""

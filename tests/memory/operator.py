@@ -17,12 +17,13 @@ EPOCH = 1_800_000_000
 class Operator(Executor):
     """It is also its own clock, and the executor of its writes."""
 
-    def __init__(self, server, timeline, pass_delay=lambda: 0.01, grace=300):
-        """`timeline` has `now` and `later`."""
+    def __init__(self, server, timeline, pass_delay=lambda: 0.01, grace=300, classes=()):
+        """`timeline` has `now` and `later`. None among the `classes` is the default."""
         self._server, self._timeline, self.pass_delay = server, timeline, pass_delay
         self.watch_delay, self.write_delay = 0, lambda: 0
         self.errors, self.events, self.passes = Errors(), [], 0
-        self.routers, services = Observed(NAMESPACE, TEMPLATE), ObservedServices(is_default=False)
+        self.routers = Observed(NAMESPACE, TEMPLATE)
+        services = ObservedServices(None in classes, tuple(filter(None, classes)))
         told = lambda subject, event: self.events.append((subject, event))  # noqa: E731
         access = Access(Client(server), self, self.errors, told, self.wake, lambda _: self, 0)
         self.reconciler = Reconciler(access, self.routers, services, grace)

@@ -257,6 +257,50 @@ spec:
                     maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                  anyOf:
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            type: string
+                          type: object
+                          description: Labels that must all be there, with these values.
+                        matchExpressions:
+                          items:
+                            properties:
+                              key:
+                                description: The label's name.
+                                type: string
+                              operator:
+                                description: How the label is tested.
+                                enum:
+                                - In
+                                - NotIn
+                                - Exists
+                                - DoesNotExist
+                                type: string
+                              values:
+                                items:
+                                  type: string
+                                type: array
+                                description: For In and NotIn.
+                            required:
+                            - key
+                            - operator
+                            type: object
+                            x-kubernetes-validations:
+                            - message: In and NotIn need values; Exists and DoesNotExist
+                                take none
+                              rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                && size(self.values) > 0)
+                          maxItems: 64
+                          type: array
+                          description: Requirements that must all hold.
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    description: Selectors of which at least one must match as well.
                 type: object
                 description: The nodes from which the operator picks members; all
                   Linux nodes by default.
@@ -298,6 +342,50 @@ spec:
                     maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                  anyOf:
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            type: string
+                          type: object
+                          description: Labels that must all be there, with these values.
+                        matchExpressions:
+                          items:
+                            properties:
+                              key:
+                                description: The label's name.
+                                type: string
+                              operator:
+                                description: How the label is tested.
+                                enum:
+                                - In
+                                - NotIn
+                                - Exists
+                                - DoesNotExist
+                                type: string
+                              values:
+                                items:
+                                  type: string
+                                type: array
+                                description: For In and NotIn.
+                            required:
+                            - key
+                            - operator
+                            type: object
+                            x-kubernetes-validations:
+                            - message: In and NotIn need values; Exists and DoesNotExist
+                                take none
+                              rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                && size(self.values) > 0)
+                          maxItems: 64
+                          type: array
+                          description: Requirements that must all hold.
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    description: Selectors of which at least one must match as well.
                 type: object
                 description: Among those, the nodes that are to hold the addresses
                   while one of them can.
@@ -1926,6 +2014,16 @@ spec:
                 description: With false, only a Service that asks for this pool or
                   one of its addresses gets one.
                 type: boolean
+              priority:
+                maximum: 1000000
+                minimum: -1000000
+                type: integer
+                description: A new address comes from the pool with the highest, and
+                  then the oldest; 0 by default.
+              shareAcrossNamespaces:
+                type: boolean
+                description: With true, a Service can join an address that only other
+                  namespaces' Services have.
               namespaceSelector:
                 properties:
                   matchLabels:
@@ -1964,6 +2062,50 @@ spec:
                     maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                  anyOf:
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            type: string
+                          type: object
+                          description: Labels that must all be there, with these values.
+                        matchExpressions:
+                          items:
+                            properties:
+                              key:
+                                description: The label's name.
+                                type: string
+                              operator:
+                                description: How the label is tested.
+                                enum:
+                                - In
+                                - NotIn
+                                - Exists
+                                - DoesNotExist
+                                type: string
+                              values:
+                                items:
+                                  type: string
+                                type: array
+                                description: For In and NotIn.
+                            required:
+                            - key
+                            - operator
+                            type: object
+                            x-kubernetes-validations:
+                            - message: In and NotIn need values; Exists and DoesNotExist
+                                take none
+                              rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                && size(self.values) > 0)
+                          maxItems: 64
+                          type: array
+                          description: Requirements that must all hold.
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    description: Selectors of which at least one must match as well.
                 type: object
                 description: The namespaces to which it is open; all by default.
               serviceSelector:
@@ -2004,6 +2146,50 @@ spec:
                     maxItems: 64
                     type: array
                     description: Requirements that must all hold.
+                  anyOf:
+                    items:
+                      properties:
+                        matchLabels:
+                          additionalProperties:
+                            type: string
+                          type: object
+                          description: Labels that must all be there, with these values.
+                        matchExpressions:
+                          items:
+                            properties:
+                              key:
+                                description: The label's name.
+                                type: string
+                              operator:
+                                description: How the label is tested.
+                                enum:
+                                - In
+                                - NotIn
+                                - Exists
+                                - DoesNotExist
+                                type: string
+                              values:
+                                items:
+                                  type: string
+                                type: array
+                                description: For In and NotIn.
+                            required:
+                            - key
+                            - operator
+                            type: object
+                            x-kubernetes-validations:
+                            - message: In and NotIn need values; Exists and DoesNotExist
+                                take none
+                              rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                && size(self.values) > 0)
+                          maxItems: 64
+                          type: array
+                          description: Requirements that must all hold.
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    description: Selectors of which at least one must match as well.
                 type: object
                 description: The Services to which it is open; all by default. A Service's
                   author chooses its labels.
@@ -2047,6 +2233,52 @@ spec:
                         maxItems: 64
                         type: array
                         description: Requirements that must all hold.
+                      anyOf:
+                        items:
+                          properties:
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              type: object
+                              description: Labels that must all be there, with these
+                                values.
+                            matchExpressions:
+                              items:
+                                properties:
+                                  key:
+                                    description: The label's name.
+                                    type: string
+                                  operator:
+                                    description: How the label is tested.
+                                    enum:
+                                    - In
+                                    - NotIn
+                                    - Exists
+                                    - DoesNotExist
+                                    type: string
+                                  values:
+                                    items:
+                                      type: string
+                                    type: array
+                                    description: For In and NotIn.
+                                required:
+                                - key
+                                - operator
+                                type: object
+                                x-kubernetes-validations:
+                                - message: In and NotIn need values; Exists and DoesNotExist
+                                    take none
+                                  rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                    && size(self.values) > 0)
+                              maxItems: 64
+                              type: array
+                              description: Requirements that must all hold.
+                          type: object
+                        maxItems: 64
+                        minItems: 1
+                        type: array
+                        description: Selectors of which at least one must match as
+                          well.
                     type: object
                     description: As in a VirtualRouter.
                   preferredNodes:
@@ -2087,6 +2319,52 @@ spec:
                         maxItems: 64
                         type: array
                         description: Requirements that must all hold.
+                      anyOf:
+                        items:
+                          properties:
+                            matchLabels:
+                              additionalProperties:
+                                type: string
+                              type: object
+                              description: Labels that must all be there, with these
+                                values.
+                            matchExpressions:
+                              items:
+                                properties:
+                                  key:
+                                    description: The label's name.
+                                    type: string
+                                  operator:
+                                    description: How the label is tested.
+                                    enum:
+                                    - In
+                                    - NotIn
+                                    - Exists
+                                    - DoesNotExist
+                                    type: string
+                                  values:
+                                    items:
+                                      type: string
+                                    type: array
+                                    description: For In and NotIn.
+                                required:
+                                - key
+                                - operator
+                                type: object
+                                x-kubernetes-validations:
+                                - message: In and NotIn need values; Exists and DoesNotExist
+                                    take none
+                                  rule: (self.operator in ['In', 'NotIn']) == (has(self.values)
+                                    && size(self.values) > 0)
+                              maxItems: 64
+                              type: array
+                              description: Requirements that must all hold.
+                          type: object
+                        maxItems: 64
+                        minItems: 1
+                        type: array
+                        description: Selectors of which at least one must match as
+                          well.
                     type: object
                     description: As in a VirtualRouter. A Local Service prefers them
                       among the nodes with its pods.

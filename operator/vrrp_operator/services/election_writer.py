@@ -16,6 +16,10 @@ from vrrp_operator.routers.observed import Router
 from vrrp_operator.services.planning.elections import Election
 
 
+def stored_election(router: Router) -> Election:
+    return Election(router.pool or "", router.input.spec, router.input.asked.ports or ())
+
+
 class ElectionWriter:
     def __init__(self, access: Access, cache: Cache[Router]) -> None:
         self._access, self._cache = access, cache
@@ -42,7 +46,7 @@ class ElectionWriter:
         """The one that the router stands for."""
         if confirmed := self._last_confirmed(router):
             return confirmed[1]
-        return Election(router.pool or "", router.input.spec, router.input.asked.ports or ())
+        return stored_election(router)
 
     def write(self, elections: Mapping[str, Election], ours: Mapping[str, Router]) -> bool:
         """Return whether some were written."""

@@ -1,27 +1,18 @@
 """The objects behind LoadBalancer Services, each cut down to what the operator needs of it."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from vrrp_api import client
-from vrrp_api.addresses import canonical_host
 from vrrp_api.client import Object
-from vrrp_api.names import (
-    ADDRESSES_ANNOTATION,
-    LOAD_BALANCER_CLASS,
-    POOL_ANNOTATION,
-    SHARE_ANNOTATION,
-)
+from vrrp_api.names import LOAD_BALANCER_CLASS
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.events import Subject
-from vrrp_operator.services.planning.allocation import Service
 from vrrp_operator.services.planning.pools import PoolInput
-from vrrp_operator.services.planning.ports import PortSet
+from vrrp_operator.services.planning.service import Service, read_service
 
 _SERVICE_NAME = "kubernetes.io/service-name"
-_ANNOTATIONS = (ADDRESSES_ANNOTATION, POOL_ANNOTATION, SHARE_ANNOTATION)
 
 
 @dataclass(frozen=True)
@@ -33,6 +24,7 @@ class SeenService:
     """All of them, since a patch replaces the list as a whole."""
     is_proxied: bool = False
     """Some address has an `ipMode` with which kube-proxy leaves its packets alone."""
+    is_deleting: bool = False
 
     @property
     def subject(self) -> Subject:
@@ -55,13 +47,13 @@ class Slice:
 
 class ObservedServices:
     def __init__(self, is_default: bool, further_classes: tuple[str, ...] = ()) -> None:
-        classes = (LOAD_BALANCER_CLASS, *further_classes, *([None] if is_default else []))
+        self.classes = (LOAD_BALANCER_CLASS, *further_classes, *([None] if is_default else []))
         balancers = {"fieldSelector": "spec.type=LoadBalancer"}
         self.pools = Cache(client.POOLS, None, _pool)
-        self.services = Cache(client.SERVICES, None, partial(_service, classes), **balancers)
+        self.services = Cache(client.SERVICES, None, partial(_service, self.classes), **balancers)
         self.namespaces = Cache(client.NAMESPACES, None, _labels)
         self.slices = Cache(client.ENDPOINT_SLICES, None, _slice, labelSelector=_SERVICE_NAME)
-        self.caches: list[Cache[Any]] = list(vars(self).values())
+        self.caches: list[Cache[Any]] = [self.pools, self.services, self.namespaces, self.slices]
         self.slices.matters = self.is_behind_a_local_service
 
     def is_behind_a_local_service(self, each: Slice) -> bool:
@@ -83,31 +75,28 @@ def _pool(body: Object, _: SeenPool | None) -> SeenPool:
 def _service(
     classes: tuple[str | None, ...], body: Object, _: SeenService | None
 ) -> SeenService | None:
-    meta, spec, status, addresses = body["metadata"], body["spec"], body.get("status", {}), []
-    if spec.get("type") != "LoadBalancer" or spec.get("loadBalancerClass") not in classes:
+    if body["spec"].get("type") != "LoadBalancer":
         return None
-    for ingress in (entries := status.get("loadBalancer", {}).get("ingress") or ()):
-        with suppress(ValueError):
-            addresses.append(canonical_host(ingress.get("ip", "")))
-    annotations = meta.get("annotations", {})
-    service = Service(
-        namespace=meta["namespace"],
-        name=meta["name"],
-        created=meta["creationTimestamp"],
-        labels=_labels(body),
-        annotations={name: annotations[name] for name in _ANNOTATIONS if name in annotations},
-        load_balancer_ip=spec.get("loadBalancerIP", ""),
-        families=tuple(int(name[-1]) for name in spec.get("ipFamilies", ["IPv4"])),
-        needs_all_families=spec.get("ipFamilyPolicy") != "PreferDualStack",
-        ports=PortSet((port["protocol"], port["port"]) for port in spec.get("ports", ())),
-        health_port=spec.get("healthCheckNodePort"),
-        selector=spec.get("selector", {}),
-        addresses=tuple(addresses),
-    )
+    meta, status, service = body["metadata"], body.get("status", {}), read_service(body)
+    if service.load_balancer_class not in classes:
+        # Only its addresses matter, so no other change of it calls for a pass.
+        bare = Service(
+            service.namespace,
+            service.name,
+            addresses=service.addresses,
+            load_balancer_class=service.load_balancer_class,
+        )
+        return SeenService(bare, meta["uid"], "", []) if service.addresses else None
     # An API server that knows the field fills it in, so one that is missing would be dropped again.
-    is_proxied = any(each.get("ipMode", "VIP") != "VIP" for each in entries)
-    conditions = status.get("conditions", [])
-    return SeenService(service, meta["uid"], meta["resourceVersion"], conditions, is_proxied)
+    entries = status.get("loadBalancer", {}).get("ingress") or ()
+    return SeenService(
+        input=service,
+        uid=meta["uid"],
+        version=meta["resourceVersion"],
+        conditions=status.get("conditions", []),
+        is_proxied=any(each.get("ipMode", "VIP") != "VIP" for each in entries),
+        is_deleting="deletionTimestamp" in meta,
+    )
 
 
 def _slice(body: Object, _: Slice | None) -> Slice | None:

@@ -1,11 +1,9 @@
 """One pass over the Services: write their addresses, then the routers for them, then the pools."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from math import inf
 
-from vrrp_api.addresses import canonical_host, family
 from vrrp_api.problems import Problem
 from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.writes import Access
@@ -14,11 +12,9 @@ from vrrp_operator.routers.planning.inputs import Node
 from vrrp_operator.services.election_writer import ElectionWriter
 from vrrp_operator.services.observed import ObservedServices, SeenPool, SeenService
 from vrrp_operator.services.planning import troubles
-from vrrp_operator.services.planning.allocation import Allocator
+from vrrp_operator.services.planning.assignment import assign
 from vrrp_operator.services.planning.elections import plan_elections
-from vrrp_operator.services.planning.node_ports import node_ports
-from vrrp_operator.services.planning.pools import Pool, read_pools
-from vrrp_operator.services.planning.ports import OpenPorts
+from vrrp_operator.services.planning.pools import read_pools
 from vrrp_operator.services.pool_writer import PoolWriter
 from vrrp_operator.services.service_writer import ServiceWriter
 
@@ -73,7 +69,7 @@ class ServiceReconciler:
 
     @property
     def _due(self) -> float:
-        return min(writer.due for writer in self.writers)
+        return min(self._services.contests.due, *(writer.due for writer in self.writers))
 
     def _reconcile(
         self,
@@ -86,16 +82,12 @@ class ServiceReconciler:
         """Return whether something has changed that calls for another pass."""
         ours = {name: each for name, each in routers.items() if self.elections.is_ours(each)}
         before = {name: self.elections.election(router) for name, router in ours.items()}
-        served = {ip: e.pool for e in before.values() for ip in e.spec["addresses"]}
         pools, pool_problems = read_pools([pool.input for pool in seen_pools.values()])
-        others = (router for name, router in routers.items() if name not in ours)
-        reserved = _reserved(others, nodes, served, pools.values())
-        open_ports = OpenPorts(election.ports for election in before.values())
-        poolless = (e.spec for e in before.values() if e.pool not in pools)
-        orphans = {ip: node_ports(spec) for spec in poolless for ip in spec["addresses"]}
-        namespaces = self._seen.namespaces.items()
-        allocator = Allocator(pools, namespaces, reserved, served, open_ports, orphans)
-        allocations = allocator.allocate(self._services.claims(services))
+        others = (router.input.spec for name, router in routers.items() if name not in ours)
+        claims, namespaces = self._services.claims(services), self._seen.namespaces.items()
+        allocations, reserved = assign(
+            claims.values(), self._seen.classes, pools, namespaces, nodes, before.values(), others
+        )
 
         refusals = ((before[name], _refusal(router)) for name, router in ours.items())
         unserved = {ip: p for router in ours.values() for ip, p in _conflicts(router).items()}
@@ -108,8 +100,10 @@ class ServiceReconciler:
                 or next(filter(None, map(unserved.get, each.addresses)), None)
             )
         }
-        holders = self._services.write(services, allocations, problems)
-        newly_served = sum(not services[holder.key].input.addresses for holder in holders)
+        holders = self._services.write(services, claims, allocations, problems)
+        newly_served = sum(
+            not (services[each.key].input.addresses or each.past.was_cleared) for each in holders
+        )
         if self._services.writer.due > self._clock.monotonic():
             rest = min(newly_served * _REST_FOR_EACH, _LONGEST_REST)
             self._rests_until = self._clock.monotonic() + rest
@@ -123,6 +117,7 @@ class ServiceReconciler:
 
         assigned = Counter(e.pool for e in elections.values() for _ in e.spec["addresses"])
         taken = {*reserved, *(ip for service in holders for ip in service.addresses)}
+        taken.update(ip for each in allocations.values() for ip in each.waiting)
         self._pools.write(seen_pools, pools, pool_problems, assigned, taken)
         named = [(f"Service {key}", each) for key, each in problems.items()]
         named += [(f"AddressPool {name}", each) for name, each in pool_problems.items()]
@@ -159,35 +154,3 @@ def _holder(router: Router) -> str | None:
     spec = router.input.asked.model
     cloud = None if isinstance(spec, tuple) else spec.cloud
     return troubles.holder(router.status) if cloud and cloud.declared_mode.is_translated else None
-
-
-def _reserved(
-    routers: Iterable[Router],
-    nodes: Mapping[str, Node],
-    served: Mapping[str, str],
-    pools: Iterable[Pool],
-) -> dict[str, str]:
-    """The addresses that no Service may get, each with who has it."""
-    modes = [(pool, pool.cloud.declared_mode) for pool in pools if pool.cloud]
-
-    def is_floating(ip: str, node: Node) -> bool:
-        """A cloud lists such an address among the node's own, also when its Service has gone."""
-        if not (mode := next((mode for pool, mode in modes if pool.has(ip)), None)):
-            return False
-        if ip not in node.internal_ips:
-            return mode.is_translated
-        first = next(own for own in node.internal_ips if family(own) == family(ip))
-        return mode.stays_in_subnet and not mode.is_shared and ip != first
-
-    reserved = {
-        ip: "a node"
-        for node in nodes.values()
-        for ip in node.internal_ips + node.external_ips
-        if ip not in served and not is_floating(ip, node)
-    }
-    for router in routers:
-        members = router.input.spec.get("members", ())
-        for text in (*router.input.spec["addresses"], *(m.get("address", "") for m in members)):
-            with suppress(ValueError):
-                reserved[canonical_host(text.partition("/")[0])] = "a VirtualRouter"
-    return reserved

@@ -12,12 +12,16 @@ from vrrp_operator.cluster.cache import Cache
 from vrrp_operator.cluster.clock import timestamp
 from vrrp_operator.cluster.events import Warnings
 from vrrp_operator.cluster.writes import Access
+from vrrp_operator.services.contests import Contests
+from vrrp_operator.services.memory import CONTESTED, Record, recalled
 from vrrp_operator.services.observed import SeenService
-from vrrp_operator.services.planning.allocation import Allocation, Service
+from vrrp_operator.services.planning.allocation import Allocation
+from vrrp_operator.services.planning.service import Past, Service
 
 log = logging.getLogger(__name__)
 
 _MAX_MESSAGE = 1000
+_UNDONE = "another controller keeps undoing this status; stop that controller"
 
 
 class ServiceWriter:
@@ -27,8 +31,12 @@ class ServiceWriter:
         self._warnings = Warnings(access.post)
         self._offered: dict[str, tuple[str, tuple[str, ...]]] = {}
         """Addresses that were sent to a Service, with the version that it had then."""
+        self._sent: dict[str, tuple[str, ...]] = {}
+        """Those of each write that has not been seen to end."""
+        self._records: dict[str, Record] = {}
+        self.contests = Contests()
 
-    def claims(self, services: Mapping[str, SeenService]) -> list[Service]:
+    def claims(self, services: Mapping[str, SeenService]) -> dict[str, Service]:
         """The Services as allocation is to see them.
 
         A write that is slow, or whose answer was lost, may yet land for as long as the Service is
@@ -39,44 +47,68 @@ class ServiceWriter:
             for key, (version, addresses) in self._offered.items()
             if key in services and services[key].version == version
         }
-        return [
-            replace(seen.input, addresses=self._offered[key][1])
-            if key in self._offered
-            else seen.input
-            for key, seen in services.items()
-        ]
+        claims = {key: recalled(seen, self._records) for key, seen in services.items()}
+        for key, (_, addresses) in self._offered.items():
+            claims[key] = replace(claims[key], addresses=addresses)
+        # One that is being deleted needs no new address.
+        return {
+            k: each for k, each in claims.items() if each.addresses or not services[k].is_deleting
+        }
 
     def write(
         self,
         services: Mapping[str, SeenService],
+        claims: Mapping[str, Service],
         allocations: Mapping[str, Allocation],
         problems: Mapping[str, Problem],
     ) -> list[Service]:
-        """Return those that have addresses, each with what its status has and it may keep."""
-        writes = {}
-        for key, seen in services.items():
-            addresses, status = allocations[key].addresses, {}
-            if addresses != seen.input.addresses or seen.is_proxied:
+        """Return those that have addresses, each with what it has and may announce."""
+        now, problems, writes = self._access.clock.monotonic(), dict(problems), {}
+        had = {key: self._had(services[key], claims[key]) for key in allocations}
+        under_way = self.writer.under_way
+        self.contests.begin_pass(now, {seen.uid for seen in services.values()})
+        for key, allocation in allocations.items():
+            seen, status = services[key], dict[str, object]()
+            # An address that was only offered has no right to wait for a pool.
+            waiting = tuple(ip for ip in allocation.waiting if ip in had[key])
+            addresses = allocation._replace(waiting=waiting).status(seen.input.addresses)
+            is_wrong = addresses != seen.input.addresses or (
+                seen.is_proxied and allocation.addresses
+            )
+            if is_wrong and not self.contests.holds_back(seen.uid, addresses, now):
                 ingress = [{"ip": ip, "ipMode": "VIP"} for ip in addresses]
                 status["loadBalancer"] = {"ingress": ingress or None}
-                self._offered[key] = (seen.version, addresses)
+                self._offered[key], self._sent[key] = (seen.version, addresses), addresses
+            elif key not in under_way:
+                self._sent.pop(key, None)
+            if self.contests.is_contested(seen.uid, addresses):
+                problems[key] = Problem(", ".join(addresses), _UNDONE, CONTESTED)
             if (conditions := self._conditions(seen, problems.get(key))) != seen.conditions:
-                status["conditions"] = conditions or None  # type: ignore[assignment]
+                status["conditions"] = conditions or None
             if status:
                 writes[key] = partial(self._patch, seen, status)
         # Addresses are more urgent than the reasons for having none.
-        order = sorted(writes, key=lambda key: key in problems)
+        order = sorted(writes, key=lambda key: key not in self._offered)
         done = self.writer.run({key: writes[key] for key in order})
+        self._sent = {key: sent for key, sent in self._sent.items() if key in allocations}
+        landed = {key: self._sent.pop(key) for key in done if key in self._sent}
+        for key, addresses in landed.items():
+            self.contests.wrote(services[key].uid, addresses, now)
         told = {**problems, **self.writer.problems}
         self._warnings.show({services[k].subject: p for k, p in told.items() if k in services})
-        holders = []
-        for key, seen in services.items():
-            allowed, _, ports = allocations[key]
-            kept = tuple(ip for ip in allowed if key in done or ip in seen.input.addresses)
+        holders, self._records = [], {}
+        for key, (allowed, _, ports, waiting) in allocations.items():
+            claim, has = claims[key], had[key] + landed.get(key, ())
+            kept, waiting = (tuple(ip for ip in ips if ip in has) for ips in (allowed, waiting))
+            self._records[services[key].uid] = Record(kept + waiting, Past(kept, claim.ports))
             if kept:
-                ports = seen.input.ports if ports is None else ports
-                holders.append(replace(seen.input, addresses=kept, ports=ports))
+                ports = claim.ports if ports is None else ports
+                holders.append(replace(claim, addresses=kept, ports=ports))
         return holders
+
+    def _had(self, seen: SeenService, claim: Service) -> tuple[str, ...]:
+        """What is in its status, or was before that was emptied. No mere offer counts."""
+        return (recalled(seen, self._records) if claim.past.was_cleared else seen.input).addresses
 
     def _conditions(self, seen: SeenService, problem: Problem | None) -> list[Object]:
         """Ours is there only while something is wrong."""

@@ -10,10 +10,11 @@ from vrrp_api.fields import seconds
 from vrrp_api.ports import as_in_a_spec, unpack
 from vrrp_api.problems import parse
 from vrrp_api.router import RouterSpec
-from vrrp_operator.services.planning.allocation import Allocator, Service
+from vrrp_operator.services.planning.allocation import Allocator
 from vrrp_operator.services.planning.elections import plan_elections
 from vrrp_operator.services.planning.pools import PoolInput, read_pools
 from vrrp_operator.services.planning.ports import OpenPorts
+from vrrp_operator.services.planning.service import Service
 
 NAMESPACES = {"x": {"team": "x"}, "y": {}}
 NODES = {name: node(name) for name in "abcde"}

@@ -1,50 +1,36 @@
 """Which Service has which addresses. A Service's status is the record."""
 
 from collections.abc import Iterator, Mapping, Set
-from dataclasses import dataclass, field
+from contextlib import suppress
 from typing import NamedTuple
 
-from vrrp_api.addresses import canonical_host, family
-from vrrp_api.names import ADDRESSES_ANNOTATION, POOL_ANNOTATION, SHARE_ANNOTATION
+from vrrp_api.addresses import family
 from vrrp_api.problems import Problem, Refused, confined, quoted
+from vrrp_operator.services.planning import sharing
+from vrrp_operator.services.planning.claims import Claims
 from vrrp_operator.services.planning.node_ports import NodePorts
 from vrrp_operator.services.planning.pools import Pool
 from vrrp_operator.services.planning.ports import MOST_PORTS, OpenPorts, Port, PortBudget, PortSet
+from vrrp_operator.services.planning.requests import Addresses
+from vrrp_operator.services.planning.service import Service
 
-
-@dataclass(frozen=True)
-class Service:
-    namespace: str
-    name: str
-    created: str = ""
-    labels: Mapping[str, str] = field(default_factory=dict)
-    annotations: Mapping[str, str] = field(default_factory=dict)
-    load_balancer_ip: str = ""
-    families: tuple[int, ...] = (4,)
-    needs_all_families: bool = True
-    ports: Set[Port] = frozenset()
-    health_port: int | None = None
-    """Only with `externalTrafficPolicy: Local`."""
-    selector: Mapping[str, str] = field(default_factory=dict)
-    addresses: tuple[str, ...] = ()
-    """From its status."""
-
-    @property
-    def key(self) -> str:
-        return f"{self.namespace}/{self.name}"
-
-    @property
-    def share(self) -> tuple[str, str] | None:
-        """Only within a namespace, so that no tenant can join another's address."""
-        name = self.annotations.get(SHARE_ANNOTATION)
-        return (self.namespace, name) if name else None
+NOT_ANNOUNCED = "NotAnnounced"
+_STATUS = "status.loadBalancer"
 
 
 class Allocation(NamedTuple):
     addresses: tuple[str, ...]
+    """Those to announce."""
     problem: Problem | None = None
     ports: Set[Port] | None = None
     """Those to open, if not all of the Service's."""
+    waiting: tuple[str, ...] = ()
+    """Those that stay in its status, and cannot be announced yet."""
+
+    def status(self, present: tuple[str, ...]) -> tuple[str, ...]:
+        """What its status is to have. Another order alone is no cause for a write."""
+        wanted = self.addresses + self.waiting
+        return present if set(present) == set(wanted) else wanted
 
 
 class Allocator:
@@ -66,22 +52,40 @@ class Allocator:
         self._reserved, self._served = reserved, served
         self._open_ports, self._budget = open_ports, PortBudget()
         self._users: dict[str, list[Service]] = {}
+        self._waiting: dict[str, list[Service]] = {}
         self._shared: dict[tuple[str, str], tuple[str, ...]] = {}
+        """By a namespace and a key, so that no tenant comes to another's address unasked."""
         self._free: dict[tuple[str, int], Iterator[str]] = {}
 
     def allocate(self, services: list[Service]) -> dict[str, Allocation]:
         """What they have comes first; then the oldest chooses."""
         services = sorted(services, key=lambda service: (service.created, service.key))
-        held = {}
+        claims = Claims(self._is_in_open_pool, self._reserved, self._served, self._open_ports)
+        kept, held = claims.settle(services), {}
         for service in services:
-            addresses = tuple(ip for ip in service.addresses if self._may_keep(service, ip))
+            addresses = tuple(ip for ip in service.addresses if kept.get((service.key, ip)))
+            waiting = tuple(ip for ip in service.addresses if kept.get((service.key, ip)) is False)
             opened = PortSet(filter(self._open_ports.at(addresses).__contains__, service.ports))
-            held[service.key] = Allocation(addresses, None, opened)
+            held[service.key] = Allocation(addresses, None, opened, waiting)
+            for ip in waiting:
+                self._waiting.setdefault(ip, []).append(service)
             self._take(service, addresses)
             self._budget.count(service.namespace, addresses, len(opened), +1)
         # Whoever names an address comes before one that would take any.
-        services.sort(key=lambda service: not _names_an_address(service))
-        return {s.key: self._sparing_nodes(s, self._decide(s, held[s.key])) for s in services}
+        services.sort(key=lambda service: not service.request.addresses.asked)
+        decided = ((s, self._sparing_nodes(s, self._decide(s, held[s.key]))) for s in services)
+        return {service.key: self._telling_why_it_waits(given) for service, given in decided}
+
+    def _telling_why_it_waits(self, given: Allocation) -> Allocation:
+        if not given.waiting:
+            return given
+        if taken := next((ip for ip in given.waiting if ip in self._reserved), None):
+            why = f"{taken} belongs to {self._reserved[taken]}"
+        else:
+            why = "no AddressPool that is open to this Service has it"
+        cause = f"stays in the status, but kube-vrrp does not announce it, since {why}"
+        cause += f"; also {given.problem}" if given.problem else ""
+        return given._replace(problem=Problem(", ".join(given.waiting), cause, NOT_ANNOUNCED))
 
     def _sparing_nodes(self, service: Service, given: Allocation) -> Allocation:
         """One that has its address before it comes to a port of the nodes keeps its other ports."""
@@ -91,25 +95,18 @@ class Allocator:
             if problem := _trespass(service, needed):
                 ports = service.ports if given.ports is None else given.ports
                 spared = PortSet(port for port in ports if not needed.has(port))
-                return Allocation(given.addresses, given.problem or problem, spared)
+                return given._replace(problem=given.problem or problem, ports=spared)
         return given
 
-    def _may_keep(self, service: Service, ip: str) -> bool:
-        if family(ip) not in service.families:
-            return False
-        if users := self._users.get(ip):
-            return users[0].namespace == service.namespace
-        if ip in self._served:
-            return True
-        # It may be from the controller before us.
-        return ip not in self._reserved and any(pool.has(ip) for pool in self._open_to(service))
+    def _is_in_open_pool(self, service: Service, ip: str) -> bool:
+        return any(pool.has(ip) for pool in self._open_to(service))
 
     def _take(self, service: Service, addresses: tuple[str, ...]) -> None:
         for ip in addresses:
             if service not in self._users.setdefault(ip, []):
                 self._users[ip].append(service)
-        if service.share and addresses:
-            self._shared.setdefault(service.share, addresses)
+        if (share := service.request.share) and addresses:
+            self._shared.setdefault((service.namespace, share.value), addresses)
 
     def _open_to(self, service: Service) -> list[Pool]:
         if (labels := self._namespaces.get(service.namespace)) is None:
@@ -118,12 +115,14 @@ class Allocator:
 
     def _decide(self, service: Service, held: Allocation) -> Allocation:
         """One that asks for too many ports keeps what it has, with the ports that are open."""
-        addresses, problem = held.addresses, None
+        chosen, problem = held.addresses + held.waiting, None
         try:
             with confined():
-                addresses = self._choose(service, held.addresses)
+                chosen = self._choose(service, held)
         except Refused as refused:
             problem = refused.problems[0]
+        addresses = tuple(ip for ip in chosen if ip not in held.waiting)
+        waiting = tuple(ip for ip in chosen if ip in held.waiting)
         namespace, had, count = service.namespace, len(held.ports or ()), len(service.ports)
         self._budget.count(namespace, held.addresses, had, -1)
         grows = count * len(addresses) > had * len(held.addresses)
@@ -135,24 +134,48 @@ class Allocator:
             return held._replace(problem=excess)
         self._budget.count(namespace, addresses, count, +1)
         self._take(service, addresses)
-        return Allocation(addresses, problem)
+        return Allocation(addresses, problem, None, waiting)
 
-    def _choose(self, service: Service, held: tuple[str, ...]) -> tuple[str, ...]:
-        source, asked = _requested(service)
-        named = service.annotations.get(POOL_ANNOTATION)
+    def _choose(self, service: Service, held: Allocation) -> tuple[str, ...]:
+        share, has_some = service.request.share, bool(held.addresses or held.waiting)
+        key = (service.namespace, share.value)
+        shared = self._shared.get(key, ()) if share and not has_some else ()
+        if shared and not share.is_ours:
+            # MetalLB's key only allows sharing. One that does not fit gets an address of its own.
+            with suppress(Refused):
+                return self._choose_with(service, held, shared)
+            shared = ()
+        return self._choose_with(service, held, shared)
+
+    def _choose_with(
+        self, service: Service, held: Allocation, shared: tuple[str, ...]
+    ) -> tuple[str, ...]:
+        has = held.addresses + held.waiting
+        wish, named = self._wishes(service, has_some=bool(has))
+        source = wish.source or (service.request.share.source if shared else _STATUS)
         # An address changes only when its Service asks for another.
-        staying = [ip for ip in held if not named or self._pool_of(ip) in (named, None)]
-        shared = self._shared.get(service.share, ()) if service.share and not held else ()
+        staying = [ip for ip in held.addresses if not named or self._pool_of(ip) in (named, None)]
+        # Only our own annotation can ask it away from an address whose pool may be yet to come.
+        pool = self._pools.get(named) if service.request.pool.is_ours else None
+        staying += [ip for ip in held.waiting if not pool or pool.has(ip)]
+        shared = () if wish.is_foreign else shared
         chosen = {
-            family(ip): ip for ip in (*shared, *staying, *asked) if family(ip) in service.families
+            number: some
+            for each in (shared, staying, wish.asked)
+            for number in service.families
+            if (some := [ip for ip in each if family(ip) == number])
         }
-        for ip in chosen.values():
-            self._check_company(service, ip, source)
-        new = [ip for ip in chosen.values() if ip not in held]
+        addresses = [ip for some in chosen.values() for ip in some]
+        for ip in addresses:
+            if ip not in held.waiting:
+                self._check_company(service, ip, source)
+        new = [ip for ip in addresses if ip not in has]
+        is_complete = wish.is_foreign or any(ip in held.waiting for ip in addresses)
         missing = [number for number in service.families if number not in chosen]
+        missing = [] if is_complete else missing
         if new or missing:
             pools = self._candidates(service, named, new, source)
-            if old := [self._pool_of(ip) for ip in chosen.values() if ip in held]:
+            if old := [self._pool_of(ip) for ip in addresses if ip in held.addresses]:
                 pools = [pool for pool in pools if pool.name == old[0]]
                 if new and not pools:
                     cause = "must be in the pool of the Service's other address"
@@ -161,20 +184,30 @@ class Allocator:
                 pools = [pool for pool in pools if pool.spec.auto_assign]
             if not old:
                 pools = _with_room_for_its_ports(service, pools)
-            chosen |= self._fill(service, pools, missing, has_one=bool(chosen))
-        return tuple(chosen[number] for number in service.families if number in chosen)
+            filled = self._fill(service, pools, missing, has_one=bool(chosen))
+            chosen |= {number: [ip] for number, ip in filled.items()}
+        return tuple(ip for number in service.families for ip in chosen.get(number, ()))
+
+    def _wishes(self, service: Service, *, has_some: bool) -> tuple[Addresses, str]:
+        """The addresses that it asks for, and the pool's name, as far as each counts."""
+        wish, named = _requested(service), service.request.pool
+        pool = self._pools.get(named.value)
+        if named.is_ours:
+            is_overruled = wish.is_foreign and pool and not all(map(pool.has, wish.asked))
+            return Addresses() if is_overruled else wish, named.value
+        # Our pool with its address need not have the name that MetalLB's had.
+        return wish, "" if not pool and (has_some or wish.asked) else named.value
 
     def _pool_of(self, ip: str) -> str | None:
         having = (name for name, pool in self._pools.items() if pool.has(ip))
         return self._served.get(ip) or next(having, None)
 
-    def _candidates(
-        self, service: Service, named: str | None, new: list[str], source: str
-    ) -> list[Pool]:
+    def _candidates(self, service: Service, named: str, new: list[str], source: str) -> list[Pool]:
         pools = [pool for pool in self._open_to(service) if not named or pool.name == named]
+        pools.sort(key=lambda pool: -(pool.spec.priority or 0))
         if named and not pools:
             cause = f"no AddressPool {quoted(named)} is open to this Service"
-            raise Refused(Problem(POOL_ANNOTATION, cause, "NoPool"))
+            raise Refused(Problem(service.request.pool.source, cause, "NoPool"))
         if new and not (pools := [pool for pool in pools if all(map(pool.has, new))]):
             cause = f"no AddressPool that is open to this Service has {' and '.join(new)}"
             raise Refused(Problem(source, cause, "AddressOutOfRange"))
@@ -199,32 +232,29 @@ class Allocator:
         return next(self._free.setdefault((pool.name, number), self._offers(pool, number)), None)
 
     def _offers(self, pool: Pool, number: int) -> Iterator[str]:
+        # One that a router still serves is on its way out, and waits a pass.
+        taken = (self._users, self._waiting, self._reserved, self._served)
         for ip in pool.addresses(number):
-            # One that a router still serves is on its way out, and waits a pass.
-            while ip not in self._users and ip not in self._reserved and ip not in self._served:
+            while not any(ip in each for each in taken):
                 yield ip
 
     def _check_company(self, service: Service, ip: str, source: str) -> None:
         users = self._users.get(ip, [])
-        if ip in self._reserved and ip not in self._served:
+        if service in users:
+            others, may_cross = users[: users.index(service)], True
+        elif ip in self._reserved:
             raise Refused(Problem(source, f"{ip} belongs to {self._reserved[ip]}", "AddressInUse"))
-        for other in users[: users.index(service)] if service in users else users:
-            # Another tenant's Service is not named.
-            who = (
-                f"Service {other.name}"
-                if other.namespace == service.namespace
-                else "another Service"
+        else:
+            others, pool = (
+                users + self._waiting.get(ip, []),
+                self._pools.get(self._pool_of(ip) or ""),
             )
-            if not service.share or service.share != other.share:
-                cause = f"{ip} belongs to {who}; to share it, both need the same {SHARE_ANNOTATION}"
-                raise Refused(Problem(source, cause, "AddressInUse"))
-            if clash := sorted(service.ports & other.ports):
-                cause = "{}/{} is also that of ".format(*clash[0]) + f"{who}, on the shared {ip}"
-                raise Refused(Problem("spec.ports", cause, "PortClash"))
-            policies = (bool(service.health_port), bool(other.health_port))
-            if any(policies) and not (all(policies) and service.selector == other.selector):
-                cause = f"to share with {who}, both must be Cluster, or Local with one selector"
-                raise Refused(Problem("spec.externalTrafficPolicy", cause, "PolicyClash"))
+            # A key can be guessed, so it does not let a namespace in by itself.
+            is_in = any(other.namespace == service.namespace for other in users)
+            may_cross = is_in or bool(pool and pool.spec.share_across_namespaces)
+        for other in others:
+            if problem := sharing.obstacle(service, other, ip, source, may_cross=may_cross):
+                raise Refused(problem)
 
 
 def _trespass(service: Service, needed: NodePorts) -> Problem | None:
@@ -240,21 +270,7 @@ def _with_room_for_its_ports(service: Service, pools: list[Pool]) -> list[Pool]:
     return [pool for pool, problem in zip(pools, problems, strict=True) if not problem]
 
 
-def _names_an_address(service: Service) -> bool:
-    return bool(service.load_balancer_ip or service.annotations.get(ADDRESSES_ANNOTATION))
-
-
-def _requested(service: Service) -> tuple[str, list[str]]:
-    """The field, and the addresses that it asks for."""
-    source, text = ADDRESSES_ANNOTATION, service.annotations.get(ADDRESSES_ANNOTATION)
-    if not text:
-        source, text = "spec.loadBalancerIP", service.load_balancer_ip
-    try:
-        asked = [canonical_host(part.strip()) for part in text.split(",", 2)] if text else []
-    except ValueError as error:
-        raise Refused(Problem(source, str(error), "InvalidAddress")) from None
-    families = [family(ip) for ip in asked]
-    if len(set(families)) != len(asked) or not set(families) <= set(service.families):
-        cause = "must have at most one address for each of the Service's IP families"
-        raise Refused(Problem(source, cause, "InvalidAddress"))
-    return source if asked else SHARE_ANNOTATION, asked
+def _requested(service: Service) -> Addresses:
+    if problem := service.request.addresses.problem:
+        raise Refused(problem)
+    return service.request.addresses

@@ -13,11 +13,11 @@ from vrrp_api.ports import Packed, pack
 from vrrp_api.problems import Problem, Refused, confined
 from vrrp_api.router import MAX_ALLOWED_PORTS
 from vrrp_operator.routers.planning.inputs import Node
-from vrrp_operator.services.planning.allocation import Service
 from vrrp_operator.services.planning.homes import Homes
 from vrrp_operator.services.planning.local import Endpoints, asks_kube_proxy, following
 from vrrp_operator.services.planning.node_ports import is_translated
 from vrrp_operator.services.planning.pools import Pool
+from vrrp_operator.services.planning.service import Service
 
 MOST_ADDRESSES = 64
 # Up to this many nodes each get an election of their own before any is shared.
@@ -44,6 +44,11 @@ class _Unit:
         return sum(len(service.ports) * len(service.addresses) for service in self.services)
 
     @property
+    def size(self) -> int:
+        """Its addresses of one family. That is one, unless kube-vip's annotation names more."""
+        return max(Counter(map(family, self.addresses)).values())
+
+    @property
     def ports(self) -> Packed:
         return pack((ip, *port) for s in self.services for ip in s.addresses for port in s.ports)
 
@@ -66,6 +71,7 @@ def plan_elections(
     problems: dict[str, Problem] = {}
     shared: dict[str, tuple[str, dict[str, Any], list[_Unit]]] = {}
     port_counts: Counter[str] = Counter()
+    sizes: Counter[str] = Counter()
     # Those that have a place keep it, before any newcomer looks for one.
     units = sorted(_units(services), key=lambda u: (u.addresses[0] not in was_in, u.port_count))
     for unit in units:
@@ -102,7 +108,9 @@ def plan_elections(
         else:
             stem = f"lb-{_digest(pool)}-ipv{family(first)}-"
             stays = old.startswith(stem) and port_counts[old] + unit.port_count <= MAX_ALLOWED_PORTS
-            name = old if stays else _roomiest(stem, unit, shared, port_counts, len(nodes))
+            stays = stays and (not sizes[old] or sizes[old] + unit.size <= MOST_ADDRESSES)
+            name = old if stays else _roomiest(stem, unit, sizes, port_counts, len(nodes))
+            sizes[name] += unit.size
             port_counts[name] += unit.port_count
             shared.setdefault(name, (pool, template, []))[2].append(unit)
     for name, (pool, template, units) in shared.items():
@@ -160,15 +168,15 @@ def _member_nodes(election: Election) -> list[str]:
 def _roomiest(
     stem: str,
     unit: _Unit,
-    shared: Mapping[str, tuple[str, Any, list[_Unit]]],
+    all_sizes: Counter[str],
     port_counts: Counter[str],
     node_count: int,
 ) -> str:
-    sizes = {name: len(units) for name, (*_, units) in shared.items() if name.startswith(stem)}
+    sizes = {name: size for name, size in all_sizes.items() if name.startswith(stem)}
     if len(sizes) >= min(node_count, _MOST_SPREAD):
         for name in sorted(sizes, key=sizes.__getitem__):
             ports = port_counts[name] + unit.port_count
             # Half, to leave the Services room to grow.
-            if sizes[name] < MOST_ADDRESSES and ports <= MAX_ALLOWED_PORTS // 2:
+            if sizes[name] + unit.size <= MOST_ADDRESSES and ports <= MAX_ALLOWED_PORTS // 2:
                 return name
     return next(name for number in count(1) if (name := f"{stem}{number}") not in sizes)

@@ -15,7 +15,7 @@ from vrrp_api.router_rules import FEWEST_FOR_A_QUORUM
 from vrrp_operator.routers.planning import cloud_members
 from vrrp_operator.routers.planning.candidates import member_families
 from vrrp_operator.routers.planning.inputs import Node
-from vrrp_operator.services.planning.allocation import Service
+from vrrp_operator.services.planning.service import Service
 
 _CHECK_TIMING = {"period": "200ms", "failureThreshold": 2}
 _FOR_PICKING = ("nodeSelector", "preferredNodes", "replicas")

@@ -1,0 +1,53 @@
+"""One round of allocation over a whole cluster. The operator and the dry run both make it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from vrrp_api.names import LOAD_BALANCER_CLASS
+from vrrp_operator.routers.planning.inputs import Node
+from vrrp_operator.services.planning.allocation import Allocation, Allocator
+from vrrp_operator.services.planning.elections import Election
+from vrrp_operator.services.planning.node_ports import node_ports
+from vrrp_operator.services.planning.pools import Pool
+from vrrp_operator.services.planning.ports import OpenPorts
+from vrrp_operator.services.planning.reserved import reserved_addresses
+from vrrp_operator.services.planning.service import Service
+
+
+class Assignment(NamedTuple):
+    allocations: dict[str, Allocation]
+    """By the key of each Service that is ours."""
+    reserved: Collection[str]
+
+
+def assign(
+    services: Iterable[Service],
+    classes: Collection[str | None],
+    pools: Mapping[str, Pool],
+    namespaces: Mapping[str, Mapping[str, str]],
+    nodes: Mapping[str, Node],
+    elections: Collection[Election],
+    other_routers: Iterable[Mapping[str, Any]],
+) -> Assignment:
+    """`services` are of any class. `elections` are those that serve Services now."""
+    served = {ip: each.pool for each in elections for ip in each.spec["addresses"]}
+    ours, foreign = [], set[str]()
+    for service in services:
+        if service.load_balancer_class in classes and not _is_ignored(service, served):
+            ours.append(service)
+        else:
+            foreign.update(service.addresses)
+    reserved = dict.fromkeys(foreign, "a Service that kube-vrrp does not serve")
+    reserved |= reserved_addresses(other_routers, nodes, served, pools.values())
+    open_ports = OpenPorts(each.ports for each in elections)
+    poolless = (each.spec for each in elections if each.pool not in pools)
+    orphans = {ip: node_ports(spec) for spec in poolless for ip in spec["addresses"]}
+    allocator = Allocator(pools, namespaces, reserved, served, open_ports, orphans)
+    return Assignment(allocator.allocate(ours), reserved)
+
+
+def _is_ignored(service: Service, served: Collection[str]) -> bool:
+    """On a Service that we serve already, the annotation is meant to keep kube-vip away."""
+    if service.load_balancer_class == LOAD_BALANCER_CLASS or not service.request.is_ignored:
+        return False
+    return not any(ip in served for ip in service.addresses)
