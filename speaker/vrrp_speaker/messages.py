@@ -163,6 +163,8 @@ class RouterReport:
     """With a quorum, this says why the member is out of touch with a majority, if it is."""
     is_voting: bool = False
     """It votes as its plan says, and is bound by no earlier vote."""
+    is_adopting: bool = False
+    """An address that another program has left is still on the node, and may be serving."""
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:

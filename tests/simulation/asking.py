@@ -20,6 +20,7 @@ class Round:
     def __init__(self, net, questions):
         self.withdrawn = set()
         self.answers = {each: _STRANGER for each in questions if each.address in net.taken}
+        self.answers |= {q: "" for q in questions if q.minds_members and q.address in net.left}
         # Whoever answers is asked again, for other addresses.
         self._net, self._ends_at = net, net.now + _WAIT_FOR_ANSWERS * (2 if self.answers else 1)
 

@@ -38,8 +38,10 @@ class Network:
         self.connections = Connections(self)
         self.taken = set()
         """The addresses for which a host that is no member answers."""
+        self.left = set()
+        """The addresses for which a member's node answers, though no speaker holds them."""
         self.seized = set()
-        """Those of them that a member has ever held meanwhile."""
+        """Those of the taken addresses that a member has ever held meanwhile."""
         self.facing = lambda _address, _config: Facing()
         self.unserved = False
         """Whether the client has ever pointed at a node without the address."""

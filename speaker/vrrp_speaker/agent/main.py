@@ -54,6 +54,8 @@ class Options:
 
 async def run(options: Options) -> None:
     """Run until SIGTERM or SIGINT. Raises `Refused` or `EngineFailed` if it cannot start."""
+    # Checks and hooks inherit this, so that one program can serve nodes that differ.
+    os.environ["KUBE_VRRP_NODE"] = options.node
     source, ready_file = _source(options), succession.ReadyFile(options.ready_file)
     state = StateDir(options.state_dir, source.identity, may_be_in_use=options.takes_over)
     missing = " and ".join(missing_capabilities())

@@ -20,6 +20,10 @@ _PATIENCE = HEARTBEAT / 2
 _QUIET = 0.02
 
 
+def _is_adopting(instance: Instance) -> bool:
+    return bool(instance.prepared and instance.prepared.leftovers)
+
+
 class Reporter:
     def __init__(self, roster: Roster, keep_beating: Callable[[], object]) -> None:
         self._roster, self._keep_beating = roster, keep_beating
@@ -131,7 +135,7 @@ class Reporter:
                 bool(quorum.term),
             )
             election = (instance.router.standing, machine.hears, machine.rivals)
-            summary = (election, troubles, draining, peers)
+            summary = (election, troubles, draining, peers, _is_adopting(instance))
             self._keep_beating()
             if self._summaries.get(instance) != summary:
                 self._summaries[instance], self.is_due = summary, True
@@ -196,6 +200,7 @@ class Reporter:
             contacts=found,
             lacks_majority=lack,
             is_voting=machine.config.quorum and instance.router.quorum.is_settled,
+            is_adopting=_is_adopting(instance),
         )
 
     def _counters(self) -> dict[str, Counters]:

@@ -29,6 +29,18 @@ def test_a_stranger_bars_a_first_claim_but_no_failover():
     assert adverts_of(net, B, 1)[1][0] <= crashed_at + DOWN + 0.003
 
 
+@pytest.mark.parametrize(("adopts", "least", "most"), [(True, 15, 16.5), (False, 0, 1)])
+def test_a_member_whose_node_has_a_leftover_is_waited_for_but_not_for_ever(adopts, least, most):
+    net = Network(2, seed=1)
+    net.left = {VIP}
+    net.plan(A, config(A, adopts=adopts))
+    net.run(least)
+    assert net.captured == []
+    assert not adopts or net.speakers[A].status.routers.value["r"].state == "Backup"
+    net.run(most - least)
+    assert net.is_settled_on(A)
+
+
 class Members:
     """Three members of a router, to which an edit has added an address that is taken."""
 

@@ -55,7 +55,7 @@ def test_a_quorum_is_refused_until_the_last_member_has_been_upgraded(cluster):
         ({"rules": [{"from": "192.0.2.100/32", "table": 77}]}, "rules"),
         ({"adopt": True}, "adopt"),
         ({"publishRoutes": True}, "publishRoutes"),
-        ({"addressSettings": [{"address": "192.0.2.100", "advertised": True}]}, "addressSettings"),
+        ({"addressSettings": [{"address": "192.0.2.100", "interface": "eth1"}]}, "addressSettings"),
     ],
 )
 def test_other_new_settings_wait_for_the_upgrade_too(cluster, spec, field):
