@@ -8,7 +8,7 @@ from pathlib import Path
 from vrrp_api.problems import Problem, Refused
 from vrrp_cli.importing.result import Imported
 
-ROUTERS, PROGRAMS = "routers.yaml", "programs"
+ROUTERS, PROGRAMS, DROP_IN = "routers.yaml", "programs", "kube-vrrp-speaker.conf"
 
 
 def write(imported: Imported, path: Path) -> None:
@@ -37,6 +37,8 @@ def _fill(folder: Path, imported: Imported) -> None:
     (folder / PROGRAMS).mkdir(0o700)
     for name, content in imported.programs.items():
         _create(folder / PROGRAMS / name, content, 0o700)
+    if imported.drop_in:
+        _create(folder / DROP_IN, imported.drop_in.encode(), 0o644)
 
 
 def _create(path: Path, content: bytes, mode: int) -> None:

@@ -15,6 +15,8 @@ from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.agent.tasks import Tasks, on_a_thread
 from vrrp_speaker.callouts.outcome import NoAnswer, NotMade
 from vrrp_speaker.callouts.program import Program
+from vrrp_speaker.election.config import UNABLE
+from vrrp_speaker.protocol.config import OWNER
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,7 @@ class Transition(NamedTuple):
     config: PlannedRouter
     state: State
     reason: Reason
+    priority: int
 
 
 class Queue:
@@ -72,7 +75,7 @@ class Hooks:
             state, reason = self._state_of(name, queue, is_planned=name in planned)
             if state is not queue.state:
                 queue.state = state
-                queue.waiting.append(Transition(queue.config, state, reason))
+                queue.waiting.append(Transition(queue.config, state, reason, self._priority(queue)))
                 queue.task = queue.task or self._tasks.keep_running(partial(self._work, queue))
             is_over = not queue.config.hooks or (name not in planned and state is State.STOPPED)
             if is_over and not queue.task:
@@ -89,9 +92,16 @@ class Hooks:
             return State.STOPPED, Reason.SPEAKER_STOPPED if is_planned else Reason.REMOVED
         return State.STOPPED if queue.state is State.STOPPED else State.FAULT, Reason.ENGINE_ENDED
 
+    def _priority(self, queue: Queue) -> int:
+        """It is less by the weights of the router's failing checks."""
+        health = self._status.health.value.routers.get(queue.config.name)
+        planned = queue.config.priority
+        penalty = health.penalty if health and planned != OWNER else 0
+        return max(planned - penalty, min(UNABLE + 1, planned))
+
     async def _work(self, queue: Queue) -> None:
         while queue.waiting:
-            config, state, reason = queue.waiting.popleft()
+            config, state, reason, priority = queue.waiting.popleft()
             facts = {
                 "router": config.name,
                 "node": self._node,
@@ -101,20 +111,25 @@ class Hooks:
                 "reason": reason,
                 "addresses": config.addresses,
             }
+            variables = {
+                "KUBE_VRRP_STATE": state.value,
+                "KUBE_VRRP_REASON": reason.value,
+                "KUBE_VRRP_PRIORITY": str(priority),
+            }
             queue.told = state
             for at, hook in enumerate(config.hooks):
-                if state in hook.states and (cause := await self._run(hook, facts)):
+                if state in hook.states and (cause := await self._run(hook, facts, variables)):
                     self._failed(config.name, f"spec.hooks[{at}], on {state}: {cause}")
         queue.task = None
         self._changes.wake()
 
-    async def _run(self, hook: HookConfig, facts: object) -> str:
+    async def _run(self, hook: HookConfig, facts: object, variables: dict[str, str]) -> str:
         """Return what went wrong."""
         request = json.dumps(facts).encode() + b"\n"
         try:
             # A call ends on time by itself, unless it is stuck in a look-up of a name.
             async with asyncio.timeout(hook.timeout + 1):
-                return await on_a_thread(lambda: _call(hook, request, self._program_dir))
+                return await on_a_thread(lambda: _call(hook, request, variables, self._program_dir))
         except NotMade as error:
             return str(error)
         except NoAnswer as error:
@@ -133,10 +148,13 @@ class Hooks:
         failures.publish(failures.value | {name: HookFailures(count=count + 1, last=message)})
 
 
-def _call(hook: HookConfig, request: bytes, program_dir: Path | None) -> str:
+def _call(
+    hook: HookConfig, request: bytes, variables: dict[str, str], program_dir: Path | None
+) -> str:
     if isinstance(hook, ProgramHook):
         name = hook.program
-        status, _, complaint = Program(program_dir, name).run(hook.args, request, hook.timeout)
+        program = Program(program_dir, name, variables=variables)
+        status, _, complaint = program.run(hook.args, request, hook.timeout)
         return f"{name} ended with {status}{complaint}" if status else ""
     # Few speakers need an HTTP client.
     from vrrp_speaker.callouts.webhook import Webhook

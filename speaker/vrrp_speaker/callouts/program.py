@@ -5,7 +5,7 @@ import selectors
 import signal
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,11 +21,18 @@ from vrrp_speaker.callouts.outcome import (
 
 
 class Program:
-    def __init__(self, folder: Path | None, name: str, token: str | None = None) -> None:
-        """Raises `NotMade`."""
+    def __init__(
+        self,
+        folder: Path | None,
+        name: str,
+        token: str | None = None,
+        variables: Mapping[str, str] | None = None,
+    ) -> None:
+        """`variables` are added to its environment. Raises `NotMade`."""
         if not folder:
             raise NotMade("no folder of programs is given; set speaker.programs, or --program-dir")
         self._folder, self._path, self._token = folder, folder.absolute() / name, token
+        self._variables = {**(variables or {}), **({"KUBE_VRRP_TOKEN": token} if token else {})}
 
     def run(self, arguments: Sequence[str], request: bytes, timeout: float) -> Answer:
         """Raises `NotMade` or `NoAnswer`."""
@@ -42,7 +49,6 @@ class Program:
         # A mounted ConfigMap is made of links, which stay inside.
         if Path(os.path.realpath(self._folder)) not in Path(os.path.realpath(self._path)).parents:
             raise NotMade(f"{self._path} leads out of the folder of programs")
-        token = {"KUBE_VRRP_TOKEN": self._token} if self._token else {}
         try:
             # The request is a file in memory, so a program that does not read it cannot block us.
             with open(os.memfd_create("request"), "w+b") as stdin:  # noqa: PTH123
@@ -53,7 +59,7 @@ class Program:
                     stdin=stdin,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
-                    env=os.environ | token,
+                    env=os.environ | self._variables,
                     start_new_session=True,
                 )
         except OSError as error:

@@ -1,0 +1,170 @@
+"""Makes one router of the nodes' views of it, and keeps each node's behaviour where it can."""
+
+import json
+from collections import Counter
+from ipaddress import ip_interface
+
+from vrrp_api.problems import Problem, Refused
+from vrrp_cli.importing.keepalived import wrappers
+from vrrp_cli.importing.keepalived.matching import Part, plain
+from vrrp_cli.importing.keepalived.programs import Programs
+from vrrp_cli.importing.keepalived.trackers import POLLING
+from vrrp_cli.importing.result import Document
+
+_DEAF = "keepalived's members do not hear each other so; make the files agree"
+_ONE_FOR_ALL = "a router has one value for all nodes; make the files agree, or import each alone"
+_MUST_AGREE = {
+    "version": _DEAF,
+    "transport": _DEAF,
+    "addressSettings": _ONE_FOR_ALL,
+    "routes": _ONE_FOR_ALL,
+    "rules": _ONE_FOR_ALL,
+}
+_MERGED = (
+    "addresses",
+    "members",
+    "interface",
+    "authentication",
+    "checks",
+    "hooks",
+    "group",
+    "adopt",
+)
+_PREEMPTION = ("preempt", "preemptDelay")
+
+
+class Merger:
+    def __init__(self, parts: list[Part], programs: Programs, notes: list[Problem]) -> None:
+        self._parts, self._programs, self._notes = parts, programs, notes
+        self._ranked = sorted(parts, key=lambda part: -part.member["priority"])
+
+    def merged(self) -> Part:
+        """Raises `Refused`."""
+        first = self._parts[0]
+        self._check_agreement()
+        fields = dict.fromkeys(field for part in self._parts for field in part.spec)
+        spec = {
+            field: first.spec.get(field) if field in _MERGED else self._best(field)
+            for field in fields
+        }
+        spec["members"] = self._members()
+        for field in ("checks", "hooks"):
+            spec[field] = self._for_each_node(field) or None
+        spec["group"] = self._group()
+        entries = {k: v for part in reversed(self._parts) for k, v in part.entries.items()}
+        return Part(first.name, {k: v for k, v in spec.items() if v is not None}, entries)
+
+    def _check_agreement(self) -> None:
+        first = self._parts[0]
+        must_agree = _MUST_AGREE | ({"advertInterval": _DEAF} if first.spec["version"] == 2 else {})
+        for part in self._parts[1:]:
+            for field, why in must_agree.items():
+                if _in_any_order(part.spec.get(field)) != _in_any_order(first.spec.get(field)):
+                    raise self._refusal(part, f"their {field}", why)
+            if lone := sorted(part.ips ^ first.ips):
+                raise self._refusal(
+                    part, f"their addresses, as only one has {lone[0]}", _ONE_FOR_ALL
+                )
+            if _signing(part) != _signing(first):
+                raise self._refusal(part, "their authentication", _DEAF)
+            for entry in sorted(part.entries.keys() & first.entries.keys() - {"active-key"}):
+                if part.entries[entry] != first.entries[entry]:
+                    raise self._refusal(part, f"their {entry}", _DEAF)
+            if _subnets(part) != _subnets(first):
+                self._note(f"the prefix lengths differ on {part.node}; all get {first.node}'s")
+
+    def _best(self, field: str) -> object:
+        """The value of the node that normally holds the addresses."""
+        best, *others = self._ranked
+        if field in _PREEMPTION and not any(_has_weights(part) for part in self._parts):
+            # The last in rank never has anyone to preempt.
+            others = others[:-1]
+        value = best.spec.get(field)
+        if differing := [
+            p.node for p in others if _in_any_order(p.spec.get(field)) != _in_any_order(value)
+        ]:
+            shown = "the default" if value is None else json.dumps(value)
+            cause = f"{field} differs on {', '.join(differing)}; all get {best.node}'s, {shown}"
+            self._note(cause)
+        return value
+
+    def _members(self) -> list[Document]:
+        interface = self._parts[0].spec.get("interface")
+        peers = dict.fromkeys(peer for part in self._parts for peer in part.peers)
+        known = {plain(part.member["address"]) for part in self._parts if "address" in part.member}
+        members = []
+        for part in self._parts:
+            member, link = part.member, part.spec.get("interface")
+            if "address" not in member and (peers or not (link or self._programs.is_cluster)):
+                # It is the one that the others send to, and that the node itself does not.
+                left = [each for each in peers if each not in known and each not in part.peers]
+                if len(left) != 1:
+                    cause = "has no unicast_src_ip; give each node's address with --address"
+                    raise Refused(Problem(str(part), cause))
+                member["address"] = left[0]
+                known.add(left[0])
+            members.append(member | ({"interface": link} if link and link != interface else {}))
+        return members + [{"address": peer} for peer in peers if peer not in known]
+
+    def _group(self) -> str | None:
+        grouped = [part for part in self._parts if part.spec.get("group")]
+        if grouped and len(grouped) < len(self._parts):
+            self._note(f"is in a sync group on {grouped[0].node}, and now is so on every node")
+        return grouped[0].spec["group"] if grouped else None
+
+    def _for_each_node(self, field: str) -> list[Document]:
+        """What only some nodes have runs through a program that asks which node it is on."""
+        first, *others = lists = [part.spec.get(field, []) for part in self._parts]
+        shared = [each for each in first if all(each in other for other in others)]
+        rest: dict[tuple[str, int], dict[str, str]] = {}
+        for part, items in zip(self._parts, lists, strict=True):
+            seen: Counter[str] = Counter()
+            for item in (each for each in items if each not in shared):
+                settings, program = self._as_program(item)
+                seen[settings] += 1
+                rest.setdefault((settings, seen[settings]), {})[part.node] = program
+        stem = "check-by-node" if field == "checks" else "notify-by-node"
+        apart = [
+            {"exec": {"program": self._programs.wrapper(stem, wrappers.by_node(calls))}}
+            | json.loads(settings)
+            for (settings, _), calls in rest.items()
+        ]
+        if apart:
+            self._note(f"the nodes' {field} differ; each keeps its own, through {stem}")
+        # keepalived starts the script for one state before that for all.
+        return sorted(shared + apart, key=_for_all_states if field == "hooks" else bool)
+
+    def _as_program(self, item: Document) -> tuple[str, str]:
+        settings = {name: value for name, value in item.items() if name not in ("exec", "link")}
+        if "exec" in item:
+            return json.dumps(settings), item["exec"]["program"]
+        name = item["link"]["name"]
+        return json.dumps(settings | POLLING), self._programs.wrapper(
+            f"check-{name}", wrappers.link(name)
+        )
+
+    def _refusal(self, part: Part, what: str, why: str) -> Refused:
+        return Refused(Problem(f"{self._parts[0]} and {part}", f"differ in {what}; {why}"))
+
+    def _note(self, cause: str) -> None:
+        self._notes.append(Problem(f"VirtualRouter {self._parts[0].name}", cause))
+
+
+def _for_all_states(hook: Document) -> bool:
+    return "states" not in hook
+
+
+def _in_any_order(value: object) -> object:
+    return sorted(map(json.dumps, value)) if isinstance(value, list) else value
+
+
+def _signing(part: Part) -> str:
+    return str(part.spec["authentication"].get("type", "HMAC"))
+
+
+def _subnets(part: Part) -> set[object]:
+    return set(map(ip_interface, part.spec["addresses"]))
+
+
+def _has_weights(part: Part) -> bool:
+    return any("weight" in check for check in part.spec.get("checks", ()))
