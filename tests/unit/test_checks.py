@@ -48,3 +48,9 @@ def test_its_last_result_stands_and_after_a_minute_the_member_ranks_last(monkeyp
 def test_a_program_that_has_never_been_there_has_failed(monkeypatch):
     assert health_after(monkeypatch, [NotMade("no such file")]).has_failed
     assert health_after(monkeypatch, [Starved("no room")]).is_pending
+
+
+def test_the_cause_follows_a_failure_that_has_changed_for_good(monkeypatch):
+    down, refused = OSError(111, ""), checks.probes.Failed("status 401")
+    assert "Connection refused" in health_after(monkeypatch, [down, refused] * 3).message
+    assert "status 401" in health_after(monkeypatch, [down, *[refused] * 3]).message

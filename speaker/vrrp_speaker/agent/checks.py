@@ -4,11 +4,13 @@ import asyncio
 import os
 import ssl
 import time
+from collections import deque
 from dataclasses import replace
 from math import inf
 from pathlib import Path
 
 from vrrp_speaker.agent import probes
+from vrrp_speaker.agent.client_certificate import ClientCertificate, may_be_shown
 from vrrp_speaker.agent.plan import CheckConfig, PlannedRouter
 from vrrp_speaker.agent.status import Advised, StatusStore, Watcher
 from vrrp_speaker.agent.tasks import Tasks
@@ -18,12 +20,20 @@ from vrrp_speaker.election.advice import Health
 STALL_PATIENCE = 60.0
 """A member ranks last when one of its checks could not be started for this many seconds."""
 _FROZEN_AFTER = 2.0
+_REPEATS_OF_A_NEW_CAUSE = 3
 
 
 class RunningCheck:
     """Routers that have the same check share one of these, and it outlives their edits."""
 
-    def __init__(self, check: CheckConfig, folder: Path | None, tasks: Tasks, changed: Watcher):
+    def __init__(
+        self,
+        check: CheckConfig,
+        folder: Path | None,
+        tasks: Tasks,
+        changed: Watcher,
+        certificate: ClientCertificate | None = None,
+    ):
         self.passes: bool | None = None
         """This is None until a threshold has been reached."""
         self.cause = ""
@@ -31,7 +41,9 @@ class RunningCheck:
         """Why it cannot be started, if it cannot, and whether that has lasted too long."""
         self._has_run, self._not_made_since = False, inf
         self._check, self._folder, self._changed = check, folder, changed
+        self._certificate = certificate
         self._streak, self._last = 0, True
+        self._failures: deque[str] = deque(maxlen=_REPEATS_OF_A_NEW_CAUSE)
         self.task = tasks.keep_running(self._run)
 
     async def _run(self) -> None:
@@ -54,7 +66,7 @@ class RunningCheck:
         """Return why it has failed, if it has. Raises `NotMade`."""
         try:
             async with asyncio.timeout(self._check.timeout):
-                await probes.run(self._check, self._folder)
+                await probes.run(self._check, self._folder, self._certificate)
         except TimeoutError:
             return "timed out"
         except ssl.SSLError as error:
@@ -99,15 +111,26 @@ class RunningCheck:
     def _count(self, failure: str) -> None:
         passed = not failure
         self._streak, self._last = self._streak + 1 if passed == self._last else 1, passed
-        if passed != self.passes and self._streak >= (
-            self._check.successes if passed else self._check.failures
-        ):
-            self.passes, self.cause = passed, f"{probes.describe(self._check)}: {failure}"
+        self._failures.append(failure)
+        threshold = self._check.successes if passed else self._check.failures
+        has_turned = passed != self.passes and self._streak >= threshold
+        # A server that was down may now refuse. A cause that keeps changing is not worth a report.
+        cause = f"{probes.describe(self._check)}: {failure}"
+        is_steady = self._failures.count(failure) == _REPEATS_OF_A_NEW_CAUSE
+        if has_turned or (passed == self.passes and is_steady and cause != self.cause):
+            self.passes, self.cause = passed, cause
             self._changed.wake()
 
 
 class Checks:
-    def __init__(self, status: StatusStore, tasks: Tasks, program_dir: Path | None) -> None:
+    def __init__(
+        self,
+        status: StatusStore,
+        tasks: Tasks,
+        program_dir: Path | None,
+        certificate: ClientCertificate | None = None,
+    ) -> None:
+        self._certificate = certificate
         self._status, self._tasks, self._program_dir = status, tasks, program_dir
         self._changes = Watcher(status.plan)
         self._running: dict[CheckConfig, RunningCheck] = {}
@@ -134,16 +157,18 @@ class Checks:
     def _follow_plan(self, routers: list[PlannedRouter]) -> None:
         before, self._running = self._running, {}
 
-        def running(check: CheckConfig) -> RunningCheck:
+        def running(check: CheckConfig, own_address: str) -> RunningCheck:
             if (key := replace(check, weight=0)) in before:
                 self._running[key] = before.pop(key)
             elif key not in self._running:
-                folder = self._program_dir
-                self._running[key] = RunningCheck(check, folder, self._tasks, self._changes)
+                shown = self._certificate if may_be_shown(check, own_address) else None
+                self._running[key] = RunningCheck(
+                    check, self._program_dir, self._tasks, self._changes, shown
+                )
             return self._running[key]
 
         self._routers = {
-            router.name: [(running(check), check.weight) for check in router.checks]
+            router.name: [(running(check, router.source), check.weight) for check in router.checks]
             for router in routers
             if router.checks
         }

@@ -8,8 +8,14 @@ import ssl
 import struct
 from contextlib import suppress
 from functools import cache
+from http import HTTPStatus
 from pathlib import Path
 
+from vrrp_speaker.agent.client_certificate import (
+    ClientCertificate,
+    asks_an_api_server,
+    unverifying_context,
+)
 from vrrp_speaker.agent.plan import CheckConfig, HttpCheck, LinkCheck, ProgramCheck, TcpCheck
 from vrrp_speaker.agent.tasks import on_a_thread
 from vrrp_speaker.callouts.outcome import NoAnswer
@@ -18,6 +24,12 @@ from vrrp_speaker.kernel.view import name_of_link
 
 _SIOCGIFFLAGS, _UP_AND_RUNNING = 0x8913, 0x41
 _LONGEST_NAME = 15
+_REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+_NO_ANONYMOUS_ACCESS = (
+    "the API server allows no anonymous access to this path, so the speaker needs --client-cert,"
+    " which `kube-vrrp control-plane pod --distribution` gives it"
+)
+_anonymous = cache(unverifying_context)
 
 
 class Failed(Exception):
@@ -32,14 +44,19 @@ def describe(check: CheckConfig) -> str:
             return f"{check.kind} port {check.port}"
 
 
-async def run(check: CheckConfig, program_dir: Path | None) -> None:
+async def run(
+    check: CheckConfig, program_dir: Path | None, certificate: ClientCertificate | None
+) -> None:
     match check:
         case LinkCheck():
             _link(check.name)
         case ProgramCheck():
             await _program(check, program_dir)
-        case _:
-            await _connect(check)
+        case HttpCheck():
+            await _http(check, certificate)
+        case TcpCheck():
+            _, writer = await asyncio.open_connection(check.host, check.port)
+            writer.close()
 
 
 def _link(name: str) -> None:
@@ -53,29 +70,35 @@ def _link(name: str) -> None:
         raise Failed("it is down")
 
 
-@cache
-def _trusting() -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
-    return context
+async def _http(check: HttpCheck, certificate: ClientCertificate | None) -> None:
+    tls = certificate.context() if certificate else None
+    status = await _status(check, tls) if tls else None
+    # A server that lets anyone ask still refuses a certificate that has expired.
+    if status in (None, HTTPStatus.UNAUTHORIZED):
+        status = await _status(check, _anonymous() if check.scheme == "HTTPS" else None)
+    if status in _REFUSALS and asks_an_api_server(check):
+        cause = certificate.why_refused if certificate else _NO_ANONYMOUS_ACCESS
+        if status == HTTPStatus.FORBIDDEN:
+            cause = "the API server is starting, or its roles do not let this client get the path"
+        raise Failed(f"status {status}: {cause}")
+    if status not in range(200, 400):
+        raise Failed(f"status {status}")
 
 
-async def _connect(check: TcpCheck | HttpCheck) -> None:
+async def _status(check: HttpCheck, tls: ssl.SSLContext | None) -> int:
     host, port = check.host, check.port
-    tls = _trusting() if isinstance(check, HttpCheck) and check.scheme == "HTTPS" else None
     reader, writer = await asyncio.open_connection(host, port, ssl=tls)
     try:
-        if isinstance(check, HttpCheck):
-            authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-            headers = f"Host: {authority}\r\nUser-Agent: kube-vrrp\r\nConnection: close\r\n"
-            writer.write(f"GET {check.path} HTTP/1.1\r\n{headers}\r\n".encode())
-            if not (status := re.match(rb"HTTP/1\.\d (\d{3})", await _first_bytes(reader))):
-                raise Failed("the answer is not HTTP")
-            if not 200 <= int(status[1]) < 400:
-                raise Failed(f"status {int(status[1])}")
+        authority = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        headers = f"Host: {authority}\r\nUser-Agent: kube-vrrp\r\nConnection: close\r\n"
+        writer.write(f"GET {check.path} HTTP/1.1\r\n{headers}\r\n".encode())
+        if not (found := re.match(rb"HTTP/1\.\d (\d{3})", await _first_bytes(reader))):
+            raise Failed("the answer is not HTTP")
+        if (status := int(found[1])) in range(200, 400):
             # Hanging up on the rest would fill the server's log with resets.
             with suppress(OSError):
                 await asyncio.wait_for(reader.read(1 << 16), 0.05)
+        return status
     finally:
         writer.close()
 
