@@ -1,11 +1,13 @@
 """The folder in which a speaker keeps its last good plan, and shows its state."""
 
 import asyncio
+import errno
 import fcntl
 import json
 import logging
 import os
 import socket
+import stat
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -34,11 +36,13 @@ class StateDir:
         """Here the engine remembers which link has faced each address's subnet."""
         self._written: dict[str, str | None] = {}
         self._owed: dict[str, str | None] = {}
+        self.trouble = ""
+        """Why the folder refuses writes, while it does."""
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.lock = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
         except OSError as error:
-            raise Refused(Problem(f"--state-dir {path}", str(error.strerror))) from None
+            raise Refused(Problem(f"--state-dir {path}", _explained(error, path))) from None
         deadline = time.monotonic() + _LOCK_PATIENCE
         while not (self.try_lock() or may_be_in_use):
             if time.monotonic() > deadline:
@@ -129,8 +133,33 @@ class StateDir:
                 draft.replace(self.path / name)
         except OSError as error:
             if not self._owed:
-                log.warning("Cannot write %s: %s", self.path / name, error.strerror)
+                self.trouble = f"{self.path / name}: {_explained(error, self.path)}"
+                log.warning("Cannot write %s", self.trouble)
             self._owed[name] = text
         else:
             self._written[name] = text
             self._owed.pop(name, None)
+            if not self._owed:
+                self.trouble = ""
+
+
+def _explained(error: OSError, folder: Path) -> str:
+    cause = _why_denied(folder) if error.errno == errno.EACCES else ""
+    if error.errno == errno.EROFS:
+        cause = "mount the folder writable, or add it to the unit's ReadWritePaths"
+    return f"{error.strerror}; {cause}" if cause else str(error.strerror)
+
+
+def _why_denied(folder: Path) -> str:
+    """In a pod even root has only the rights that the mode gives it."""
+    for nearest in (folder, *folder.absolute().parents):
+        with suppress(OSError):
+            found, user = nearest.stat(), os.geteuid()
+            if found.st_uid == user and found.st_mode & stat.S_IRWXU == stat.S_IRWXU:
+                break
+            owner = f"user {found.st_uid} with mode {stat.S_IMODE(found.st_mode):o}"
+            return f"{nearest} belongs to {owner}, and the speaker runs as user {user}"
+    return (
+        "the folder's owner and mode allow it, so SELinux is the likely cause:"
+        " run the speaker as spc_t, as the chart's speaker.seLinuxType does"
+    )
