@@ -5,31 +5,51 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from vrrp_api import documents
 from vrrp_api.problems import Problem, Refused
 
-_MANIFEST = re.compile(r"""(?:^[ \t-]*|[{,]\s{0,99})["']?apiVersion["']?[ \t]*:""", re.MULTILINE)
-_KEEPALIVED = re.compile(r"^[ \t]*(?:vrrp_\w+|global_defs|virtual_server)\b(?!:)", re.MULTILINE)
+_MANIFEST = re.compile(r"""(?:^[ \t-]*|[{,] ?)["']?apiVersion["']?[ \t]*:""", re.MULTILINE)
+_KEEPALIVED = re.compile(
+    r"^[ \t]*(?:[@~]\S+[ \t]+)?(?:vrrp_\w+|global_defs|virtual_server|include\w*)\b(?![:.-])",
+    re.MULTILINE,
+)
 
 
-class Input(NamedTuple):
+@dataclass
+class Input:
     name: str
-    content: bytes
+    content: bytes = field(repr=False)
     path: Path | None
     """None for a pipe, which cannot be read again."""
 
+    @cached_property
+    def _text(self) -> str:
+        return documents.decode_text(self.content, "replace")
+
+    @property
+    def is_blank(self) -> bool:
+        return all(line.strip()[:1] in ("", "#") for line in self._text.splitlines())
+
+    @property
+    def is_keepaliveds(self) -> bool:
+        return bool(_KEEPALIVED.search(self._text))
+
+    @cached_property
     def is_yaml(self) -> bool:
-        text = documents.decode_text(self.content, "replace")
-        if _MANIFEST.search(text):
+        """A manifest counts even if it is broken, so that the error is YAML's."""
+        if _MANIFEST.search(self._text):
             return True
-        if not _KEEPALIVED.search(text):
+        is_named_so = self.name.endswith((".yaml", ".yml", ".json"))
+        if is_named_so or not self.is_keepaliveds:
             with suppress(Refused):
                 found = documents.located(self.content)
                 return all(isinstance(each.value, dict | list) for each in found)
-        return False
+        return is_named_so and not self.is_keepaliveds
 
 
 def read(path: Path) -> Input:

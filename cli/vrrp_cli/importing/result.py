@@ -29,8 +29,12 @@ class Imported:
         return yaml.dump_all(self.documents, Dumper=_Dumper, sort_keys=False)
 
     def ordered_notes(self) -> list[Problem]:
-        """Each once, by file and line, and then those that have no line."""
-        return sorted(dict.fromkeys(self.notes), key=_order)
+        return in_order(self.notes)
+
+
+def in_order(notes: list[Problem]) -> list[Problem]:
+    """Each once, by file and line, and then those that have no line."""
+    return sorted(dict.fromkeys(notes), key=_order)
 
 
 def _order(note: Problem) -> tuple[bool, str, int, str]:

@@ -1,0 +1,132 @@
+"""MetalLB's pools, with their advertisements and peers, as AddressPools."""
+
+from vrrp_api.problems import Problem, Refused, quoted
+from vrrp_cli.importing.balancers import choices, ranges
+from vrrp_cli.importing.balancers.choices import Choices
+from vrrp_cli.importing.balancers.found import Found, listed
+from vrrp_cli.importing.balancers.metallb_objects import Advertisement, Pool, Settings
+from vrrp_cli.importing.balancers.pools import Draft, bgp_advice, links
+from vrrp_cli.importing.result import Document
+
+# Any advertisement or peer can apply to any pool, and is then weighed with all its selectors.
+_MOST_PAIRS, _MOST_CHOICES = 65536, 64
+
+
+def drafts(settings: Settings, notes: list[Problem]) -> list[Draft]:
+    """Raises `Refused`."""
+    _check_size(settings)
+    known = {pool.name for pool in settings.pools}
+    for source, each in settings.layer2 + settings.bgp:
+        if missing := [name for name in each.ip_address_pools if name not in known]:
+            cause = f"there is no such pool in what was read: {listed(missing)}"
+            notes.append(source.problem("spec.ipAddressPools", cause))
+    priorities, made = _priorities(settings.pools), []
+    for pool in settings.pools:
+        draft = Draft(pool.name, pool.source, f"{pool.at}.addresses", _addresses(pool, notes))
+        draft.spec = ({} if pool.spec.auto_assign else {"autoAssign": False}) | _openness(pool)
+        if pool.spec.service_allocation and priorities:
+            draft.spec["priority"] = priorities[pool.spec.service_allocation.priority]
+        draft.template = _template(pool, settings, notes)
+        made.append(draft)
+    return made
+
+
+def _check_size(settings: Settings) -> None:
+    parts = [each for _, each in settings.layer2 + settings.bgp] + [*settings.peers.values()]
+    weight = sum(1 + len(each.model_dump_json(exclude_defaults=True)) // 256 for each in parts)
+    if len(settings.pools) * weight > _MOST_PAIRS:
+        cause = f"there are more than {_MOST_PAIRS} pairs of a pool and an advertisement or peer"
+        raise Refused(settings.pools[0].source.problem("", f"{cause}; import them in parts"))
+
+
+def _addresses(pool: Pool, notes: list[Problem]) -> list[str]:
+    entries = []
+    for number, text in enumerate(pool.spec.addresses):
+        at = f"{pool.at}.addresses[{number}]"
+        try:
+            each = ranges.parse_range(text)
+        except ValueError as error:
+            raise Refused(pool.source.problem(at, str(error))) from None
+        written = ranges.written(each, pool.spec.avoid_buggy_ips)
+        if "-" not in text and "-" in "".join(written):
+            cause = f"becomes a range, since MetalLB gives out {each.edge()} and our CIDRs do not"
+            notes.append(pool.source.problem(at, cause))
+        entries += written
+    return entries
+
+
+def _priorities(pools: list[Pool]) -> dict[int, int]:
+    """Ours for each of theirs, where the lowest comes first, then none, then an unpinned pool."""
+    giving = [pool.spec.service_allocation for pool in pools if pool.spec.auto_assign]
+    if len({each and each.priority for each in giving}) < 2:
+        return {}
+    given = {each.priority for pool in pools if (each := pool.spec.service_allocation)}
+    last_first = sorted(given, key=lambda priority: (priority > 0, -priority))
+    return {theirs: ours for ours, theirs in enumerate(last_first, 1)}
+
+
+def _openness(pool: Pool) -> Document:
+    if not (given := pool.spec.service_allocation):
+        return {}
+    named = [choices.among(choices.NAMESPACE_NAME, given.namespaces)] * bool(given.namespaces)
+    selected = [choices.of(given.namespace_selectors)] * bool(given.namespace_selectors)
+    namespaces = choices.as_field("namespaceSelector", choices.either(named + selected))
+    return namespaces | choices.as_field("serviceSelector", choices.of(given.service_selectors))
+
+
+def _applying(pool: Pool, given: list[tuple[Found, Advertisement]]) -> list[Advertisement]:
+    return [
+        each
+        for _, each in given
+        if not (each.ip_address_pools or each.ip_address_pool_selectors)
+        or pool.name in each.ip_address_pools
+        or any(selector.matches(pool.labels) for selector in each.ip_address_pool_selectors)
+    ]
+
+
+def _template(pool: Pool, settings: Settings, notes: list[Problem]) -> Document:
+    def note(cause: str) -> None:
+        notes.append(pool.source.problem("" if pool.at == "spec" else pool.at, cause))
+
+    layer2, bgp = _applying(pool, settings.layer2), _applying(pool, settings.bgp)
+    if pool.spec.protocol:
+        (bgp if pool.spec.protocol == "bgp" else layer2).append(Advertisement())
+    name = quoted(pool.name)
+    if not layer2 and not bgp:
+        note(f"{name} has no advertisement here, so MetalLB may not announce it; we will, by ARP")
+    nodes = choices.either(choices.of(each.node_selectors) for each in layer2)
+    if bgp:
+        peers, announcers = _by_bgp(bgp, settings)
+        note(f"{name} {bgp_advice(peers)}")
+        if nodes and announcers and nodes != announcers:
+            note(f"{name} gets the nodes of its L2Advertisements; its BGP nodes are others")
+        nodes = nodes or announcers
+    template = choices.as_field("nodeSelector", nodes)
+
+    preferences = [one for each in layer2 for one in each.preferred_node_selectors]
+    template |= choices.as_field("preferredNodes", choices.of([p.preference for p in preferences]))
+    if preferences[1:]:
+        note(
+            f"{name} prefers all of its preferredNodeSelectors alike; weights are not carried over"
+        )
+    if all(each.interfaces for each in layer2):
+        template |= links([link for each in layer2 for link in each.interfaces])
+    if "interfaces" in template:
+        note(f"{name} has several interfaces, of which each node uses the first that it has")
+    return template | ({"publishRoutes": True} if bgp else {})
+
+
+def _by_bgp(advertisements: list[Advertisement], settings: Settings) -> tuple[list[str], Choices]:
+    """The peers, and the nodes that both an advertisement and one of its peers select."""
+    described, nodes = [], []
+    for each in advertisements:
+        names = each.peers or list(settings.peers)
+        described += [str(settings.peers.get(name, name)) for name in names]
+        known = (settings.peers.get(name) for name in names)
+        peering = choices.either(choices.of(peer.node_selectors) if peer else [] for peer in known)
+        # More than this is refused in any case, and their product could be huge.
+        own = choices.of(each.node_selectors)
+        if len(own) * len(peering) > _MOST_CHOICES**2:
+            raise Refused(Problem("nodeSelectors", "there are too many, with those of the peers"))
+        nodes.append(choices.both(own, peering))
+    return described, choices.either(nodes)
