@@ -1,3 +1,4 @@
+import json
 import socket
 
 import pytest
@@ -99,8 +100,17 @@ def test_assignments_last_and_trouble_is_named_and_passes(kube):
         "192.0.2.119",
         "192.0.2.120",
     ]
+    kube.apply_document(inherited := service("inherited", loadBalancerClass=None))
+    ingress = [{"ip": "192.0.2.133", "ports": [{"port": 80, "protocol": "TCP"}]}]
+    left = json.dumps({"status": {"loadBalancer": {"ingress": ingress}}})
+    kube.kubectl("patch", "service", "inherited", "--subresource=status", "-p", left)
     kube.install("defaultLoadBalancer=true")
     try:
+        wait_for_event(kube, "inherited", "NotAnnounced")
+        either = {"anyOf": [{"matchLabels": inherited["metadata"]["labels"]}]}
+        kube.apply_document(
+            pool("theirs", ["192.0.2.132/30"], autoAssign=False, serviceSelector=either)
+        )
         kube.apply_document(pool(addresses=["192.0.2.100", "192.0.2.119-192.0.2.121"]))
         assert wait_for_address(kube, "classless") == "192.0.2.121"
         kube.apply_document(service("twin", {"share": "s"}, ports=[{"port": 443}]))
@@ -111,5 +121,11 @@ def test_assignments_last_and_trouble_is_named_and_passes(kube):
         assert address_of(kube, "theirs") is None
         row = lambda: kube.kubectl("get", "addresspool", "lan", "--no-headers").stdout.split()  # noqa: E731
         until(lambda: row()[2:5] == ["4", "0", "Accepted"], "the usage")
+        until(lambda: kube.holders("192.0.2.133"), "the inherited address")
+        status = json.loads(kube.kubectl("get", "service", "inherited", "-o", "json").stdout)[
+            "status"
+        ]
+        # The API server fills the mode in, so the other controller's entry is not rewritten.
+        assert status["loadBalancer"]["ingress"] == [ingress[0] | {"ipMode": "VIP"}]
     finally:
         kube.install()

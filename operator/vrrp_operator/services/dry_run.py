@@ -69,7 +69,12 @@ def dry_run(
         having = (name for ip in each.addresses for name, pool in good.items() if pool.has(ip))
         now = outcomes[key].now
         outcomes[key] = Outcome(
-            now, each.status(now), each.addresses, next(having, None), each.problem, is_served=True
+            now,
+            each.status(now, now),
+            each.addresses,
+            next(having, None),
+            each.problem,
+            is_served=True,
         )
     return outcomes
 

@@ -21,10 +21,37 @@ class Record(NamedTuple):
     past: Past
 
 
-def recalled(seen: SeenService, records: Mapping[str, Record]) -> Service:
-    """`records` are by UID. A new leader has none, and goes by the Service's condition."""
+class _Recalled(NamedTuple):
+    seen: SeenService
+    record: Record | None
+    service: Service
+
+
+class Memory:
+    def __init__(self) -> None:
+        self.records: dict[str, Record] = {}
+        """By each Service's UID, as the last pass has left it."""
+        self._last: dict[str, _Recalled] = {}
+
+    def recall(self, services: Mapping[str, SeenService]) -> dict[str, Service]:
+        """Each with its past. One that is unchanged is reused, so its annotations are read once."""
+        before, self._last = self._last, {}
+        for key, seen in services.items():
+            record, last = self.records.get(seen.uid), before.get(key)
+            if not (last and last.seen is seen and last.record == record):
+                last = _Recalled(seen, record, _with_past(seen, record))
+            self._last[key] = last
+        return {key: each.service for key, each in self._last.items()}
+
+    def addresses(self, key: str) -> tuple[str, ...]:
+        """Those in its status at the last `recall`, or from before that was emptied."""
+        return self._last[key].service.addresses
+
+
+def _with_past(seen: SeenService, record: Record | None) -> Service:
+    """A new leader has no record, and goes by the Service's condition."""
     ours = next((each for each in seen.conditions if each["type"] == SERVICE_CONDITION), {})
-    had, past = records.get(seen.uid) or Record(_named_in(ours), Past())
+    had, past = record or Record(_named_in(ours), Past())
     # A cloud provider empties the status of a Service that is being deleted, and rightly so.
     was_cleared = bool(had) and not seen.input.addresses and not seen.is_deleting
     past = past._replace(was_waiting=ours.get("reason") == NOT_ANNOUNCED, was_cleared=was_cleared)

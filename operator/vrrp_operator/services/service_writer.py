@@ -13,7 +13,7 @@ from vrrp_operator.cluster.clock import timestamp
 from vrrp_operator.cluster.events import Warnings
 from vrrp_operator.cluster.writes import Access
 from vrrp_operator.services.contests import Contests
-from vrrp_operator.services.memory import CONTESTED, Record, recalled
+from vrrp_operator.services.memory import CONTESTED, Memory, Record
 from vrrp_operator.services.observed import SeenService
 from vrrp_operator.services.planning.allocation import Allocation
 from vrrp_operator.services.planning.service import Past, Service
@@ -33,7 +33,7 @@ class ServiceWriter:
         """Addresses that were sent to a Service, with the version that it had then."""
         self._sent: dict[str, tuple[str, ...]] = {}
         """Those of each write that has not been seen to end."""
-        self._records: dict[str, Record] = {}
+        self._memory = Memory()
         self.contests = Contests()
 
     def claims(self, services: Mapping[str, SeenService]) -> dict[str, Service]:
@@ -47,7 +47,7 @@ class ServiceWriter:
             for key, (version, addresses) in self._offered.items()
             if key in services and services[key].version == version
         }
-        claims = {key: recalled(seen, self._records) for key, seen in services.items()}
+        claims = self._memory.recall(services)
         for key, (_, addresses) in self._offered.items():
             claims[key] = replace(claims[key], addresses=addresses)
         # One that is being deleted needs no new address.
@@ -64,14 +64,11 @@ class ServiceWriter:
     ) -> list[Service]:
         """Return those that have addresses, each with what it has and may announce."""
         now, problems, writes = self._access.clock.monotonic(), dict(problems), {}
-        had = {key: self._had(services[key], claims[key]) for key in allocations}
         under_way = self.writer.under_way
         self.contests.begin_pass(now, {seen.uid for seen in services.values()})
         for key, allocation in allocations.items():
             seen, status = services[key], dict[str, object]()
-            # An address that was only offered has no right to wait for a pool.
-            waiting = tuple(ip for ip in allocation.waiting if ip in had[key])
-            addresses = allocation._replace(waiting=waiting).status(seen.input.addresses)
+            addresses = allocation.status(seen.input.addresses, self._memory.addresses(key))
             is_wrong = addresses != seen.input.addresses or (
                 seen.is_proxied and allocation.addresses
             )
@@ -96,19 +93,29 @@ class ServiceWriter:
             self.contests.wrote(services[key].uid, addresses, now)
         told = {**problems, **self.writer.problems}
         self._warnings.show({services[k].subject: p for k, p in told.items() if k in services})
-        holders, self._records = [], {}
+        return self._holders(services, claims, allocations, landed)
+
+    def _holders(
+        self,
+        services: Mapping[str, SeenService],
+        claims: Mapping[str, Service],
+        allocations: Mapping[str, Allocation],
+        landed: Mapping[str, tuple[str, ...]],
+    ) -> list[Service]:
+        """Also record what each Service has now. No mere offer counts."""
+        holders, self._memory.records = [], {}
         for key, (allowed, _, ports, waiting) in allocations.items():
-            claim, has = claims[key], had[key] + landed.get(key, ())
+            claim, has = claims[key], self._memory.addresses(key) + landed.get(key, ())
             kept, waiting = (tuple(ip for ip in ips if ip in has) for ips in (allowed, waiting))
-            self._records[services[key].uid] = Record(kept + waiting, Past(kept, claim.ports))
-            if kept:
+            self._memory.records[services[key].uid] = Record(
+                kept + waiting, Past(kept, claim.ports)
+            )
+            if kept and kept == claim.addresses and ports is None:
+                holders.append(claim)
+            elif kept:
                 ports = claim.ports if ports is None else ports
                 holders.append(replace(claim, addresses=kept, ports=ports))
         return holders
-
-    def _had(self, seen: SeenService, claim: Service) -> tuple[str, ...]:
-        """What is in its status, or was before that was emptied. No mere offer counts."""
-        return (recalled(seen, self._records) if claim.past.was_cleared else seen.input).addresses
 
     def _conditions(self, seen: SeenService, problem: Problem | None) -> list[Object]:
         """Ours is there only while something is wrong."""

@@ -148,6 +148,22 @@ def test_a_waiting_service_can_ask_for_another_address(written, outcome):
     assert switched(their_service("web", "10.9.9.9", written=written)).service() == outcome
 
 
+def test_an_address_stays_when_the_pool_that_it_names_replaces_a_makeshift():
+    cluster = switched(their_service("web", IP, written={"metallb.io/address-pool": "real"}))
+    cluster.server.remove("addresspools", "lan")
+    cluster.put("addresspools", objects.pool("real", ["10.0.0.0/24"]))
+    cluster.run(3)
+    assert cluster.service() == ([IP], None)
+
+
+def test_a_newcomer_waits_for_the_address_that_it_is_to_share():
+    cluster = switched(their_service("web", "10.0.1.7", written={KEY: "k"}))
+    newcomer = objects.service("new", ports=[81], annotations={"share": "k"})
+    assert put(cluster, newcomer) == ([], "AddressOutOfRange")
+    cluster.put("addresspools", DMZ)
+    assert put(cluster, newcomer) == (["10.0.1.7"], None)
+
+
 def test_one_family_is_announced_while_the_other_waits():
     cluster = switched(their_service("web", IP, "2001:db8::7", **DUAL))
     assert cluster.service() == ([IP, "2001:db8::7"], "NotAnnounced")
@@ -221,7 +237,13 @@ def sharers(written, **spec):
 
 
 @pytest.mark.parametrize(
-    ("written", "spec"), [({KEY: "k"}, {}), ({KUBE_VIP: IP}, {}), ({}, {"loadBalancerIP": IP})]
+    ("written", "spec"),
+    [
+        ({KEY: "k"}, {}),
+        ({KUBE_VIP: IP}, {}),
+        ({KUBE_VIP: IP, IPS: IP}, {}),
+        ({}, {"loadBalancerIP": IP}),
+    ],
 )
 def test_two_namespaces_go_on_sharing_and_neither_can_push_the_other_out(written, spec):
     cluster = switched(*sharers(written, **spec))

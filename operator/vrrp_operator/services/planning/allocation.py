@@ -27,9 +27,12 @@ class Allocation(NamedTuple):
     waiting: tuple[str, ...] = ()
     """Those that stay in its status, and cannot be announced yet."""
 
-    def status(self, present: tuple[str, ...]) -> tuple[str, ...]:
-        """What its status is to have. Another order alone is no cause for a write."""
-        wanted = self.addresses + self.waiting
+    def status(self, present: tuple[str, ...], had: tuple[str, ...]) -> tuple[str, ...]:
+        """What its status is to have. Another order alone is no cause for a write.
+
+        Only what it has `had` waits for a pool, and not what it was only offered.
+        """
+        wanted = self.addresses + tuple(ip for ip in self.waiting if ip in had)
         return present if set(present) == set(wanted) else wanted
 
 
@@ -67,9 +70,7 @@ class Allocator:
             waiting = tuple(ip for ip in service.addresses if kept.get((service.key, ip)) is False)
             opened = PortSet(filter(self._open_ports.at(addresses).__contains__, service.ports))
             held[service.key] = Allocation(addresses, None, opened, waiting)
-            for ip in waiting:
-                self._waiting.setdefault(ip, []).append(service)
-            self._take(service, addresses)
+            self._take(service, addresses, waiting)
             self._budget.count(service.namespace, addresses, len(opened), +1)
         # Whoever names an address comes before one that would take any.
         services.sort(key=lambda service: not service.request.addresses.asked)
@@ -101,12 +102,16 @@ class Allocator:
     def _is_in_open_pool(self, service: Service, ip: str) -> bool:
         return any(pool.has(ip) for pool in self._open_to(service))
 
-    def _take(self, service: Service, addresses: tuple[str, ...]) -> None:
+    def _take(
+        self, service: Service, addresses: tuple[str, ...], waiting: tuple[str, ...] = ()
+    ) -> None:
+        for ip in waiting:
+            self._waiting.setdefault(ip, []).append(service)
         for ip in addresses:
             if service not in self._users.setdefault(ip, []):
                 self._users[ip].append(service)
-        if (share := service.request.share) and addresses:
-            self._shared.setdefault((service.namespace, share.value), addresses)
+        if (share := service.request.share) and (addresses or waiting):
+            self._shared.setdefault((service.namespace, share.value), addresses + waiting)
 
     def _open_to(self, service: Service) -> list[Pool]:
         if (labels := self._namespaces.get(service.namespace)) is None:
@@ -154,10 +159,7 @@ class Allocator:
         wish, named = self._wishes(service, has_some=bool(has))
         source = wish.source or (service.request.share.source if shared else _STATUS)
         # An address changes only when its Service asks for another.
-        staying = [ip for ip in held.addresses if not named or self._pool_of(ip) in (named, None)]
-        # Only our own annotation can ask it away from an address whose pool may be yet to come.
-        pool = self._pools.get(named) if service.request.pool.is_ours else None
-        staying += [ip for ip in held.waiting if not pool or pool.has(ip)]
+        staying = [ip for ip in has if not self._is_asked_away(service, ip, named, held)]
         shared = () if wish.is_foreign else shared
         chosen = {
             number: some
@@ -187,6 +189,15 @@ class Allocator:
             filled = self._fill(service, pools, missing, has_one=bool(chosen))
             chosen |= {number: [ip] for number, ip in filled.items()}
         return tuple(ip for number in service.families for ip in chosen.get(number, ()))
+
+    def _is_asked_away(self, service: Service, ip: str, named: str, held: Allocation) -> bool:
+        pool = self._pools.get(named)
+        if not named or (pool and pool.has(ip)):
+            return False
+        if ip in held.waiting:
+            # MetalLB's annotation may mean a pool that is yet to be given all of its addresses.
+            return bool(pool) and service.request.pool.is_ours
+        return self._pool_of(ip) not in (named, None)
 
     def _wishes(self, service: Service, *, has_some: bool) -> tuple[Addresses, str]:
         """The addresses that it asks for, and the pool's name, as far as each counts."""

@@ -55,7 +55,7 @@ class Claims:
     def _has_passed_on(self, service: Service, ip: str, rivals: list[Service]) -> bool:
         """Whoever has emptied the status may have given the address to another Service."""
         present = (other for other in rivals if not other.past.was_cleared)
-        return not all(sharing.agree(service, other, ip) for other in present)
+        return not all(ip in o.past.announced or sharing.agree(service, o, ip) for o in present)
 
     def _may_stay_beside(self, service: Service, other: Service, ip: str) -> bool:
         if service.namespace == other.namespace:

@@ -11,13 +11,15 @@ def agree(service: Service, other: Service, ip: str) -> bool:
     share = service.request.share
     if share and share.value == other.request.share.value:
         return True
+    mine, theirs = service.request.addresses, other.request.addresses
+    if ip not in mine.asked or ip not in theirs.asked:
+        return False
+    if ip in service.addresses:
+        return True
     # For a newcomer, `loadBalancerIP` alone is more likely a mistake than a wish to share.
-    is_meant = (
-        ip in service.addresses
-        or service.request.addresses.source == KUBE_VIP_ADDRESSES
-        or (service.load_balancer_class or "").startswith("kube-vip.io/")
-    )
-    return is_meant and _names_it_for_kube_vip(service, ip) and _names_it_for_kube_vip(other, ip)
+    has_its_class = (service.load_balancer_class or "").startswith("kube-vip.io/")
+    is_meant = mine.source == KUBE_VIP_ADDRESSES or has_its_class
+    return is_meant and theirs.source in (KUBE_VIP_ADDRESSES, LOAD_BALANCER_IP)
 
 
 def obstacle(
@@ -43,8 +45,3 @@ def obstacle(
         cause = f"to share with {who}, both must be Cluster, or Local with the same pods"
         return Problem("spec.externalTrafficPolicy", cause, "PolicyClash")
     return None
-
-
-def _names_it_for_kube_vip(service: Service, ip: str) -> bool:
-    asked, source, _ = service.request.addresses
-    return ip in asked and source in (KUBE_VIP_ADDRESSES, LOAD_BALANCER_IP)
