@@ -19,12 +19,13 @@ from vrrp_api.names import (
     SPEAKER_POD_SELECTOR,
     TROUBLES_ANNOTATION,
 )
-from vrrp_cli.viewing import doctor, views
+from vrrp_cli.viewing import doctor, neighbours, views
 from vrrp_cli.viewing.doctor import Finding, finding
 from vrrp_cli.viewing.survey import Survey
 from vrrp_operator.pods import age, condition_of, fault_of, node_of
 
 _LONGEST_WAIT_FOR_THE_LEASE = 20
+_REFUSERS = {"PodSecurity": "PodSecurity", "any security context constraint": "NoSCC"}
 
 
 def examine(survey: Survey, router: str | None) -> list[Finding]:
@@ -38,6 +39,7 @@ def examine(survey: Survey, router: str | None) -> list[Finding]:
             raise
         return [finding(None, None, "NotInstalled", str(error))]
     found = [*_of_speakers(survey), *(each for view in routers for each in doctor.examine(view))]
+    found += list(neighbours.behind(survey, found))
     found += [] if router else [*_of_pools(survey), *_of_services(survey)]
     # The operator also tells of what it has already put in a condition.
     told = {each.cause for each in found}
@@ -122,7 +124,8 @@ def _why_no_pods(survey: Survey) -> tuple[str, str]:
     lacks_pods = counts.get("currentNumberScheduled", 0) < counts.get("desiredNumberScheduled", 1)
     if events and lacks_pods:
         cause = max(events, key=lambda event: event.get("lastTimestamp") or "")["message"]
-        return "PodSecurity" if "PodSecurity" in cause else "PodRefused", cause
+        refusers = (fault for words, fault in _REFUSERS.items() if words in cause)
+        return next(refusers, "PodRefused"), cause
     return (
         "Unschedulable",
         "the DaemonSet makes no pod here, as for a taint that it does not tolerate",
@@ -142,15 +145,31 @@ def _of_services(survey: Survey) -> Iterator[Finding]:
     containers = (
         c for d in survey.deployments or () for c in d["spec"]["template"]["spec"]["containers"]
     )
-    is_default = any("--default-load-balancer" in each.get("args", ()) for each in containers)
-    classes = (LOAD_BALANCER_CLASS, None) if is_default else (LOAD_BALANCER_CLASS,)
-    for service in survey.everywhere(client.SERVICES, fieldSelector="spec.type=LoadBalancer") or ():
+    words = [word for each in containers for word in each.get("args", ())]
+    further = (word.partition("=") for word in words)
+    classes: set[str | None] = {
+        name for flag, _, name in further if flag == "--load-balancer-class"
+    }
+    classes |= {LOAD_BALANCER_CLASS, *([None] if "--default-load-balancer" in words else [])}
+    services = survey.everywhere(client.SERVICES, fieldSelector="spec.type=LoadBalancer") or ()
+    ours = [each for each in services if each["spec"].get("loadBalancerClass") in classes]
+    yield from neighbours.of_services(survey, ours)
+    for service in ours:
         about = "Service {namespace}/{name}".format_map(service["metadata"])
-        if service["spec"].get("loadBalancerClass") not in classes:
-            continue
         if trouble := condition_of(service, SERVICE_CONDITION):
             yield finding(None, None, trouble["reason"], trouble["message"], about)
-        elif not service.get("status", {}).get("loadBalancer", {}).get("ingress"):
+        elif not (
+            _is_ignored(service) or service.get("status", {}).get("loadBalancer", {}).get("ingress")
+        ):
             yield finding(
                 None, None, "NoAddress", "the operator has not given it an address", about
             )
+
+
+def _is_ignored(service: Object) -> bool:
+    """kube-vip would leave it alone, and so does the operator."""
+    is_ours = service["spec"].get("loadBalancerClass") == LOAD_BALANCER_CLASS
+    return (
+        not is_ours
+        and service["metadata"].get("annotations", {}).get("kube-vip.io/ignore") == "true"
+    )

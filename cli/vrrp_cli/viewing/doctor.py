@@ -87,6 +87,17 @@ _CURES = {
     "OperatorStalled": "mend what the cause names, and read the operator's log",
     "ImagePull": "push the image where the nodes can pull it; check `image` and `imagePullSecrets`",
     "PodSecurity": "label kube-vrrp's namespace pod-security.kubernetes.io/enforce=privileged",
+    "NoSCC": "render the chart with `--api-versions security.openshift.io/v1`, which adds its SCC",
+    "StateNotSaved": (
+        "mend what the cause names; until then an upgrade moves the VIPs,"
+        " and a restarted speaker has no stored plan"
+    ),
+    "ServedByServiceLB": (
+        "start every k3s server with `--disable servicelb`, or RKE2 without `--enable-servicelb`"
+    ),
+    "ServedByCilium": "delete Cilium's pools, or set its Helm value defaultLBServiceIPAM to none",
+    "NoHealthPort": "set Cilium's Helm value nodePort.enableHealthCheck to true",
+    "CiliumHostFirewall": "use `transport: UDP`, or give Cilium enable-extended-ip-protocols",
     "PodRefused": "exempt the speakers from that quota or policy",
     "NoSpeakerPod": "see whether the operator runs, and whether the chart's ConfigMap is there",
     "Unschedulable": "make room on the node, or change the chart's tolerations or resources",

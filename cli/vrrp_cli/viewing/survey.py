@@ -27,6 +27,12 @@ class Survey:
     def everywhere(self, kind: Kind, **selectors: str) -> list[Object] | None:
         return self._items(kind, None, selectors)
 
+    def if_allowed(self, kind: Kind, **selectors: str) -> list[Object]:
+        """As `everywhere`, but a refusal is not remembered."""
+        denied = self.denied.copy()
+        found, self.denied = self.everywhere(kind, **selectors), denied
+        return found or []
+
     def _items(
         self, kind: Kind, namespace: str | None, selectors: dict[str, str]
     ) -> list[Object] | None:

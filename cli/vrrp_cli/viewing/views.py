@@ -81,6 +81,9 @@ def from_state_dir(folder: Path, name: str | None) -> list[View]:
     try:
         if not has_speaker(folder):
             raise NoView(f"no speaker runs with --state-dir {folder}")
+        if not (folder / "status.json").exists():
+            cause = "it is starting, or it cannot write there and its log says why"
+            raise NoView(f"the speaker has no status in {folder}: {cause}")
         status = json.loads((folder / "status.json").read_bytes())
         written = (folder / "status.json").stat().st_mtime
         # An older speaker leaves the file alone while nothing changes.

@@ -11,7 +11,8 @@ from tests.memory.objects import NAMESPACE
 from tests.memory.server import Client
 from vrrp_api.client import ApiError
 from vrrp_api.names import LEASE, TROUBLES_ANNOTATION
-from vrrp_cli.viewing import cluster_doctor
+from vrrp_cli.viewing import cluster_doctor, neighbours
+from vrrp_cli.viewing.doctor import finding
 from vrrp_cli.viewing.survey import Survey
 from vrrp_operator.cluster.clock import timestamp
 
@@ -152,3 +153,69 @@ def test_what_a_stopped_operator_has_not_seen(cluster):
     cluster.put("services", objects.service("new"))
     cluster.put("services", objects.service("theirs", loadBalancerClass="other.example/x"))
     assert [fault for fault, _ in faults(cluster)] == ["NotObserved", "NoAddress"]
+
+
+def operator_with(cluster, *words):
+    spec = {"template": {"spec": {"containers": [{"args": words}]}}}
+    cluster.edit("deployments", "operator", {"spec": spec}, NAMESPACE)
+
+
+def cilium_with(cluster, **settings):
+    data = {name.replace("_", "-"): value for name, value in settings.items()}
+    metadata = {"name": "cilium-config", "namespace": "kube-system"}
+    cluster.put("configmaps", {"metadata": metadata, "data": data})
+
+
+def kinds(cluster):
+    return [fault for fault, _ in faults(cluster)]
+
+
+def test_the_services_of_further_classes_are_examined(cluster):
+    cluster.put("services", objects.service("theirs", loadBalancerClass="a.example/b"))
+    assert kinds(cluster) == []
+    operator_with(cluster, "--load-balancer-class=a.example/b")
+    assert kinds(cluster) == ["NoAddress"]
+    ignored = {"metadata": {"annotations": {"kube-vip.io/ignore": "true"}}}
+    cluster.edit("services", "theirs", ignored, "tenant")
+    assert kinds(cluster) == []
+
+
+@pytest.mark.parametrize("program", ["k3s", "rke2"])
+def test_a_service_that_servicelb_serves_too(cluster, program):
+    cluster.edit("services", "web", {"spec": {"loadBalancerClass": None}}, "tenant")
+    prefix = f"svccontroller.{program}.cattle.io"
+    labels = {f"{prefix}/svcname": "web", f"{prefix}/svcnamespace": "tenant"}
+    metadata = {"name": "svclb-web", "namespace": "kube-system", "labels": labels}
+    cluster.put("daemonsets", {"metadata": metadata})
+    assert kinds(cluster) == []
+    operator_with(cluster, "--default-load-balancer")
+    assert kinds(cluster) == ["ServedByServiceLB"]
+    cluster.reader.refusals = [("daemonsets", 403)]
+    assert kinds(cluster) == []
+
+
+def test_ciliums_addresses_health_ports_and_firewall(cluster):
+    cilium_with(cluster, kube_proxy_replacement="true", enable_health_check_nodeport="false")
+    assert kinds(cluster) == []
+    satisfied = {"type": "cilium.io/IPAMRequestSatisfied", "status": "True"}
+    edit = {"spec": {"healthCheckNodePort": 30000}, "status": {"conditions": [satisfied]}}
+    cluster.edit("services", "web", edit, "tenant")
+    assert kinds(cluster) == ["ServedByCilium", "NoHealthPort"]
+
+    def behind(fault):
+        survey = Survey(cluster.reader, NAMESPACE)
+        return [each.fault for each in neighbours.behind(survey, [finding("r", None, fault, "")])]
+
+    cilium_with(cluster, enable_host_firewall="true")
+    assert (behind("AdvertsBlocked"), behind("LinkDown")) == (["CiliumHostFirewall"], [])
+    cilium_with(cluster, enable_host_firewall="true", enable_extended_ip_protocols="true")
+    assert behind("AdvertsBlocked") == []
+
+
+def test_speakers_that_openshift_refuses(cluster):
+    cluster.server.remove("pods", "a", NAMESPACE)
+    cluster.put("daemonsets", {"metadata": labelled("speaker", "speaker")})
+    message = "forbidden: unable to validate against any security context constraint: []"
+    event = {"involvedObject": {"kind": "DaemonSet"}, "reason": "FailedCreate", "message": message}
+    cluster.put("events", event | {"metadata": {"name": "refusal", "namespace": NAMESPACE}})
+    assert faults(cluster) == [("NoSCC", message)]
