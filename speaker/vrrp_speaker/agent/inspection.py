@@ -15,6 +15,7 @@ from typing import NamedTuple
 from vrrp_api.speaker import Finding
 from vrrp_api.states import Reason, State
 from vrrp_speaker.agent.plan import PlannedRouter
+from vrrp_speaker.agent.state_dir import StateDir
 from vrrp_speaker.agent.status import StatusStore, Watcher
 from vrrp_speaker.agent.tasks import on_a_thread
 from vrrp_speaker.kernel import duplicates
@@ -50,8 +51,8 @@ class Look(NamedTuple):
 
 
 class Inspection:
-    def __init__(self, status: StatusStore) -> None:
-        self._status = status
+    def __init__(self, status: StatusStore, state: StateDir) -> None:
+        self._status, self._state = status, state
         self._changes = Watcher(status.plan, status.routers, status.stall)
         self._looks: dict[str, Look] = {}
         self._found: dict[str, list[Finding]] = {}
@@ -90,14 +91,18 @@ class Inspection:
                 self._found[name] = found[name] if report and report.since == then.since else []
 
     def _publish(self) -> None:
-        routers, starved = self._status.routers.value, self._starvation()
+        routers, general = self._status.routers.value, self._starvation() + self._unsaved()
         self._looks = {name: look for name, look in self._looks.items() if name in routers}
         self._found = {name: some for name, some in self._found.items() if name in routers}
-        findings = {name: some for name in routers if (some := self._found.get(name, []) + starved)}
+        findings = {name: some for name in routers if (some := self._found.get(name, []) + general)}
         known = self._status.findings.value.values()
         for each in {finding for some in findings.values() for finding in some}.difference(*known):
             log.warning("%s: %s", each.reason, each.message)
         self._status.findings.publish(findings)
+
+    def _unsaved(self) -> list[Finding]:
+        trouble = self._state.trouble
+        return [Finding(reason="StateNotSaved", message=trouble)] if trouble else []
 
     def _starvation(self) -> list[Finding]:
         lag, at = self._status.stall.value

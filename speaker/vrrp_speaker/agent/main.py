@@ -13,6 +13,7 @@ from typing import NoReturn
 from vrrp_api.problems import Problem, Refused
 from vrrp_speaker.agent import health, orphans, standby, succession
 from vrrp_speaker.agent.checks import Checks
+from vrrp_speaker.agent.client_certificate import ClientCertificate
 from vrrp_speaker.agent.clouds import Clouds
 from vrrp_speaker.agent.file_source import FileSource
 from vrrp_speaker.agent.hooks import Hooks
@@ -46,6 +47,7 @@ class Options:
     hold_off: float
     health_port: int | None
     program_dir: Path | None = None
+    certificate: ClientCertificate | None = None
     metrics: tuple[str, int] | None = None
     takes_over: bool = False
     ready_file: Path | None = None
@@ -68,7 +70,7 @@ async def run(options: Options) -> None:
     supervisor = Supervisor(status, _engine_settings(options, state), state)
     recorder = Recorder(status, state, options.node)
     clouds = Clouds(status, tasks, state, options.program_dir, supervisor.is_engine_awake)
-    checks = Checks(status, tasks, options.program_dir)
+    checks = Checks(status, tasks, options.program_dir, options.certificate)
     hooks = Hooks(status, tasks, options.node, options.program_dir)
     readiness = Readiness(status, lambda: source.is_understood)
 
@@ -90,7 +92,7 @@ async def run(options: Options) -> None:
 
     async def take_charge() -> None:
         await succession.until_in_charge(status)
-        for chore in (recorder.run, Inspection(status).run, state.keep_current):
+        for chore in (recorder.run, Inspection(status, state).run, state.keep_current):
             tasks.keep_running(chore)
         for listen in servers if is_heir else ():
             tasks.start(await succession.once_free(listen))
