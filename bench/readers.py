@@ -86,6 +86,15 @@ def advertisement(number):
     return METALLB.format("L2Advertisement", number) + "---\n"
 
 
+def kube_vip_ranges(size, piece):
+    return filled(size, piece, "apiVersion: v1\nkind: ConfigMap\ndata:\n")
+
+
+def service(number):
+    head = f"apiVersion: v1\nkind: Service\nmetadata: {{name: s{number}}}\n"
+    return f"{head}spec: {{type: LoadBalancer, loadBalancerIP: {vip(2 * number + 1)}}}\n---\n"
+
+
 def validate(path):
     manifest.read(path, for_speaker=False)
 
@@ -118,6 +127,14 @@ IMPORTS = {
     "repeated lines": lambda size: filled(size, lambda _: "~SEQ(i, 900) " + "w " * 4900 + "\n"),
     "includes": lambda size: filled(size, lambda _: "include " + "{a,b}" * 9 + "\n"),
     "pools and advertisements": lambda size: filled(size, lambda n: pool(n) + advertisement(n)),
+    "pools": lambda size: filled(size, pool),
+    "namespaces' ranges": lambda size: kube_vip_ranges(
+        size, lambda n: f"  cidr-n{n}: {vip(n)}/32\n"
+    ),
+    "nested ranges": lambda size: kube_vip_ranges(
+        size, lambda n: f"  range-n{n}: {vip(n)}-11.0.0.1\n"
+    ),
+    "Services": lambda size: filled(size, service),
     "pool's unknown fields": lambda size: filled(
         size,
         "  field{}: 1\n".format,

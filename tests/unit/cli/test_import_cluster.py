@@ -74,19 +74,22 @@ def test_metallbs_services_keep_their_addresses(cluster, tmp_path):
         service("shop/clouds", "192.0.2.5", loadBalancerClass="example.com/lb"),
         service("shop/inner", type="ClusterIP"),
     )
-    controller = kube_vip("Deployment")
-    controller["metadata"]["namespace"] = "metallb-system"
-    controller["spec"]["template"]["spec"]["containers"] = [
-        {"name": "controller", "image": "registry.example/metallb/controller:v1"}
+    speaker = kube_vip(pod={"nodeSelector": {"kubernetes.io/os": "linux", "edge": "1"}})
+    speaker["metadata"]["namespace"] = "metallb-system"
+    speaker["spec"]["template"]["spec"]["containers"] = [
+        {"name": "speaker", "image": "registry.example/metallb/speaker:v1"}
     ]
     stray = pool("stray", ["10.0.0.0/24"])
     stray["metadata"]["namespace"] = "default"
-    cluster.add(controller, stray)
+    cluster.add(speaker, stray, config_map({"range-of-ports": "1-9"}, "config"))
     cluster.put("virtualrouters", objects.router(vip="192.0.2.4"))
 
     result = Result(tmp_path, cluster.run())
     assert list(result.specs) == ["lan"]
-    assert result.specs["lan"]["template"] == {"acceptMode": True}
+    assert result.specs["lan"]["template"] == {
+        "nodeSelector": {"matchLabels": {"edge": "1"}},
+        "acceptMode": True,
+    }
     assert "IPAddressPool default/stray: is left out" in result.notes
     tried = cluster.run("--dry-run")
     assert rows(tried) == {
@@ -136,11 +139,25 @@ def test_kube_vips_static_pods_name_the_members(cluster, tmp_path):
     for node, link in (("a", "eth0"), ("b", "ens3")):
         variables = {"cp_enable": "true", "address": "192.0.2.99", "vip_interface": link}
         cluster.add(kube_vip("Pod", pod={"nodeName": node}, **variables))
+    cluster.add(service("shop/of-another-controller", "198.51.100.1"))
     spec = Result(tmp_path, cluster.run()).specs["control-plane"]
     assert spec["members"] == [
         {"node": "a", "address": "192.0.2.1", "interface": "eth0"},
         {"node": "b", "address": "192.0.2.2", "interface": "ens3"},
     ]
+
+
+def test_kube_vips_provider_names_its_config_map(cluster, tmp_path):
+    provider = kube_vip("Deployment", KUBEVIP_CONFIG_MAP="ranges")
+    provider["spec"]["template"]["spec"]["containers"][0]["name"] = "kube-vip-cloud-provider"
+    cluster.add(
+        provider,
+        config_map({"cidr-old": "10.0.0.0/24"}),
+        config_map({"cidr-global": "10.1.0.0/24"}, "ranges"),
+    )
+    result = Result(tmp_path, cluster.run())
+    assert list(result.specs) == ["kube-vip-global"]
+    assert "ConfigMap kube-system/kubevip: is left out" in result.notes
 
 
 def test_a_missing_crd_or_right_is_named(cluster):

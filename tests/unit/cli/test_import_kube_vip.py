@@ -98,7 +98,13 @@ def test_a_service_keeps_any_address_that_it_names(tmp_path):
 def test_services_alone(tmp_path):
     egress = {"kube-vip.io/egress": "true"}
     named = {"loadBalancerClass": "kube-vip.io/kube-vip-class"}
-    result = imported(tmp_path, service("a/b", "192.0.2.8", annotations=egress, **named))
+    result = imported(
+        tmp_path,
+        service("a/b", "192.0.2.8", annotations=egress, loadBalancerIP="0.0.0.0", **named),
+        service("a/template", loadBalancerIP="${ADDRESS}", **named),
+    )
+    assert "a/b asks for DHCP" in result.notes
+    assert "a/template: spec.loadBalancerIP: '${ADDRESS}' is not an IP address" in result.notes
     assert result.specs["static-addresses"]["addresses"] == ["192.0.2.8/32"]
     assert "['kube-vip.io/egress']: has no effect with kube-vrrp; it is on a/b" in result.notes
     assert result.notes.endswith("chart --set 'loadBalancerClasses={kube-vip.io/kube-vip-class}'\n")
@@ -166,12 +172,17 @@ def test_a_daemon_set_with_flags_affinity_and_bgp(tmp_path):
         assert list(map(each.node_selector.matches, nodes)) == [True, True, False, False]
     assert "peering with 198.51.100.1 (AS 64501), 2001:db8::1 (AS 64502):" in result.notes
     assert "hunter2" not in result.notes
+    assert result.specs["control-plane"]["checks"][0]["tcpSocket"] == {"port": 6443}
 
 
 def test_a_file_for_static_pods_is_never_mixed_with_pools(tmp_path):
-    objects = kube_vip("Pod", **API, svc_enable="true"), config_map({"cidr-a": "10.0.0.0/24"})
+    objects = (
+        kube_vip("Pod", **API, svc_enable="true"),
+        config_map({"range-a": "192.0.2.99-192.0.2.109"}),
+    )
     pools = imported(tmp_path, *objects)
     assert list(pools.specs) == ["kube-vip-a"]
+    assert pools.specs["kube-vip-a"]["addresses"] == ["192.0.2.100-192.0.2.109"]
     assert "192.0.2.99, needs a file of its own" in pools.notes
     file = imported(tmp_path, *objects, flags=MEMBERS)
     assert [each["kind"] for each in file.documents] == ["VirtualRouter", "Secret"]
@@ -194,6 +205,7 @@ def test_variables_from_elsewhere(tmp_path):
         ({"cp_enable": "yes"}, [], "cp_enable: 'yes' is not true or false"),
         ({"port": "https"}, [], "port: 'https' is not a port"),
         ({"cp_enable": "false", "svc_enable": "true"}, [], "add the pools or the Services"),
+        ({"cp_enable": ""}, [], "holds it only with cp_enable"),
         ({}, ["--for=speaker"], "give --node and --address for each"),
         ({}, ["--node=a"], "give --node and --address for each"),
     ],

@@ -4,9 +4,11 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from vrrp_api.problems import Problem, Refused
 from vrrp_api.selector import PlainSelector
 
 NAMESPACE_NAME = "kubernetes.io/metadata.name"
+_MOST = 64
 Choices = list[dict[str, Any]]
 """An empty list selects everything, as it does in MetalLB."""
 
@@ -25,12 +27,22 @@ def either(lists: Iterable[Choices]) -> Choices:
 
 
 def both(some: Choices, others: Choices) -> Choices:
+    """Raises `Refused`."""
     if not some or not others or some == others:
         return some or others
+    # Those that fold into one are taken as one, since each is paired with all of the others.
+    some, others = _folded(some), _folded(others)
+    if len(some) * len(others) > _MOST:
+        raise Refused(Problem("nodeSelectors", f"combine into more than {_MOST} alternatives"))
     return [{"matchExpressions": _terms(a) + _terms(b)} for a in some for b in others]
 
 
 def as_field(field: str, choices: Choices) -> dict[str, Any]:
+    choices = _folded(choices)
+    return {field: {"anyOf": choices} if choices[1:] else choices[0]} if choices else {}
+
+
+def _folded(choices: Choices) -> Choices:
     """Choices that differ only in one label's value become one."""
     values: dict[str, list[str]] = {}
     rest = []
@@ -40,8 +52,7 @@ def as_field(field: str, choices: Choices) -> dict[str, Any]:
         else:
             rest.append(each)
     folded = [among(key, dict.fromkeys(some))[0] for key, some in values.items()]
-    choices = folded + rest or choices
-    return {field: {"anyOf": choices} if choices[1:] else choices[0]} if choices else {}
+    return folded + rest or choices
 
 
 def _terms(selector: dict[str, Any]) -> list[dict[str, Any]]:

@@ -16,8 +16,9 @@ def served(
     kube_vip: list[Settings],
     services: list[Service],
     pooled: Index,
+    may_be_others: bool,
 ) -> Classes:
-    """Their pods tell. Without those, the Services do."""
+    """Their pods tell. Without those the Services do, and with `may_be_others` only by a mark."""
     told = [each.flags().get("lb-class") or None for each in metallb]
     used = {service.class_name for service in services}
     for each in kube_vip:
@@ -30,7 +31,7 @@ def served(
         or service.is_marked_by("kube-vip")
         or any(map(pooled.owners, service.addresses))
     ]
-    if not told and (None in used or not any(guessed)):
+    if not told and not may_be_others and (None in used or not any(guessed)):
         guessed.append(None)
     return [name for name in dict.fromkeys(told or guessed) if name != LOAD_BALANCER_CLASS]
 

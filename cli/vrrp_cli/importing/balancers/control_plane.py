@@ -25,8 +25,13 @@ _ROLE = [
 def vips(pods: list[Settings], notes: list[Problem]) -> list["Vip"]:
     """The static pods of several nodes make one. Raises `Refused`."""
     by_addresses: dict[tuple[str, ...], list[Settings]] = {}
-    for pod in (each for each in pods if each.is_on("cp_enable")):
-        if addresses := _addresses(pod, notes):
+    for pod in pods:
+        # The command start came before the switch cp_enable.
+        if not pod.is_on("cp_enable") and "start" not in pod.workload.container.args:
+            if pod.text("address") or pod.text("vip_address"):
+                cause = "is left out, since kube-vip holds it only with cp_enable"
+                notes.append(pod.workload.problem(f"address: {cause}"))
+        elif addresses := _addresses(pod, notes):
             by_addresses.setdefault(tuple(addresses), []).append(pod)
     return [
         Vip(f"control-plane-{number}".removesuffix("-1"), list(addresses), some)
@@ -88,11 +93,12 @@ class Vip:
         """The file of docs/control-plane.md. Raises `Refused`."""
         auth = {"secretName": self.name}
         fields = {"vrid": CONTROL_PLANE_VRID - number, "members": members, "authentication": auth}
+        check = {"httpGet": {"scheme": "HTTPS", "port": self._port(), "path": "/readyz"}}
         secret = {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": self.name}}
         cause = "is a file for our static pods, not for kubectl; see docs/control-plane.md"
         notes.append(self.problem(f"the VirtualRouter {self.name} {cause}"))
         key = {"stringData": {"key-1": secrets.token_hex(32)}}
-        return [self._router(fields, notes), secret | key]
+        return [self._router(fields, check, notes), secret | key]
 
     def for_cluster(self, notes: list[Problem]) -> list[Document]:
         """Raises `Refused`."""
@@ -102,18 +108,22 @@ class Vip:
             f" give --for speaker, with {HOW_TO_NAME_MEMBERS}"
         )
         notes.append(self.problem(cause))
-        return [self._router(choices.as_field("nodeSelector", self._nodes), notes)]
+        # These speakers have no credentials for /readyz, which k3s, RKE2 and Talos ask for.
+        check = {"tcpSocket": {"port": self._port()}}
+        return [self._router(choices.as_field("nodeSelector", self._nodes), check, notes)]
 
-    def _router(self, fields: Document, notes: list[Problem]) -> Document:
-        first = self._pods[0]
-        port = first.text("port") or "6443"
+    def _port(self) -> int:
+        port = self._pods[0].text("port") or "6443"
         if not port.isdecimal() or len(port) > 5:
             raise Refused(self.problem(f"port: {quoted(port)} is not a port"))
-        request = {"scheme": "HTTPS", "port": int(port), "path": "/readyz"}
+        return int(port)
+
+    def _router(self, fields: Document, check: Document, notes: list[Problem]) -> Document:
+        first = self._pods[0]
         spec = {"addresses": self._addresses, "preempt": False} | first.mode | fields
         has_own_links = any("interface" in member for member in fields.get("members", ()))
         spec |= links(self._links) if all(self._links) and not has_own_links else {}
-        spec["checks"] = [{"httpGet": request, "failureThreshold": 2}]
+        spec["checks"] = [check | {"failureThreshold": 2}]
         if first.is_routed:
             notes.append(self.problem(f"{self.name} {bgp_advice(first.peers)}"))
         try:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from vrrp_api.problems import Problem, Refused
 from vrrp_cli.importing.balancers import (
+    choices,
     classes,
     control_plane,
     kube_vip_pools,
@@ -24,9 +25,9 @@ from vrrp_cli.importing.balancers.kube_vip_settings import Settings
 from vrrp_cli.importing.balancers.metallb_objects import from_old_config, from_resources
 from vrrp_cli.importing.balancers.nodes import addresses_of
 from vrrp_cli.importing.balancers.pools import Draft
-from vrrp_cli.importing.balancers.services import Service, unread_annotations
+from vrrp_cli.importing.balancers.services import Service, notes_on
 from vrrp_cli.importing.keepalived.instances import Host
-from vrrp_cli.importing.result import Document, Imported
+from vrrp_cli.importing.result import Document, Imported, in_order
 from vrrp_cli.options import Target
 
 
@@ -54,10 +55,17 @@ class Conversion(NamedTuple):
             else:
                 made += vip.for_cluster(notes)
         if not made:
-            cause = "there is nothing to import: no pool, no VIP and no Service's address"
-            cure = "; add the pools or the Services, or give --from-cluster"
-            raise Refused(*notes, Problem("", cause + cure * (not self.seen.is_of_a_cluster)))
+            raise Refused(*in_order(notes), Problem("", self._why_nothing()))
         return Imported(made, notes + classes.chart_values(self.classes) * bool(self.pools))
+
+    def _why_nothing(self) -> str:
+        if self.seen.is_of_a_cluster:
+            return "there is nothing to import: no pool, no VIP, and no address that lacks a pool"
+        lacking = "the pools" if self.seen.services else "the pools or the Services"
+        return (
+            "there is nothing to import, since these files have no address;"
+            f" add {lacking}, or give --from-cluster"
+        )
 
     def _for_static_pods(
         self, members: list[list[Document]], notes: list[Problem]
@@ -83,21 +91,24 @@ def convert_objects(objects: list[Found], notes: list[Problem]) -> Conversion:
     vips = control_plane.vips(pods, notes)
     serving = [each for each in pods if each.is_on("svc_enable")]
     drafts = _metallb(seen, notes)
-    config = _first(seen.kube_vip, notes)
+    config = _first(_by_providers_choice(seen), notes)
     lasting = [each for each in seen.pools if not kube_vip_pools.is_made_again(each.name, config)]
     pooled = _pooled(drafts, lasting)
-    served = classes.served(seen.running("metallb"), serving, seen.services, pooled)
+    # Beside a kube-vip that holds only the API's VIP, something else serves the Services.
+    may_be_others = bool(pods) and not drafts and not config
+    served = classes.served(seen.running("metallb"), serving, seen.services, pooled, may_be_others)
     services = [each for each in seen.services if each.class_name in served and not each.is_ignored]
-    notes += unread_annotations(services)
+    notes += notes_on(services)
 
     if drafts and not config and not serving:
         # MetalLB serves no address outside its pools.
         services = [each for each in services if each.is_marked_by("kube-vip")]
-    own = {ip for vip in vips for ip in vip.ips}
+    of_the_api = {ip for vip in vips for ip in vip.ips}
+    own = set(of_the_api)
     for node in seen.nodes:
         own.update(addresses_of(node, "InternalIP", "ExternalIP"))
     elsewhere = {ip for each in services for ip in each.addresses if ip in own or pooled.owners(ip)}
-    drafts += kube_vip_pools.Pools(config, serving, notes).drafts(services, elsewhere)
+    drafts += kube_vip_pools.Pools(config, serving, notes).drafts(services, elsewhere, of_the_api)
     if drafts and any(map(_is_kube_proxy_with_ipvs, seen.config_maps)):
         cause = "kube-proxy uses IPVS, so the pools get acceptMode; it needs strictARP too"
         notes.append(Problem("", cause))
@@ -138,7 +149,18 @@ def _metallb(seen: Inventory, notes: list[Problem]) -> list[Draft]:
         notes.append(old.problem("", f"the old configuration {cause}"))
     elif old:
         settings = from_old_config(old, notes)
-    return metallb.drafts(settings, notes)
+    speakers = [each for each in seen.running("metallb") if each.source.kind == "DaemonSet"]
+    return metallb.drafts(settings, choices.either(each.nodes(notes) for each in speakers), notes)
+
+
+def _by_providers_choice(seen: Inventory) -> list[Found]:
+    """kube-vip's ConfigMaps, with the one that its cloud provider reads first."""
+    told = next((each.environment({}) for each in seen.running("kube-vip-cloud-provider")), {})
+    read = (
+        told.get("KUBEVIP_NAMESPACE") or "kube-system",
+        told.get("KUBEVIP_CONFIG_MAP") or "kubevip",
+    )
+    return sorted(seen.kube_vip, key=lambda each: (each.namespace, each.name) != read)
 
 
 def _first(configs: list[Found], notes: list[Problem]) -> Found | None:

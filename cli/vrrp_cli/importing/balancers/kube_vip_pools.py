@@ -15,12 +15,13 @@ from vrrp_cli.importing.result import Document
 
 _GLOBAL, _STATIC, _DHCP = "global", "static-addresses", "0.0.0.0/32"
 _INTERFACE = "kube-vip.io/serviceInterface"
+_ADDRESS = re.compile(r"\d+\.\d+\.\d+\.|\w*:\w*:")
 _RANGE_KEY = re.compile("(?:cidr|range)-(.+)")
 
 
 def is_config(found: Found) -> bool:
-    keys = data if isinstance(data := found.at("data"), dict) else ()
-    has_ranges = any(_RANGE_KEY.fullmatch(str(key)) for key in keys)
+    entries = data.items() if isinstance(data := found.at("data"), dict) else ()
+    has_ranges = any(_RANGE_KEY.fullmatch(str(k)) and _ADDRESS.match(str(v)) for k, v in entries)
     return found.kind == "ConfigMap" and (has_ranges or found.name == "kubevip")
 
 
@@ -77,17 +78,22 @@ class Pools:
         skips = "/" in text and self._data.get("skip-end-ips-in-cidr") == "true"
         return list(ranges.without_ends(found)) if skips else found
 
-    def drafts(self, services: list[Service], elsewhere: Collection[str]) -> list[Draft]:
+    def drafts(
+        self, services: list[Service], elsewhere: Collection[str], vips: Collection[str]
+    ) -> list[Draft]:
         """kube-vip serves any address that a Service names, so some get a pool of their own.
 
-        `elsewhere` has the addresses that are a node's, or in another pool.
+        `elsewhere` has the addresses that are a node's, or in another pool. `vips` are the API's.
         """
         index = ranges.Index(ranges.by_owners(self._ranges))
         strays: dict[str, Service] = {}
         for service in services:
             if not self._fits(service, index):
                 strays |= {ip: service for ip in service.addresses if ip not in elsewhere}
-        parts = ranges.by_owners(self._ranges | {"/": map(ranges.single, strays)})
+        parts = ranges.by_owners(self._ranges | {"/": map(ranges.single, [*strays, *vips])})
+        for ip in vips:
+            for scope in index.owners(ip):
+                self._note(self._keys[scope], f"{ip} is left out, since it is the API's VIP")
         made = [self._draft(owners, some) for owners, some in parts.items() if "/" not in owners]
         made += self._static(strays)
         for draft in made if any(each.is_routed for each in self._pods) else ():

@@ -9,11 +9,11 @@ from vrrp_cli.importing.balancers.pools import Draft, bgp_advice, links
 from vrrp_cli.importing.result import Document
 
 # Any advertisement or peer can apply to any pool, and is then weighed with all its selectors.
-_MOST_PAIRS, _MOST_CHOICES = 65536, 64
+_MOST_PAIRS = 65536
 
 
-def drafts(settings: Settings, notes: list[Problem]) -> list[Draft]:
-    """Raises `Refused`."""
+def drafts(settings: Settings, speakers: Choices, notes: list[Problem]) -> list[Draft]:
+    """`speakers` selects the nodes on which MetalLB runs. Raises `Refused`."""
     _check_size(settings)
     known = {pool.name for pool in settings.pools}
     for source, each in settings.layer2 + settings.bgp:
@@ -26,7 +26,7 @@ def drafts(settings: Settings, notes: list[Problem]) -> list[Draft]:
         draft.spec = ({} if pool.spec.auto_assign else {"autoAssign": False}) | _openness(pool)
         if pool.spec.service_allocation and priorities:
             draft.spec["priority"] = priorities[pool.spec.service_allocation.priority]
-        draft.template = _template(pool, settings, notes)
+        draft.template = _template(pool, settings, speakers, notes)
         made.append(draft)
     return made
 
@@ -84,7 +84,7 @@ def _applying(pool: Pool, given: list[tuple[Found, Advertisement]]) -> list[Adve
     ]
 
 
-def _template(pool: Pool, settings: Settings, notes: list[Problem]) -> Document:
+def _template(pool: Pool, settings: Settings, speakers: Choices, notes: list[Problem]) -> Document:
     def note(cause: str) -> None:
         notes.append(pool.source.problem("" if pool.at == "spec" else pool.at, cause))
 
@@ -101,7 +101,7 @@ def _template(pool: Pool, settings: Settings, notes: list[Problem]) -> Document:
         if nodes and announcers and nodes != announcers:
             note(f"{name} gets the nodes of its L2Advertisements; its BGP nodes are others")
         nodes = nodes or announcers
-    template = choices.as_field("nodeSelector", nodes)
+    template = choices.as_field("nodeSelector", choices.both(nodes, speakers))
 
     preferences = [one for each in layer2 for one in each.preferred_node_selectors]
     template |= choices.as_field("preferredNodes", choices.of([p.preference for p in preferences]))
@@ -124,9 +124,5 @@ def _by_bgp(advertisements: list[Advertisement], settings: Settings) -> tuple[li
         described += [str(settings.peers.get(name, name)) for name in names]
         known = (settings.peers.get(name) for name in names)
         peering = choices.either(choices.of(peer.node_selectors) if peer else [] for peer in known)
-        # More than this is refused in any case, and their product could be huge.
-        own = choices.of(each.node_selectors)
-        if len(own) * len(peering) > _MOST_CHOICES**2:
-            raise Refused(Problem("nodeSelectors", "there are too many, with those of the peers"))
-        nodes.append(choices.both(own, peering))
+        nodes.append(choices.both(choices.of(each.node_selectors), peering))
     return described, choices.either(nodes)

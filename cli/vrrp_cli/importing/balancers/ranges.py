@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 from vrrp_api.pool import span
 from vrrp_api.pool_rules import address_text
-from vrrp_api.problems import quoted
+from vrrp_api.problems import Problem, Refused, quoted
+
+# Ranges that all overlap each other would take quadratic time.
+_MOST_OVERLAPS = 200_000
 
 
 class Range(NamedTuple):
@@ -65,18 +68,23 @@ def written(each: Range, skips_edges: bool) -> list[str]:
 
 
 def by_owners(ranges: Mapping[str, Iterable[Range]]) -> dict[frozenset[str], list[Range]]:
-    """Ranges that are apart, by all who have them. Those that touch are joined."""
+    """Ranges that are apart, by all who have them. Those that touch are joined.
+
+    Raises `Refused`.
+    """
     changes: dict[tuple[int, int], Counter[str]] = defaultdict(Counter)
     for owner, some in ranges.items():
         for each in some:
             changes[each.family, each.first][owner] += 1
             changes[each.family, each.last + 1][owner] -= 1
     parts: dict[frozenset[str], list[Range]] = defaultdict(list)
-    holders = Counter[str]()
+    holders, overlaps = Counter[str](), 0
     for (family, first), (_, end) in pairwise(sorted(changes)):
         holders += changes[family, first]
         if not holders:
             continue
+        if (overlaps := overlaps + len(holders) - 1) > _MOST_OVERLAPS:
+            raise Refused(Problem("", f"the ranges overlap more than {_MOST_OVERLAPS} times"))
         part = parts[frozenset(holders)]
         touches = part and (part[-1].family, part[-1].last + 1) == (family, first)
         part.append(Range(family, part.pop().first if touches else first, end - 1))

@@ -11,7 +11,12 @@ from vrrp_api.addresses import canonical_host, family, is_host
 from vrrp_api.problems import Problem
 from vrrp_cli.importing.balancers.found import Found, Metadata, Theirs, listed
 from vrrp_cli.importing.result import Document
-from vrrp_operator.services.planning.requests import ANNOTATIONS, read_request
+from vrrp_operator.services.planning.requests import (
+    ANNOTATIONS,
+    KUBE_VIP_ADDRESSES,
+    LOAD_BALANCER_IP,
+    read_request,
+)
 
 _PREFIXES = ("metallb.io/", "metallb.universe.tf/", "kube-vip.io/")
 # The import reads the first, and the old controller only reports in the others.
@@ -64,6 +69,7 @@ class Service:
         field = self.source.text("spec.loadBalancerIP")
         request = read_request(self.annotations, field, (4, 6), self.now)
         self.asked, self.is_ignored = list(request.addresses.asked), request.is_ignored
+        self.request_problem = request.addresses.problem
 
     @property
     def addresses(self) -> list[str]:
@@ -98,7 +104,19 @@ class Service:
         return {"metadata": metadata, "spec": stored, "status": status}
 
 
-def unread_annotations(services: list[Service]) -> list[Problem]:
+def notes_on(services: list[Service]) -> list[Problem]:
+    found = _unread_annotations(services)
+    for each in services:
+        asked = each.annotations.get(KUBE_VIP_ADDRESSES) or each.source.text(LOAD_BALANCER_IP)
+        if not {"0.0.0.0", "::"}.isdisjoint(map(str.strip, asked.split(","))):
+            cause = "asks for DHCP, which we do not speak; reserve its address on the DHCP server"
+            found.append(each.source.problem("", f"{each.key} {cause}"))
+        elif each.request_problem:
+            found.append(each.source.problem("", f"{each.key}: {each.request_problem}"))
+    return found
+
+
+def _unread_annotations(services: list[Service]) -> list[Problem]:
     """One note for each annotation, at the first Service that has it."""
     users = defaultdict(list)
     for service in services:
