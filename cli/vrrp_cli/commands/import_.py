@@ -35,17 +35,22 @@ def import_(
     node: Annotated[
         list[str] | None,
         Option(
+            metavar="NAME",
             help="The node of each keepalived.conf, in order, or each control-plane node.",
             callback=_checked_names,
         ),
     ] = None,
     address: Annotated[
         list[str] | None,
-        Option(help="Each node's own address, if a unicast instance does not give it."),
+        Option(metavar="IP", help="Each node's own address, if its file does not give it."),
     ] = None,
     config_id: Annotated[
         list[str] | None,
-        Option(help="As for keepalived's @ lines.", show_default="the node's name, up to a dot"),
+        Option(
+            metavar="ID",
+            help="As for keepalived's @ lines.",
+            show_default="the node's name, up to a dot",
+        ),
     ] = None,
     target: Annotated[
         Target | None,

@@ -40,5 +40,5 @@ def chart_values(classes: Classes) -> list[Problem]:
     flags = ["--set defaultLoadBalancer=true"] * (None in classes)
     if named := ",".join(filter(None, classes)):
         flags.append(f"--set 'loadBalancerClasses={{{named}}}'")
-    cause = f"to serve these Services as they are, give the chart {' '.join(flags)}"
+    cause = f"to serve the Services with no edit, give the chart {' '.join(flags)}"
     return [Problem("", cause)] * bool(flags)
