@@ -105,7 +105,7 @@ def processes(name: str, line: str | None, least: int, most: int | None) -> str:
         counts = """grep -qs '^State:.[^Z]' "${file%comm}status" && count=$((count + 1))"""
     else:
         search = f"grep -lsxFz -e {quote(name)} /proc/[0-9]*/cmdline"
-        counts = f"""case $(tr '\\0' '|' <"$file") in {line}) count=$((count + 1)) ;; esac"""
+        counts = f"""case $(tr '\\0' '|' 2>/dev/null <"$file") in {line}) count=$((count + 1)) ;; esac"""
     ceiling = "" if most is None else f' && [ "$count" -le {most} ]'
     loop = f"for file in $({search}); do\n    {counts}\ndone\n"
     return f'count=0\n{loop}[ "$count" -ge {least} ]{ceiling}\n'
