@@ -4,7 +4,7 @@ import re
 import shutil
 import signal
 import subprocess
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 from tests.conftest import require_root_and
@@ -72,7 +72,7 @@ def test_scripts_get_the_arguments_that_keepalived_gives(site, tmp_path):
 def test_tracking_comes_to_keepaliveds_priorities(site, tmp_path):
     require_root_and("keepalived")
     definitions = "".join(
-        block(f"vrrp_script {name}", f"script {command}", *more)
+        block(f"vrrp_script {name}", f"script {command}", "interval 30", *more)
         for name, command, *more in [
             ("good", "/bin/true"),
             ("bad", "false"),
@@ -130,20 +130,20 @@ def test_tracked_processes_are_counted(tmp_path):
 
 
 def assert_keepalived_comes_to(priorities, text, site):
-    """Its notifications tell each instance's last state and priority, which is 0 in a fault."""
-    told = site.folder / "states"
-    told.touch()
-    tell = script(site.folder / "tell", f'echo "$2 $3 $4" >>{told}')
+    """It writes each change of a state or a priority to a file. A fault counts as priority 0."""
+    (told := site.folder / "states").touch()
     old = Keepalived(site.a.host, site.folder)
-    old.file.write_text(text.replace("advert_int 0.1", f"advert_int 0.3\nnotify {tell}"))
+    settings = block("global_defs", f"vrrp_notify_fifo {told}", "vrrp_notify_priority_changes true")
+    old.file.write_text(settings + text)
     old.start()
 
-    def settled():
-        found = re.findall(r"(\w+) (MASTER|FAULT) (\d+)", told.read_text())
-        theirs = {name: int(priority) * (state == "MASTER") for name, state, priority in found}
-        return theirs.keys() == priorities.keys() and theirs
+    def theirs():
+        found = re.findall(r'"(\w+)" (MASTER|MASTER_PRIORITY|FAULT) (\d+)', told.read_text())
+        return {name: int(priority) * (state != "FAULT") for name, state, priority in found}
 
-    assert wait_for(settled, "keepalived to settle") == priorities
+    with suppress(TimeoutError):
+        wait_for(lambda: theirs() == priorities, "keepalived to settle")
+    assert theirs() == priorities
 
 
 def within_the_unit(*drop_ins, without=()):

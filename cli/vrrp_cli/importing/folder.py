@@ -1,7 +1,6 @@
 """Writes an import as a folder that a speaker can run, laid out as /etc/kube-vrrp is."""
 
 import os
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -17,17 +16,21 @@ def write(imported: Imported, path: Path) -> None:
     Raises `Refused`.
     """
     try:
-        target = Path(os.path.realpath(path))
-        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        is_there = os.path.lexists(path)
+        if is_there and (not path.is_dir() or any(path.iterdir())):
             raise Refused(Problem("--out", f"{path} is in use; name a new or an empty folder"))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".kube-vrrp-", dir=target.parent))
-        try:
+        # A folder that is there may be a mount point or the working one, and cannot be replaced.
+        home = path if is_there else path.parent
+        home.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".kube-vrrp-", dir=home) as scratch:
+            (draft := Path(scratch, "draft")).mkdir(0o700)
             _fill(draft, imported)
-            # This fails if anything has been put there meanwhile.
-            draft.rename(target)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+            if is_there:
+                # By name the routers come last, so that a speaker never finds them alone.
+                for each in sorted(draft.iterdir()):
+                    each.rename(path / each.name)
+            else:
+                draft.rename(path)
     except OSError as error:
         raise Refused(Problem("--out", f"cannot write {path}: {error.strerror}")) from None
 

@@ -87,6 +87,8 @@ class Hooks:
         if report := self._status.routers.value.get(name):
             # A router that is leaving still serves, and one that is stopped may be about to start.
             is_passing = report.state in (State.LEAVING, State.STOPPED)
+            # An address that is yet to be adopted serves too, and a hook might stop its service.
+            is_passing |= report.is_adopting and report.state is not State.ACTIVE
             return queue.state if is_passing else report.state, report.reason
         if self._status.is_stopping.value or not is_planned:
             return State.STOPPED, Reason.SPEAKER_STOPPED if is_planned else Reason.REMOVED

@@ -61,6 +61,12 @@ def test_what_keepalived_does_not_run_is_left_out(tmp_path, command, note):
     assert ("checks" in made.specs["r"], note in made.notes) == (False, True)
 
 
+@pytest.mark.parametrize("text", ["exit 1\n", "#!/bin/sh\r\nexit 0\r\n"])
+def test_a_script_that_the_kernel_cannot_start_is_pointed_out(tmp_path, text):
+    script(path := tmp_path / "check", "").write_text(text)
+    assert "counted it as passing without running it" in Import(tmp_path, a=tracking(path)).notes
+
+
 def test_script_security_keeps_root_from_a_script_that_anyone_can_write(tmp_path):
     script(path := tmp_path / "check", "").chmod(0o777)
     secured = block("global_defs", "enable_script_security", "script_user root")
@@ -177,7 +183,9 @@ def test_the_folder_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
         return CliRunner().invoke(app, ["import", str(file), "--node=a", "--out", str(out)])
 
     (out := tmp_path / "out").mkdir()
-    assert run(out).exit_code == 0
+    monkeypatch.chdir(out)
+    assert run(".").exit_code == 0
+    assert sorted(map(str, Path().iterdir())) == ["programs", "routers.yaml"]
     before = {path: path.is_file() and path.read_bytes() for path in tmp_path.rglob("*")}
     for used in (out, file):
         assert "is in use; name a new or an empty folder" in run(used).stderr

@@ -27,7 +27,7 @@ _OTHER_USER = _uses("setpriv|sudo|su|runuser")
 _SYSTEM = r"[\"']?/(?:etc|usr|boot)/"
 _EDITS = _uses("cp|mv|rm|ln|tee|touch|mkdir|sed +-i")
 _DAEMON = r"(?m)(?:^|[;&|]|\bthen)[ \t]*(?:/[\w/.-]*/)?(?:nginx|haproxy|httpd|apachectl|dnsmasq)\b"
-_DAEMON += r"(?![/.:=_-])|/etc/init\.d/\S+ +(?:re)?start"
+_DAEMON += r"(?![/.:=_-])|/etc/init\.d/\S{1,60} +(?:re)?start"
 
 OF_THE_UNIT = [
     _limit(_OTHER_USER, "runs as another user", _SETUID),

@@ -70,6 +70,8 @@ class Merger:
             for entry in sorted(part.entries.keys() & first.entries.keys() - {"active-key"}):
                 if part.entries[entry] != first.entries[entry]:
                     raise self._refusal(part, f"their {entry}", _DEAF)
+            if _auth_settings(part) != _auth_settings(first):
+                self._note(f"auth_hmac's settings differ on {part.node}; all get {first.node}'s")
             if _subnets(part) != _subnets(first):
                 self._note(f"the prefix lengths differ on {part.node}; all get {first.node}'s")
 
@@ -160,6 +162,10 @@ def _in_any_order(value: object) -> object:
 
 def _signing(part: Part) -> str:
     return str(part.spec["authentication"].get("type", "HMAC"))
+
+
+def _auth_settings(part: Part) -> object:
+    return part.spec["authentication"] | {"secretName": None}
 
 
 def _subnets(part: Part) -> set[object]:

@@ -53,6 +53,9 @@ class Programs:
             if not path:
                 cause = f"{name} is not on this machine. On a node without it {WAS_IGNORED}"
                 notes.append(source.problem(cause))
+            elif at == 0 and (flaw := _why_not_started(path)):
+                effect = "keepalived may have counted it as passing without running it; try it"
+                notes.append(source.problem(f"{name} {flaw}, so {effect}"))
             return {}
         folder = str(Path(command.words[at]).parent)
         if folder in (".", *_SYSTEM_FOLDERS):
@@ -129,6 +132,18 @@ def _script_of(command: Command) -> tuple[int, Path | None]:
     if _INTERPRETER.fullmatch(Path(program).name) and first.startswith("/"):
         return 1, command._replace(words=[first]).path
     return 0, command.path
+
+
+def _why_not_started(path: Path) -> str:
+    """What keeps the kernel from running an executable file."""
+    with suppress(OSError), path.open("rb") as file:
+        start = file.readline(256)
+        if not start.startswith((b"#!", b"\x7fELF")):
+            return "has no #! line"
+        named = re.match(rb"#![ \t]*([^ \t\n]+)", start)
+        if named and not os.path.exists(named[1]):  # noqa: PTH110
+            return "names an interpreter that is not there, or has Windows line ends"
+    return ""
 
 
 def _text_of(path: Path | None) -> bytes:

@@ -1,5 +1,6 @@
 """The shell scripts that do what keepalived did. A user's text goes into them only in quotes."""
 
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from shlex import join, quote
@@ -28,7 +29,7 @@ _DELETED = '[ "$KUBE_VRRP_REASON" != Removed ] || state=DELETED\n'
 
 def whole(body: str) -> bytes:
     # Of the shells that /bin/sh may be, only bash has these.
-    shell = "bash" if "</dev/tcp/" in body or "</dev/udp/" in body else "sh"
+    shell = "bash" if re.search(r"(?m)^</dev/(tcp|udp)/", body) else "sh"
     text = f"#!/bin/{shell}\n# Written by kube-vrrp import, from keepalived.conf.\n{body}"
     return text.encode(errors="surrogateescape")
 
@@ -105,7 +106,9 @@ def processes(name: str, line: str | None, least: int, most: int | None) -> str:
         counts = """grep -qs '^State:.[^Z]' "${file%comm}status" && count=$((count + 1))"""
     else:
         search = f"grep -lsxFz -e {quote(name)} /proc/[0-9]*/cmdline"
-        counts = f"""case $(tr '\\0' '|' 2>/dev/null <"$file") in {line}) count=$((count + 1)) ;; esac"""
+        counts = (
+            f"""case $(tr '\\0' '|' 2>/dev/null <"$file") in {line}) count=$((count + 1)) ;; esac"""
+        )
     ceiling = "" if most is None else f' && [ "$count" -le {most} ]'
     loop = f"for file in $({search}); do\n    {counts}\ndone\n"
     return f'count=0\n{loop}[ "$count" -ge {least} ]{ceiling}\n'
