@@ -1,12 +1,16 @@
 """Imports keepalived's files into a folder, and runs the programs that come of it."""
 
 import os
+import re
 import subprocess
+from pathlib import Path
 
 import yaml
 from typer.testing import CliRunner
 
 from vrrp_cli.main import app
+
+UNIT = Path(__file__).parents[1] / "deploy/kube-vrrp-speaker.service"
 
 
 def block(head, *lines):
@@ -23,6 +27,14 @@ def script(path, text):
     path.write_text(f"#!/bin/sh\n{text}\n")
     path.chmod(0o755)
     return path
+
+
+def within_the_unit(*drop_ins, without=()):
+    """A command that runs the rest of its arguments with the unit's capabilities."""
+    text = "".join(path.read_text() for path in (UNIT, *drop_ins))
+    names = " ".join(re.findall(r"(?m)^CapabilityBoundingSet=(.*)", text)).split()
+    kept = [f"+{name.lower().removeprefix('cap_')}" for name in names if name not in without]
+    return ["setpriv", "--no-new-privs", f"--bounding-set=-all,{','.join(kept)}", "--"]
 
 
 class Import:

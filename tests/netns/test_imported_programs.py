@@ -8,11 +8,10 @@ from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 
 from tests.conftest import require_root_and
-from tests.importing import Import, block, instance, script
+from tests.importing import Import, block, instance, script, within_the_unit
 from tests.netns.keepalived import Keepalived
 from vrrp_cli.lab.waiting import wait_for
 
-UNIT = Path(__file__).parents[2] / "deploy/kube-vrrp-speaker.service"
 NOBODY = 65534
 
 
@@ -146,12 +145,17 @@ def assert_keepalived_comes_to(priorities, text, site):
     assert theirs() == priorities
 
 
-def within_the_unit(*drop_ins, without=()):
-    """A command that runs the rest of its arguments with the unit's capabilities."""
-    text = "".join(path.read_text() for path in (UNIT, *drop_ins))
-    names = " ".join(re.findall(r"(?m)^CapabilityBoundingSet=(.*)", text)).split()
-    kept = [f"+{name.lower().removeprefix('cap_')}" for name in names if name not in without]
-    return ["setpriv", "--no-new-privs", f"--bounding-set=-all,{','.join(kept)}", "--"]
+def test_a_group_that_waits_for_its_first_results_tells_of_no_fault(site, tmp_path):
+    tell = script(tmp_path / "tell", f'echo "$1 $2 $3 $4" >>{tmp_path}/told')
+    text = block("vrrp_script s", "script true", "interval 0.2", "rise 5")
+    text += block("vrrp_sync_group g", block("group", "r1", "r2"), f"notify {tell}")
+    made = Import(tmp_path, a=text + instances([[], [block("track_script", "s")]]))
+    (told := tmp_path / "told").touch()
+    site.a.file.write_text(made.file.read_text())
+    site.start("a", f"--program-dir={made.out}/programs")
+    wait_for(lambda: "MASTER" in told.read_text(), "the hook")
+    assert "r1: Fault (GroupFault)" in site.a.log.read_text()
+    assert told.read_text().removeprefix("GROUP g BACKUP 0\n") == "GROUP g MASTER 0\n"
 
 
 def test_another_users_daemon_is_seen_within_the_unit(tmp_path):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import require_root_and
-from tests.importing import Import, block, instance, script
+from tests.importing import Import, block, instance, script, within_the_unit
 from tests.netns.keepalived import Keepalived
 from tests.netns.site import VIP, run
 from vrrp_cli.lab.sessions import answerer
@@ -74,7 +74,7 @@ def test_a_group_is_taken_over_in_place(site, transport):
         stop(old["b"])
         stop(old["c"])
         kill(old["a"])
-        site.start("a", programs)
+        site.a.start("--hold-off=1", programs, through=within_the_unit())
         site.a.wait_until("on-a", state="Active")
         for command in re.findall(r"(?m)^sudo (ip .*|nft .*)", GUIDE):
             run(site.a.host, "sh", "-c", f"{command} || true")

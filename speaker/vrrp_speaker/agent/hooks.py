@@ -89,10 +89,22 @@ class Hooks:
             is_passing = report.state in (State.LEAVING, State.STOPPED)
             # An address that is yet to be adopted serves too, and a hook might stop its service.
             is_passing |= report.is_adopting and report.state is not State.ACTIVE
-            return queue.state if is_passing else report.state, report.reason
+            is_new = report.reason is Reason.GROUP_FAULT and queue.state is not State.FAULT
+            is_pending = is_new and not is_passing and self._awaits_checks(queue.config)
+            reason = Reason.CHECKS_PENDING if is_pending else report.reason
+            return queue.state if is_passing else report.state, reason
         if self._status.is_stopping.value or not is_planned:
             return State.STOPPED, Reason.SPEAKER_STOPPED if is_planned else Reason.REMOVED
         return State.STOPPED if queue.state is State.STOPPED else State.FAULT, Reason.ENGINE_ENDED
+
+    def _awaits_checks(self, config: PlannedRouter) -> bool:
+        """A hook may want to tell a group that is starting from one that has failed."""
+        reports = self._status.routers.value
+        return any(
+            reports[other.name].reason is Reason.CHECKS_PENDING
+            for other in self._status.plan.value.routers
+            if other.group == config.group and other.name in reports
+        )
 
     def _priority(self, queue: Queue) -> int:
         """It is less by the weights of the router's failing checks."""
