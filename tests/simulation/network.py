@@ -73,6 +73,10 @@ class Network:
         return [address for address, speaker in self.speakers.items() if speaker.kernel.held]
 
     @property
+    def publishers(self):
+        return [address for address, speaker in self.speakers.items() if speaker.kernel.published]
+
+    @property
     def answering(self):
         """The holders, less those that only drain."""
         instances = ((address, self.speakers[address].instance()) for address in self.holders)

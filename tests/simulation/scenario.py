@@ -55,6 +55,8 @@ def play(seed, tell=lambda *words: None):
     took = _until(world, lambda: world.has_one_active, bound, "have one Active") - healed
     _until(world, lambda: _is_done(world), _TO_FINISH, "finish its changes")
     check_for_two_holders(net)
+    if net.publishers != net.holders * world.publishes:
+        raise Violation("the routes are not published by the holder alone")
     # With a quorum the old holder lets go first.
     if net.unserved and not (has_faults or world.has_quorum):
         raise Violation("a planned change left the VIP unserved")

@@ -53,6 +53,7 @@ class Kernel:
         self._fence, self.fence = fence, fence.take
         self._net, self._address, self._socket, self._on_outcome = net, address, socket, on_outcome
         self.held, self.lent, self._forgotten = set(), set(), set()
+        self.published = set()
         self.prepared = []
         """The name of each router that it has been asked to prepare."""
         self.is_locked = False
@@ -110,6 +111,7 @@ class Kernel:
     def take_over(self):
         def take_over():
             self.held.discard(_INHERITED)
+            self.published.discard(_INHERITED)
             self._tell_fence()
 
         self._soon(take_over)
@@ -143,6 +145,11 @@ class Kernel:
             elif router in self.held:
                 self.held.remove(router)
                 net.unserved |= net.arp_cache == self._address
+            if order.is_published:
+                self.published.add(router)
+            elif router in self.published:
+                self.published.remove(router)
+                net.unserved |= not net.publishers
             if order.announces:
                 net.arp_cache = self._address
             self.draining.order(router, order)
@@ -238,6 +245,7 @@ class Speaker:
         old_kernel.is_locked = True
         self.kernel = Kernel(self._net, self._address, self.socket, self.turn, self.fence)
         self.kernel.held = {_INHERITED} if old_kernel.held else set()
+        self.kernel.published = {_INHERITED} if old_kernel.published else set()
         self.kernel.draining.drainers = old_kernel.draining.drainers
         self.engine = Engine(self, self, self.kernel, 1, self._net.random.random, is_heir=True)
         self.status.may_inherit.publish(True)

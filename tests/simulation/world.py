@@ -46,6 +46,9 @@ class World:
         }
         if has_quorum := seed % 10 > 7:
             self._settings |= {"quorum": True, "advertInterval": "250ms"}
+        if publishes := seed % 7 > 4:
+            self._settings["publishRoutes"] = True
+        self.publishes = publishes
         self.has_quorum, self.clocks_stepped = has_quorum, False
         self.change_members()
 

@@ -47,7 +47,7 @@ class Draining:
         """When to call `count` again."""
 
     def prepare(self, holding: Holding) -> None:
-        if holding.config.drain_timeout:
+        if holding.config.drain_timeout or holding.config.stays_for_routes:
             self._write_rules(holding)
         else:
             self._forget(holding)
@@ -56,7 +56,7 @@ class Draining:
         """Only a drainer waits, and only to be quiet before it puts an address on another link."""
         self._follow(holdings)
         draining = [each for each in holdings if each.order.drain and each in self._facts]
-        for holding in draining:
+        for holding in (each for each in draining if each.config.drain_timeout):
             # Clients may open connections here for as long as any former holder serves on.
             if self._counts_from.get(holding, (0,))[0] != holding.order.drain:
                 self._counts_from[holding] = (holding.order.drain, now + LINGER)
@@ -160,8 +160,8 @@ class Draining:
         }
         first: dict[bytes, Hop] = {}
         later: dict[bytes, Hop] = {}
-        answers = {}
-        for drainer in reversed(order.drainers):
+        answers, drains = {}, bool(holding.config.drain_timeout)
+        for drainer in reversed(order.drainers if drains else ()):
             usable = {
                 at: hops.usable_hop(drainer.member, drainer.hops, *at, self._view) for at in own
             }
@@ -174,13 +174,14 @@ class Draining:
             later |= ways if drainer.is_later else {}
             answers[drainer] = Kind.FORWARDS if ways else Kind.NO_PATH
         families = frozenset(family for _, family in own)
-        self._tables.set_rules(holding, DrainRules(families, quiet, first, later))
+        self._tables.set_rules(holding, DrainRules(families, quiet, first, later, drains))
         self._followed[holding] = (bool(order.drain), order.drainers)
         lacks = [f"{link.name} has no IPv{n} address" for (link, n), ip in own.items() if not ip]
         offered = () if lacks else tuple(ip.packed for ip in own.values() if ip)[:MOST_HOPS]
         obstacle = f"{lacks[0]} of its own to take packets at" if lacks else self._routed(holding)
         tally = self._facts.get(holding, DrainFacts()).tally
-        self._facts[holding] = DrainFacts(offered, obstacle, answers, tally)
+        facts = DrainFacts(offered, obstacle, answers, tally)
+        self._facts[holding] = facts if drains else DrainFacts()
         self._untold.add(holding)
 
     def _routed(self, holding: Holding) -> str:

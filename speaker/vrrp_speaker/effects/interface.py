@@ -49,6 +49,8 @@ class Order(NamedTuple):
     """The member that has taken the addresses in the cloud, as far as this one can tell."""
     superseded: frozenset[bytes] = frozenset()
     """Another program has left these addresses on the node, and another member has them now."""
+    is_published: bool = False
+    """The node's routing daemon is to have routes to the addresses."""
 
     def after(self, earlier: "Order") -> "Order":
         """This order, with the frames that an earlier one has asked for in vain so far."""

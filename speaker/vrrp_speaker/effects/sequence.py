@@ -28,6 +28,7 @@ class Effects:
                 config,
                 virtual_mac=config.virtual_mac and last.virtual_mac,
                 accept=config.accept or last.accept,
+                publish_routes=config.publish_routes and last.publish_routes,
                 router_adverts=config.router_adverts and last.router_adverts,
             )
             try:

@@ -33,7 +33,8 @@ def _ahead_of_the_nodes(addresses: dict[Address, Details], mark: int) -> list[Ad
     own = {a for a, each in addresses.items() if each.is_global and not is_mark(each.metric)}
     awaited, ahead, is_first = {each.cidr.network for each in own}, [], bool(own)
     for address, details in addresses.items():
-        if details.metric == mark and (is_first or address.cidr.network in awaited):
+        is_ours = details.metric == mark and details.is_global
+        if is_ours and (is_first or address.cidr.network in awaited):
             ahead.append(address)
         elif address in own:
             is_first = False

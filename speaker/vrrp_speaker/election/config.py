@@ -63,6 +63,14 @@ class ElectionConfig(WireConfig):
         return is_on and self.priority != OWNER
 
     @property
+    def stays_for_routes(self) -> bool:
+        """Whether a former holder serves on until its published routes have gone everywhere.
+
+        A quorum allows no second holder, a cloud has its own wait, and an owner never lets go.
+        """
+        return self.publish_routes and not (self.quorum or self.has_cloud or self.priority == OWNER)
+
+    @property
     def relieves_the_unable(self) -> bool:
         """Whether to take over from an Active at `UNABLE`, even with preemption off."""
         may_be_unable = self.has_checks or self.is_multicast

@@ -4,6 +4,9 @@ An Active offers when it is asked by a member that is about to take over, and wh
 then steps down, it keeps the addresses without answering ARP or ND for them, and repeats the offer
 for as long as it has connections. Behind a load balancer it needs no offer, since that goes on
 sending it their packets.
+
+A holder that publishes routes stays for some seconds even if it can keep no connection, because
+the network sends it new ones until the routing protocol has converged.
 """
 
 from math import inf
@@ -15,6 +18,9 @@ from vrrp_speaker.protocol.notices import Kind, Notice
 
 REPEAT, LAPSE = 0.5, 2.0
 """An offer is repeated after so many seconds, and counts for so many."""
+OVERLAP, STAY = 2.0, 5.0
+"""After a planned move the old holder publishes its routes for so many seconds, and serves for so
+many. A withdrawal that overtook the successor's announcement would leave no route at all."""
 # Other drainers' packets may come this way until the end has been heard, and need the address here.
 _PARTING = 0.25
 _FIRST_ANSWER_PATIENCE = 1.0
@@ -38,6 +44,8 @@ class Drain:
         self.failure = ""
         """Why the last drain has cut its connections, if it has."""
         self.is_offering = False
+        self.overlaps = False
+        """It has stepped down, and its routes are still to be published."""
         self.due = inf
         self._drains_so_far = 0
         self._was_serving = self._is_asked = False
@@ -48,7 +56,7 @@ class Drain:
 
     def hear(self, notice: Notice, sender: bytes, now: float) -> None:
         if notice.kind is Kind.ASK:
-            self._is_asked, self._asked_until = True, now + LAPSE
+            self._is_asked, self._asked_until = True, max(self._asked_until, now + LAPSE)
         elif notice.is_answer and self.is_offering:
             self._answers[sender] = (notice.kind, now)
 
@@ -67,34 +75,44 @@ class Drain:
         self.connections, self.failure, self._lets_go_at = connections, "", inf
 
     def tick(
-        self, machine: Machine, active: bytes | None, timeout: float, now: float, *, relays: bool
+        self, machine: Machine, active: bytes | None, now: float, *, is_well: bool, relays: bool
     ) -> list[Notice]:
-        """`active` is the member that was last heard to be so. After a fault, `timeout` is 0.
-
-        `relays` says that other members drain too.
-        """
+        """`active` is the member that was last heard to be so. `relays` says that others drain."""
+        config, self.overlaps = machine.config, False
+        timeout = config.drain_timeout if is_well else 0
+        stay = STAY if config.stays_for_routes and is_well else 0
         was_serving, was_offering = self._was_serving, self.is_offering
         is_leaving = machine.state is State.LEAVING
         self._was_serving = is_serving = is_leaving or machine.state is State.ACTIVE
-        if machine.config.probe_port and not was_offering:
+        if config.probe_port and not was_offering:
             self._drain_in_place(machine, timeout, now, has_stepped_down=was_serving)
             return []
-        if not (self.number or was_offering or is_leaving or now < self._asked_until):
+        has_stepped_down = was_serving and not is_serving and machine.is_holding
+        is_concerned = self.number or was_offering or is_leaving or (stay and has_stepped_down)
+        if not (is_concerned or now < self._asked_until):
             return []
         is_able = bool(timeout and self.hops) and now < self.limit
         if self.number and is_serving:
             # Another member may be claiming too, and then the drain has to go on.
-            self._asked_until = now + LAPSE
-        if is_serving or not is_able:
-            self.number = 0
-        elif was_serving and was_offering and machine.is_holding:
+            # The last holder may also get our packets for as long as it stays.
+            self._asked_until = now + max(LAPSE, stay)
+        if has_stepped_down and (stay or (is_able and was_offering)):
             self.begin(now)
+        stays_until = self.started_at + stay if stay else -inf
+        if is_serving or not (is_able or now < stays_until):
+            self.number = 0
         if self.number:
-            self.until = min(self.started_at + timeout, self.limit)
-            self._go_on(active, machine.config.interval, _PARTING if relays else 0, now)
+            ends_at = min(self.started_at + timeout, self.limit) if is_able else -inf
+            self.until = max(ends_at, stays_until)
+            if is_able:
+                self._go_on(active, config.interval, _PARTING if relays else 0, stays_until, now)
         is_wanted = is_leaving or (is_serving and now < self._asked_until)
-        self.is_offering = (is_able and is_wanted) or bool(self.number and self._lets_go_at == inf)
-        return self._notices(was_offering, is_serving, now)
+        self.is_offering = is_able and (is_wanted or bool(self.number and self._lets_go_at == inf))
+        notices = self._notices(was_offering, is_serving, now)
+        if self.number and now < stays_until:
+            self.overlaps = now < self.started_at + OVERLAP
+            self.due = min(self.due, self.started_at + OVERLAP if self.overlaps else stays_until)
+        return notices
 
     def _drain_in_place(
         self, machine: Machine, timeout: float, now: float, *, has_stepped_down: bool
@@ -111,7 +129,9 @@ class Drain:
                 self.number = 0
         self.due = self.until if self.number else inf
 
-    def _go_on(self, active: bytes | None, interval: float, parting: float, now: float) -> None:
+    def _go_on(
+        self, active: bytes | None, interval: float, parting: float, stays_until: float, now: float
+    ) -> None:
         # A new Active that has missed the offer gets it again, and time to answer.
         if active and active != self._active and active not in self._answers:
             self._waits_since = self._offer_at = now
@@ -125,8 +145,9 @@ class Drain:
                 who = ip.text(active) if active else "the new holder"
                 why = _REFUSALS.get(kind, "has not said that it forwards them")
                 self.failure = f"the last move has cut its connections: {who} {why}"
-            if is_in_vain or self.connections == 0 or now >= self.until:
-                self._lets_go_at = now + parting
+            is_empty = self.connections == 0 and now >= stays_until
+            if is_in_vain or is_empty or now >= self.until:
+                self._lets_go_at = max(now + parting, stays_until)
         if now >= self._lets_go_at:
             self.number = 0
 

@@ -107,6 +107,11 @@ class Router:
         return self.machine.state is State.ACTIVE and self.machine.is_holding
 
     @property
+    def wants_traffic(self) -> bool:
+        """Its routes are to be published, if it publishes any."""
+        return (self.machine.state in _SERVING and self.machine.is_holding) or self.drain.overlaps
+
+    @property
     def is_finished(self) -> bool:
         is_busy = self.drain.number or self.quorum.has_last_words
         return not (self.is_wanted or is_busy) and self.machine.due == inf
@@ -372,15 +377,14 @@ class Router:
 
     def tick_drains(self, now: float) -> list[Notice]:
         """Call this after each `tick`. The notices have to leave ahead of any advert."""
-        machine, timeout = self.machine, self.machine.config.drain_timeout
+        machine = self.machine
         if self.active and machine.state is State.ACTIVE:
             if machine.reason is Reason.ACTIVE_SILENT:
                 self.forwarding.forget(self.active)
             self.active = None
             self.forwarding.contest(None, now)
-        timeout = timeout if (self.group or self).is_well else 0
-        relays = bool(self.forwarding.drainers)
-        notices = self.drain.tick(machine, self.active, timeout, now, relays=relays)
+        is_well, relays = (self.group or self).is_well, bool(self.forwarding.drainers)
+        notices = self.drain.tick(machine, self.active, now, is_well=is_well, relays=relays)
         if self.is_wanted or self.quorum.is_voting:
             self.vote(now)
         return notices + self.forwarding.tick(now)

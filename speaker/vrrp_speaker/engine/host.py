@@ -21,6 +21,8 @@ from vrrp_speaker.effects.fence import Fence
 from vrrp_speaker.effects.interface import Holding, NotYet, Order
 from vrrp_speaker.effects.neighbours import Announcer, router_address
 from vrrp_speaker.effects.packet_filter import PacketFilter
+from vrrp_speaker.effects.parking import Parking
+from vrrp_speaker.effects.publishing import Publishing
 from vrrp_speaker.effects.replies import ReplyPaths
 from vrrp_speaker.effects.routes import Routes
 from vrrp_speaker.effects.sequence import Effects
@@ -101,6 +103,7 @@ class Host:
             AddressHolder(self.vips, self.view),
         )
         self._has_to_take_over, self._scheduling = False, Scheduling()
+        self._parking = Parking(self._reaper, self.view, lambda: self._tables.is_paused)
         self._draining = Draining(self._drain_tables, self.view)
         fence = Fence(self.fence_tables, FenceProbe(self.fence_tables, mark), self.view)
 
@@ -115,9 +118,11 @@ class Host:
             fence,
             Adoption(self.vips, self._reaper, self.view),
             self._virtual_mac,
+            self._parking,
             Copies(self._routing, self._copy_filter, self.vips, self.view),
             ReplyPaths(self._routing, self._marks, netlink, self.view, mark),
             self._holder,
+            Publishing(self.vips, self.view, self._parking, lambda: self._tables.is_paused),
             Routes(self._routing, self.view),
             Announcer(frames, is_silent),
             OwnSource(netlink, self.vips, self.view, mark),
@@ -222,6 +227,7 @@ class Host:
             self._routing.drop_inherited()
             self._holder.drop_inherited()
             self._virtual_mac.drop_inherited()
+            self._parking.drop_unused()
             self.sockets.drop_inherited()
         self._reaper.reap()
         for writer in self._writers:

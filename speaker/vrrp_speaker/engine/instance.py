@@ -193,7 +193,11 @@ class Instance:
             return None
         self._gives_up_at, wishes = now + CLAIM_PATIENCE, (last.serial + 1, True, True, True)
         self._order = Order(
-            *wishes, is_vouched=router.is_vouched, drainers=last.drainers, standing=last.standing
+            *wishes,
+            is_vouched=router.is_vouched,
+            drainers=last.drainers,
+            standing=last.standing,
+            is_published=bool(self.prepared and self.prepared.config.publish_routes),
         )
         return self._order
 
@@ -282,6 +286,8 @@ class Instance:
         is_elsewhere = prepared.config.has_cloud and self._knows_its_cloud and not is_held
         active = self.router.active if is_elsewhere else None
         is_as_before &= (standing, active) == (last.standing, last.active)
+        is_published = prepared.config.publish_routes and self.router.wants_traffic
+        is_as_before &= is_published == last.is_published
         self._supersession.tick(now, is_holding=is_held)
         superseded = self._supersession.superseded
         if is_as_before and superseded == last.superseded and not (announces or router_advert):
@@ -293,7 +299,13 @@ class Instance:
         self._is_muting |= mutes
         serial = last.serial + (is_held != last.is_held or mutes or is_back)
         wishes = (serial, is_held, is_active, announces, router_advert, *probing, *draining)
-        self._order = Order(*wishes, standing=standing, active=active, superseded=superseded)
+        self._order = Order(
+            *wishes,
+            standing=standing,
+            active=active,
+            superseded=superseded,
+            is_published=is_published,
+        )
         return self._order
 
     def _advertise(

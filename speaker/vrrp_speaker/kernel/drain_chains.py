@@ -50,8 +50,13 @@ def links_of(way: str) -> str:
     return f"{way}_link"
 
 
-def table_contents(table: nft.Table, family: int, *, may_rewrite: bool) -> list[Request]:
-    """The requests for the chains and the empty sets of a new table."""
+def table_contents(
+    table: nft.Table, family: int, *, may_rewrite: bool, forwards: bool
+) -> list[Request]:
+    """The requests for the chains and the empty sets of a new table.
+
+    Only the rules that forward make the kernel track connections.
+    """
     size = 16 if family == nft.IPV6 else 4
     requests = [table.new_expiring_set(name) for name in ALIVE]
     is_idle = b"".join(nft.meta(nft.META_ETHERTYPE) + nft.is_in(s, negated=True) for s in ALIVE)
@@ -65,6 +70,7 @@ def table_contents(table: nft.Table, family: int, *, may_rewrite: bool) -> list[
         for way in (FIRST, NEXT):
             requests += [table.new_set(way, size), table.new_set(hops_of(way), size, size)]
             requests.append(table.new_link_map(links_of(way), size))
+    if family != nft.ARP and forwards:
         chains["prerouting"] = (PREROUTING, _forwarding(size, may_rewrite=may_rewrite))
     for name, (hook, rules) in chains.items():
         requests += table.chain(name, hook, [is_idle + nft.ACCEPT, *rules], _PRIORITY)

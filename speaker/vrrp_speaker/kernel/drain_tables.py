@@ -41,6 +41,8 @@ class DrainRules(NamedTuple):
     """A client's packet for an unknown connection goes here."""
     next: Mapping[bytes, Hop]
     """One that a member has passed to us goes here."""
+    forwards: bool = True
+    """A router that does not drain needs only to be quiet, while it stays for its routes."""
 
 
 def _is_in_a_user_namespace() -> bool:
@@ -57,7 +59,8 @@ def _elements_of(all_rules: list[DrainRules], *, may_rewrite: bool) -> _Elements
 
     for rules in all_rules:
         for vip, own in rules.quiet.items():
-            add(chains.INVOLVED, vip)
+            if rules.forwards:
+                add(chains.INVOLVED, vip)
             add(chains.QUIET, vip, None, nft.ARP)
             add(chains.OWN, vip, own, nft.ARP)
         # Without a mark in the TTL, a drainer takes every packet for one that was passed to it.
@@ -77,7 +80,7 @@ class DrainTables(TableWriter):
         self._rules: dict[Hashable, DrainRules] = {}
         self.installed: Mapping[Hashable, DrainRules] = {}
         """This is replaced whenever a transaction has ended."""
-        self._may_rewrite = True
+        self._may_rewrite = self._forwards = True
         self._families: set[int] = set()
         self._elements: _Elements | None = {}
         """What the kernel has, or None if that is not known."""
@@ -130,6 +133,8 @@ class DrainTables(TableWriter):
             self.trouble = str(refusal.strerror)
 
     def _next_requests(self) -> list[Request]:
+        if (forwards := any(rules.forwards for rules in self._rules.values())) != self._forwards:
+            self._forwards, self._elements = forwards, None
         self._in_flight = (dict(self._rules), self._elements is None)
         all_rules, before = list(self._rules.values()), self._elements or {}
         versions = {version for rules in all_rules for version in rules.families}
@@ -141,10 +146,10 @@ class DrainTables(TableWriter):
             table = self._by_family[family]
             requests += table.discard()
             if family in families:
-                requests += [
-                    table.create(),
-                    *chains.table_contents(table, family, may_rewrite=self._may_rewrite),
-                ]
+                requests.append(table.create())
+                requests += chains.table_contents(
+                    table, family, may_rewrite=self._may_rewrite, forwards=forwards
+                )
         for family, name in before.keys() | elements.keys():
             if family in families:
                 old, new = (each.get((family, name), {}).items() for each in (before, elements))

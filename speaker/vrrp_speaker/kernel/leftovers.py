@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from vrrp_api.states import Reason
 from vrrp_speaker.kernel.inventory import Inventory
+from vrrp_speaker.kernel.loopback import LOOPBACK
 from vrrp_speaker.kernel.records import Address, Cidr, Link, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.protocol.neighbours import virtual_mac
@@ -20,7 +21,7 @@ class Leftovers(NamedTuple):
         return frozenset(each.cidr.packed for each in self.addresses)
 
 
-def find(links: Mapping[Cidr, Link], vrid: int, view: Inventory) -> Leftovers:
+def find(links: Mapping[Cidr, Link], vrid: int, view: Inventory, *, publishes: bool) -> Leftovers:
     """`links` has the link on which each address belongs. Raises `Unfit`."""
     parents = {link.number for link in links.values()}
     macs = {virtual_mac(cidr.version, vrid) for cidr in links}
@@ -29,7 +30,8 @@ def find(links: Mapping[Cidr, Link], vrid: int, view: Inventory) -> Leftovers:
     for cidr, link in links.items():
         for address in filter(view.is_leftover, view.with_ip(cidr.ip)):
             other = view.links[address.link]
-            if other.number == link.number or other.number in macvlans:
+            is_published = publishes and other.number == LOOPBACK
+            if other.number == link.number or other.number in macvlans or is_published:
                 found.add(address)
             # On a link without ARP, such as lo or kube-proxy's for IPVS, it draws no traffic.
             elif other.mac and not is_link_local(cidr):

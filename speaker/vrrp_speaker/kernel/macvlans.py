@@ -27,6 +27,7 @@ from vrrp_speaker.kernel.view import sysctl, sysctl_file
 # With arp_ignore the link answers for its own addresses alone, and for none once they have expired.
 _SETTINGS = {"rp_filter": 2, "arp_filter": 0, "arp_ignore": 1, "proxy_arp": 0}
 _IFLA_INET6_ADDR_GEN_MODE, _NO_ADDRESS = 8, b"\1"
+_NAME_START = "vr"
 
 
 def remove_all(mark: int) -> None:
@@ -48,9 +49,24 @@ class LinkReaper:
         self._deletion: Errand | None = None
 
     def own_links(self) -> list[LinkNews]:
+        """Only the macvlans."""
         messages = self.netlink.dump(rtnl.RTM_GETLINK, encode(ifinfmsg))
         links = filter(None, (parse_link(message, {}) for message in messages))
-        return [each for each in links if each.group in (self.mark, muted(self.mark))]
+        ours = (each for each in links if each.group in (self.mark, muted(self.mark)))
+        return [each for each in ours if each.link.name.startswith(_NAME_START)]
+
+    def make_link(self, name: str, kind: str, settings: dict[str, object]) -> int:
+        """Return its number. Raises `OSError`."""
+        kinds = {"attrs": [("IFLA_INFO_KIND", kind)]}
+        attributes = {"IFLA_IFNAME": name, "IFLA_GROUP": self.mark, "IFLA_LINKINFO": kinds}
+        body = encode(ifinfmsg, attributes | settings)
+        try:
+            self.netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
+        except FileExistsError:
+            # During an upgrade in place, the old speaker and the new one share their links.
+            if not self.is_own(name):
+                raise
+        return socket.if_nametoindex(name)
 
     @property
     def has_links(self) -> bool:
@@ -80,7 +96,7 @@ class Macvlan:
         """Raises `OSError`."""
         self._reaper, self._netlink, self._parent, self.mac = reaper, reaper.netlink, parent, mac
         self._family = 4 if mac[4] == 1 else 6
-        self.name = f"vr{self._family}-{mac[5]}-{parent:x}"[:15]
+        self.name = f"{_NAME_START}{self._family}-{mac[5]}-{parent:x}"[:15]
         self._is_muted = False
         self._create()
 
@@ -122,21 +138,8 @@ class Macvlan:
 
     def _create(self) -> None:
         # In its default mode, VEPA, a macvlan lets the parent hear others that use the same MAC.
-        attributes = {
-            "IFLA_IFNAME": self.name,
-            "IFLA_LINK": self._parent,
-            "IFLA_ADDRESS": self.mac.hex(":"),
-            "IFLA_GROUP": self._reaper.mark,
-            "IFLA_LINKINFO": {"attrs": [("IFLA_INFO_KIND", "macvlan")]},
-        }
-        body = encode(ifinfmsg, attributes)
-        try:
-            self._netlink.insist([Request(rtnl.RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, body)])
-        except FileExistsError:
-            # During an upgrade in place, the old speaker and the new one share their links.
-            if not self._reaper.is_own(self.name):
-                raise
-        self.number = socket.if_nametoindex(self.name)
+        settings = {"IFLA_LINK": self._parent, "IFLA_ADDRESS": self.mac.hex(":")}
+        self.number = self._reaper.make_link(self.name, "macvlan", settings)
         # A value that has never been set would go on following conf.default.
         self._netlink.insist([set_link(self.number, ipv4_settings(_SETTINGS))])
         # A node without IPv6 refuses this, and has no need of it.

@@ -56,7 +56,9 @@ def place(
         if not link.up:
             raise Unfit(Reason.LINK_DOWN, f"{link.name} is down")
     owned = frozenset(cidr for cidr in cidrs if _is_owned(cidr.ip, links[cidr], config, view))
-    left = leftovers.find(links, config.vrid, view) if config.may_adopt else Leftovers()
+    left = Leftovers()
+    if config.may_adopt:
+        left = leftovers.find(links, config.vrid, view, publishes=config.publish_routes)
     subjects.update(left.macvlans)
     if config.is_multicast:
         source = _multicast_source(source, advert_link, config.family, view)

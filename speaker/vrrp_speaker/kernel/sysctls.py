@@ -25,9 +25,7 @@ def check(config: RouterConfig, links: Mapping[Cidr, Link | Macvlan]) -> None:
         for name in in_the_way_of_macvlans():
             most = _MOST_FOR_MACVLANS[name]
             raise Unfit(_REASON, f"virtualMAC needs net.ipv4.conf.all.{name} to be at most {most}")
-    for link in {link for cidr, link in links.items() if cidr.version == 6}:
-        if sysctl("ipv6/conf", link.name, "disable_ipv6"):
-            raise Unfit(_REASON, f"net.ipv6.conf.{link.name}.disable_ipv6 is set{_origin(link)}")
+    check_ipv6(links)
     if config.router_adverts and config.router_adverts.lifetime:
         link = next(link for cidr, link in links.items() if is_link_local(cidr))
         # The kernel would tell hosts that this is no router, and they would drop their route.
@@ -36,6 +34,14 @@ def check(config: RouterConfig, links: Mapping[Cidr, Link | Macvlan]) -> None:
             raise Unfit(_REASON, message + _origin(link))
 
 
+def check_ipv6(links: Mapping[Cidr, Link | Macvlan]) -> None:
+    """Raises `Unfit`."""
+    for link in {link for cidr, link in links.items() if cidr.version == 6}:
+        if sysctl("ipv6/conf", link.name, "disable_ipv6"):
+            raise Unfit(_REASON, f"net.ipv6.conf.{link.name}.disable_ipv6 is set{_origin(link)}")
+
+
 def _origin(link: Link | Macvlan) -> str:
     cause = "; the link has that from net.ipv6.conf.default or udev, and /proc/sys is read-only"
-    return cause if isinstance(link, Macvlan) else ""
+    # Of the links that carry addresses, only one of our own may be down.
+    return cause if isinstance(link, Macvlan) or not link.up else ""

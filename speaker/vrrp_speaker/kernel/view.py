@@ -65,9 +65,10 @@ def name_of_link(altname: str) -> str:
     return news.link.name if answer and (news := parse_link(answer, {})) else ""
 
 
-def route_to(netlink: Netlink, address: IP) -> Route | None:
+def route_to(netlink: Netlink, address: IP, link: int = 0) -> Route | None:
     size = {"family": FAMILIES[address.version], "dst_len": address.max_prefixlen}
-    body = encode(rtmsg, {"RTA_DST": str(address)}, flags=_RTM_F_FIB_MATCH, **size)
+    attributes = {"RTA_DST": str(address)} | ({"RTA_OIF": link} if link else {})
+    body = encode(rtmsg, attributes, flags=_RTM_F_FIB_MATCH, **size)
     answer = netlink.ask(rtnl.RTM_GETROUTE, body)
     return answer and parse_route(answer)
 

@@ -4,8 +4,8 @@ import errno
 import socket
 import struct
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, KeysView, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Hashable, Iterable, Iterator, KeysView, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from ipaddress import ip_interface
 from weakref import WeakValueDictionary
@@ -28,6 +28,7 @@ from vrrp_speaker.kernel.records import (
     IFA_ADDRESS,
     IFA_LOCAL,
     IFA_RT_PRIORITY,
+    IP,
     RTN_LOCAL,
     RTN_UNICAST,
     Address,
@@ -38,6 +39,9 @@ _FOREVER = 0xFFFFFFFF
 _LOOPBACK = 1
 _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
 MAIN_TABLE, RTPROT_STATIC = 254, 4
+_RTPROT_ANY, _SCOPE_HOST = 0, 254
+# A dead speaker's route has to go, even where its VIPs are to stay.
+_USUAL_LIFETIME = 3
 
 
 def remove_all(netlink: Netlink, mark: int, but: Collection[Address] = ()) -> None:
@@ -55,11 +59,23 @@ def _identity(address: Address) -> Hashable:
     return address if address.cidr.version == 4 else (address.link, address.cidr.ip)
 
 
-def _body(address: Address) -> bytes:
+def _body(address: Address, scope: int = 0) -> bytes:
     """This is encoded by hand, since pyroute2 would take longer over it than the kernel does."""
     cidr, packed = address.cidr, address.cidr.packed
-    header = struct.pack("=BB2xi", FAMILIES[cidr.version], cidr.network.prefixlen, address.link)
+    header = struct.pack(
+        "=BBxBi", FAMILIES[cidr.version], cidr.network.prefixlen, scope, address.link
+    )
     return header + attribute(IFA_LOCAL, packed) + attribute(IFA_ADDRESS, packed)
+
+
+def _addition(address: Address, mark: int, lifetime: int, *, is_route: bool = False) -> Request:
+    # The kernel takes a deprecated IPv6 address as a source only if it has no other. In IPv4
+    # it does not care, but Cilium does when it picks the address to masquerade to.
+    lifetimes = attribute(_IFA_CACHEINFO, struct.pack("=II8x", 0, lifetime))
+    body = _body(address, _SCOPE_HOST if is_route else 0) + u32(IFA_RT_PRIORITY, mark) + lifetimes
+    if address.cidr.version == 6:
+        body += u32(_IFA_FLAGS, IFA_F_NODAD if is_route else IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
+    return Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
 
 
 def _subnet_to_route(address: Address) -> Address | None:
@@ -70,9 +86,9 @@ def _subnet_to_route(address: Address) -> Address | None:
 
 
 @lru_cache(maxsize=256)
-def _route(subnet: Address, mark: int) -> bytes:
+def _route(subnet: Address, mark: int, protocol: int = RTPROT_STATIC) -> bytes:
     attributes = {"RTA_DST": str(subnet.cidr.ip), "RTA_OIF": subnet.link, "RTA_PRIORITY": mark}
-    kind = {"table": MAIN_TABLE, "proto": RTPROT_STATIC, "type": RTN_UNICAST}
+    kind = {"table": MAIN_TABLE, "proto": protocol, "type": RTN_UNICAST}
     length = subnet.cidr.network.prefixlen
     return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
 
@@ -104,13 +120,9 @@ class Vip:
     def __init__(self, address: Address, mark: int, lifetime: int) -> None:
         self.address, self.packed = address, address.cidr.packed
         self.is_ipv6 = address.cidr.version == 6
-        # The kernel takes a deprecated IPv6 address as a source only if it has no other. In IPv4
-        # it does not care, but Cilium does when it picks the address to masquerade to.
-        lifetimes = struct.pack("=II8x", 0, lifetime)
-        body = _body(address) + u32(IFA_RT_PRIORITY, mark) + attribute(_IFA_CACHEINFO, lifetimes)
-        if self.is_ipv6:
-            body += u32(_IFA_FLAGS, IFA_F_NODAD | IFA_F_NOPREFIXROUTE)
-        self.addition = Request(rtnl.RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, body)
+        self.addition = _addition(address, mark, lifetime)
+        self.is_route = False
+        """It is on loopback only so that a routing daemon finds a connected route."""
         self.is_taken_over = False
         """Someone else has replaced it with an address of their own, which must not be renewed."""
         self.may_have_copy = False
@@ -159,6 +171,13 @@ class Vips:
         vip.may_have_copy = may_have_copy
         return vip
 
+    def prepare_route(self, ip: IP) -> Vip:
+        vip = self.prepare(Address(_LOOPBACK, ip_interface(ip)))
+        lifetime = _USUAL_LIFETIME if self._lifetime == _FOREVER else self._lifetime
+        vip.addition = _addition(vip.address, self._mark, lifetime, is_route=True)
+        vip.is_route = True
+        return vip
+
     def owners_of(self, address: Address) -> set[Hashable]:
         return {owner for vip in self._same_as(address) for owner in self._owners[vip]}
 
@@ -193,6 +212,21 @@ class Vips:
         route = route_to(self._netlink, vip.address.cidr.ip)
         return bool(route and route.kind == RTN_LOCAL)
 
+    def works_on_its_link(self, vip: Vip) -> bool:
+        """As `works`, for an IPv6 address that the node has on another link too."""
+        route = route_to(self._netlink, vip.address.cidr.ip, vip.address.link)
+        return bool(route and route.kind == RTN_LOCAL and route.link == vip.address.link)
+
+    @contextmanager
+    def taken_off(self, vips: Sequence[Vip]) -> Iterator[None]:
+        """Afterwards those that are still held are added anew."""
+        for vip in vips:
+            remove(self._netlink, self._as_it_stands(vip))
+        try:
+            yield
+        finally:
+            self._netlink.change([vip.addition for vip in vips if vip in self._owners])
+
     def release(self, owner: Hashable, vip: Vip, *, is_taken_over: bool) -> None:
         """An address that someone else has taken over is theirs now, and stays."""
         self._owners[vip].discard(owner)
@@ -202,6 +236,10 @@ class Vips:
         self._count(vip, -1)
         if not (is_taken_over or vip.is_taken_over):
             remove(self._netlink, self._as_it_stands(vip))
+            # This route would outlive its address, and refuse the node's own packets for it.
+            if vip.is_route and vip.is_ipv6:
+                route = _route(vip.address, self._mark, _RTPROT_ANY)
+                self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, route)])
         self._links_by_ip[vip.packed] -= 1
         if not self._links_by_ip[vip.packed]:
             del self._links_by_ip[vip.packed]
@@ -212,7 +250,8 @@ class Vips:
                 self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, vip.route)])
 
     def remove_all_but(self, kept: Collection[Address]) -> None:
-        remove_all(self._netlink, self._mark, kept)
+        routes = (vip.address for vip in self._owners if vip.is_route)
+        remove_all(self._netlink, self._mark, {*kept, *routes})
 
     def move_to_the_end(self, addresses: Sequence[Address]) -> None:
         """Add these IPv4 addresses of one link anew. They come in the kernel's order.

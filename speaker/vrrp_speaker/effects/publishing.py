@@ -1,0 +1,169 @@
+"""Publishes a holder's addresses to the node's routing daemon, as connected routes of loopback.
+
+Only an address can expire with a message that the daemons hear. An IPv4 route cannot expire, and
+an IPv6 one is collected late. So each route comes from a host address on loopback, beside the VIP.
+
+A VIP on a link that is up gives FRR a second route for the same prefix, and it passes on only one.
+FRR 10 takes the oldest, and reads loopback first when it starts. FRR 8.4 takes that of loopback,
+but drops the newest whichever address is removed. So such a VIP is off its link while its route
+comes or goes, and the parking link takes its packets for that moment.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from ipaddress import ip_interface
+
+from vrrp_api.states import Reason
+from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
+from vrrp_speaker.effects.parking import Parking
+from vrrp_speaker.kernel import sysctls
+from vrrp_speaker.kernel.inventory import Changes
+from vrrp_speaker.kernel.loopback import LOOPBACK
+from vrrp_speaker.kernel.records import IP, Address, Cidr, is_link_local
+from vrrp_speaker.kernel.unfit import Unfit
+from vrrp_speaker.kernel.view import View
+from vrrp_speaker.kernel.vips import Vip, Vips
+
+# An IPv6 address mostly works within a millisecond, but on a busy node it takes tens of them.
+_PATIENCE = 0.1
+
+
+@dataclass(eq=False)
+class _Publication:
+    holding: Holding
+    wanted: list[Vip] = field(default_factory=list)
+    held: set[Vip] = field(default_factory=set)
+    lost: set[Vip] = field(default_factory=set)
+    """These three are addresses on loopback."""
+    stand_ins: list[Vip] = field(default_factory=list)
+    steps: Iterator[list[Vip]] | None = None
+    """A change that is under way. Each step names the addresses that have to work next."""
+    awaited: list[Vip] = field(default_factory=list)
+    patient_until: float = 0
+
+    @property
+    def due(self) -> set[Vip]:
+        order, withheld = self.holding.order, self.holding.withheld
+        wanted = self.wanted if order.is_held and order.is_published else ()
+        return {route for route in wanted if _ip(route) not in withheld}
+
+    @property
+    def changing(self) -> set[Vip]:
+        return (self.due ^ self.held) | self.lost
+
+
+def _ip(vip: Vip) -> IP:
+    return vip.address.cidr.ip
+
+
+class Publishing:
+    def __init__(
+        self, vips: Vips, view: View, parking: Parking, is_heir: Callable[[], bool]
+    ) -> None:
+        self._vips, self._view, self._parking, self._is_heir = vips, view, parking, is_heir
+        self._publications: dict[Holding, _Publication] = {}
+
+    def prepare(self, holding: Holding) -> None:
+        publishes = holding.config.publish_routes
+        cidrs = [cidr for cidr in holding.carriers if not is_link_local(cidr)] if publishes else []
+        if cidrs:
+            self._check(holding, cidrs)
+            self._publications.setdefault(holding, _Publication(holding))
+        if publication := self._publications.get(holding):
+            publication.wanted = [self._vips.prepare_route(cidr.ip) for cidr in cidrs]
+
+    def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
+        setbacks: Setbacks = {}
+        for publication in filter(None, map(self._publications.get, holdings)):
+            try:
+                if not self._go_on(publication, now):
+                    setbacks[publication.holding] = NotYet.NOT_YET
+            except Unfit as unfit:
+                publication.steps, setbacks[publication.holding] = None, unfit
+        return setbacks
+
+    def release(self, holdings: Sequence[Holding]) -> None:
+        for publication in filter(None, map(self._publications.get, holdings)):
+            if not publication.holding.order.is_held:
+                publication.steps, publication.awaited = None, []
+                self._withdraw(publication, set(publication.held))
+                self._drop_stand_ins(publication)
+            if publication.holding.is_forgotten or not publication.wanted:
+                del self._publications[publication.holding]
+
+    def report(self, changes: Changes | None) -> Iterable[Holding]:
+        """The addresses are renewed with the VIPs."""
+        lost = changes.lost if changes and self._publications else ()
+        concerned = []
+        for address in (a for a in lost if isinstance(a, Address) and a.link == LOOPBACK):
+            for owner in self._vips.owners_of(address):
+                if isinstance(owner, _Publication):
+                    owner.lost.update(route for route in owner.held if route.is_same_as(address))
+                    concerned.append(owner.holding)
+        return concerned
+
+    def _check(self, holding: Holding, cidrs: list[Cidr]) -> None:
+        loopback, left = self._view.links[LOOPBACK], holding.placement.leftovers.addresses
+        if not loopback.up:
+            raise Unfit(Reason.LINK_DOWN, f"publishRoutes needs {loopback.name}, which is down")
+        sysctls.check_ipv6(dict.fromkeys(cidrs, loopback))
+        for cidr in cidrs:
+            if any(a.link == LOOPBACK and a not in left for a in self._view.with_ip(cidr.ip)):
+                cause = f"{cidr.ip} is already on {loopback.name}, and this speaker did not add it"
+                raise Unfit(Reason.ADDRESS_IN_USE, f"{cause}, so it cannot withdraw its route")
+
+    def _go_on(self, publication: _Publication, now: float) -> bool:
+        """Return whether the routes are as they should be. Raises `Unfit`."""
+        while publication.steps or publication.changing:
+            # The kernel works through IPv6 addresses in turn, so the last one speaks for them all.
+            last = [each for each in publication.awaited if each.is_ipv6][-1:]
+            if now < publication.patient_until and not all(map(self._vips.works_on_its_link, last)):
+                return False
+            publication.steps = publication.steps or self._change(publication)
+            if not (awaited := next(publication.steps, [])):
+                publication.steps = None
+            publication.awaited, publication.patient_until = awaited, now + _PATIENCE
+        return True
+
+    def _change(self, publication: _Publication) -> Iterator[list[Vip]]:
+        changing = publication.changing
+        if exposed := self._exposed(publication.holding, set(map(_ip, changing))):
+            addresses = (Address(self._parking.link, ip_interface(_ip(vip))) for vip in exposed)
+            publication.stand_ins += map(self._vips.prepare, addresses)
+            self._hold(publication, publication.stand_ins)
+            yield publication.stand_ins
+        with self._vips.taken_off(exposed):
+            self._withdraw(publication, changing & publication.held)
+            routes = list(changing & publication.due)
+            publication.held.update(routes)
+            self._hold(publication, routes)
+        if exposed:
+            # The routes through a VIP's subnet may have gone with it.
+            publication.holding.needs_acquiring = True
+            yield exposed
+            self._drop_stand_ins(publication)
+
+    def _exposed(self, holding: Holding, ips: set[IP]) -> list[Vip]:
+        """The VIPs that a daemon sees on their links. An heir finds those as they should be."""
+        has_left = holding.order.has_left_virtual_mac
+        found = (
+            self._vips.held_as(Address(carrier.number, cidr))
+            for cidr, carrier in (holding.placement.links if has_left else holding.carriers).items()
+            if cidr.ip in ips and carrier.number not in (self._parking.link, LOOPBACK)
+        )
+        return [] if self._is_heir() else [vip for vip in found if vip and not vip.is_taken_over]
+
+    def _hold(self, publication: _Publication, vips: list[Vip]) -> None:
+        for error in self._vips.hold([(publication, vip) for vip in vips]).values():
+            raise Unfit(Reason.CANNOT_ADD_ADDRESS, f"cannot publish a route: {error.strerror}")
+
+    def _withdraw(self, publication: _Publication, routes: set[Vip]) -> None:
+        for route in routes:
+            self._vips.release(publication, route, is_taken_over=False)
+        publication.held -= routes
+        publication.lost -= routes
+
+    def _drop_stand_ins(self, publication: _Publication) -> None:
+        for vip in set(publication.stand_ins):
+            self._vips.release(publication, vip, is_taken_over=False)
+        publication.stand_ins = []
