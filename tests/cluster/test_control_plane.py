@@ -1,5 +1,9 @@
-"""The cluster has one API server, on no node. So each node gets a relay to it instead."""
+"""The cluster has one API server, on no node. So each node gets a relay to it instead.
 
+It allows no anonymous access. Each node has its certificate where another distribution keeps it.
+"""
+
+import re
 import shlex
 import subprocess
 import sys
@@ -8,6 +12,9 @@ from tests.cluster.harness import IMAGE, network
 from tests.cluster.installation import until
 
 API_VIP = "192.0.2.99"
+DISTRIBUTIONS = {"a": "kubeadm", "b": "k3s", "c": "talos"}
+PKI, AGENT = "/var/lib/kubelet/pki", "/var/lib/rancher/k3s/agent"
+FILE, MANIFEST = "/var/lib/vip/file.yaml", "/var/lib/manifests/vip.yaml"
 
 
 def printed(*words):
@@ -16,14 +23,25 @@ def printed(*words):
     )
 
 
+def write(node, path, text):
+    node.run("sh", "-c", f"mkdir -p $(dirname {path}); printf %s {shlex.quote(text)} >{path}")
+
+
+def give_certificate(kube, name):
+    node, authority = kube.nodes[name], kube.cluster.authority
+    both = authority.client_identity(f"system:node:{name}", "system:nodes").read_text()
+    if DISTRIBUTIONS[name] == "k3s":
+        certificate, end, key = both.partition("-----END CERTIFICATE-----\n")
+        write(node, f"{AGENT}/client-kubelet.crt", certificate + end)
+        write(node, f"{AGENT}/client-kubelet.key", key)
+    else:
+        write(node, f"{PKI}/kubelet-client-1.pem", both)
+        node.run("ln", "-s", f"{PKI}/kubelet-client-1.pem", f"{PKI}/kubelet-client-current.pem")
+
+
 def test_kubectl_through_a_vip_that_outlives_its_holder(kube):
     members = [f"--member={name}={node.host.address}" for name, node in kube.nodes.items()]
-    files = {
-        "/var/lib/vip/file.yaml": printed("file", f"--address={API_VIP}", *members),
-        "/var/lib/manifests/vip.yaml": printed(
-            "pod", f"--image={IMAGE}", "--file=/var/lib/vip/file.yaml"
-        ),
-    }
+    file = printed("file", f"--address={API_VIP}", *members)
     relay = [
         "busybox",
         "nc",
@@ -48,6 +66,10 @@ def test_kubectl_through_a_vip_that_outlives_its_holder(kube):
             in kube.kubectl(*through, "--request-timeout=2s", "get", "nodes", check=False).stdout
         )
 
+    def is_refused(node):
+        status = node.run("sh", "-c", "cat /run/kube-vrrp/control-plane/status.json; true")
+        return re.search(r"status 401: /var/lib/\S+ cannot be read", status)
+
     def holder(but=(), cut_off=()):
         """The one that is there both before and after kubectl gets its answer."""
 
@@ -66,15 +88,14 @@ def test_kubectl_through_a_vip_that_outlives_its_holder(kube):
     try:
         kube.apply()
         kube.settled()
-        for node in kube.nodes.values():
-            for path, text in files.items():
-                node.run(
-                    "sh", "-c", f"mkdir -p $(dirname {path}); printf %s {shlex.quote(text)} >{path}"
-                )
-        until(
-            lambda: kube.kubectl("get", "pods", "-n", "kube-system").stdout.count("Running") == 3,
-            "the pods",
-        )
+        for name, node in kube.nodes.items():
+            flags = (f"--image={IMAGE}", f"--file={FILE}", f"--distribution={DISTRIBUTIONS[name]}")
+            write(node, FILE, file)
+            write(node, MANIFEST, printed("pod", *flags))
+        until(lambda: all(map(is_refused, kube.nodes.values())), "each check to get 401")
+        assert not kube.holders(API_VIP)
+        for name in kube.nodes:
+            give_certificate(kube, name)
         first = holder()
         relays[first].kill()
         second = holder(but=[first])
@@ -85,5 +106,5 @@ def test_kubectl_through_a_vip_that_outlives_its_holder(kube):
     finally:
         for name, node in kube.nodes.items():
             relays[name].kill()
-            node.run("rm", "-f", *files)
+            node.run("sh", "-c", f"rm -f {FILE} {MANIFEST} {PKI}/kubelet-client-* {AGENT}/*")
         until(lambda: not kube.holders(API_VIP), "the static pods to go")

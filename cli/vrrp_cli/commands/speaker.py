@@ -44,6 +44,13 @@ def speaker(
     program_dir: Annotated[
         Path | None, Option(help="Has the only programs that a router may run.")
     ] = None,
+    client_cert: Annotated[
+        Path | None,
+        Option(help="With --file: a PEM certificate for checks of this node's /readyz or /livez."),
+    ] = None,
+    client_key: Annotated[
+        Path | None, Option(help="Its key, if that is in a file of its own.")
+    ] = None,
     take_over: Annotated[
         bool,
         Option(
@@ -69,6 +76,7 @@ def speaker(
     from vrrp_api.fields import check_name
     from vrrp_api.problems import Refused
     from vrrp_speaker.agent import main
+    from vrrp_speaker.agent.client_certificate import ClientCertificate
     from vrrp_speaker.agent.supervisor import EngineFailed
 
     try:
@@ -79,6 +87,11 @@ def speaker(
         fail("--address-lifetime: must be 0 or at least 2, because renewals come once a second")
     if keys_dir and not file:
         fail("--keys-dir: needs --file")
+    # In a cluster, whoever writes a router would get to use the node's credentials.
+    if client_cert and not file:
+        fail("--client-cert: needs --file")
+    if client_key and not client_cert:
+        fail("--client-key: needs --client-cert")
     log_to_stderr(log_format)
     # Their warnings may quote a request.
     for sdk in ("botocore", "urllib3"):
@@ -93,6 +106,7 @@ def speaker(
         hold_off=hold_off,
         health_port=health_port,
         program_dir=program_dir,
+        certificate=ClientCertificate(client_cert, client_key) if client_cert else None,
         metrics=(metrics_address, metrics_port) if metrics_port else None,
         takes_over=take_over,
         ready_file=ready_file,

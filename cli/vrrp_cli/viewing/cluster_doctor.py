@@ -23,6 +23,7 @@ from vrrp_cli.viewing import doctor, neighbours, views
 from vrrp_cli.viewing.doctor import Finding, finding
 from vrrp_cli.viewing.survey import Survey
 from vrrp_operator.pods import age, condition_of, fault_of, node_of
+from vrrp_operator.services.planning.requests import read_request
 
 _LONGEST_WAIT_FOR_THE_LEASE = 20
 _REFUSERS = {"PodSecurity": "PodSecurity", "any security context constraint": "NoSCC"}
@@ -169,7 +170,4 @@ def _of_services(survey: Survey) -> Iterator[Finding]:
 def _is_ignored(service: Object) -> bool:
     """kube-vip would leave it alone, and so does the operator."""
     is_ours = service["spec"].get("loadBalancerClass") == LOAD_BALANCER_CLASS
-    return (
-        not is_ours
-        and service["metadata"].get("annotations", {}).get("kube-vip.io/ignore") == "true"
-    )
+    return not is_ours and read_request(service["metadata"].get("annotations", {})).is_ignored
