@@ -138,6 +138,10 @@ data:
                   "readOnlyRootFilesystem": true,
                   "runAsGroup": 0,
                   "runAsUser": 0,
+                  "seLinuxOptions": {
+                    "level": "s0",
+                    "type": "spc_t"
+                  },
                   "seccompProfile": {
                     "type": "RuntimeDefault"
                   }
@@ -3429,8 +3433,10 @@ rules:
   - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [secrets], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [configmaps, pods], verbs: [list, watch]}
-  - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list, watch, create, patch]}
+  # These two are given owners, which OpenShift allows only to those who may delete them.
+  - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [kube-vrrp], verbs: [delete]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -3498,8 +3504,6 @@ spec:
           imagePullPolicy: IfNotPresent
           securityContext:
             runAsNonRoot: true
-            runAsUser: 65532
-            runAsGroup: 65532
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             seccompProfile: {type: RuntimeDefault}

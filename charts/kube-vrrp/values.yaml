@@ -55,6 +55,8 @@ speaker:
   tolerations:
     - operator: Exists
   priorityClassName: system-node-critical
+  # Under SELinux, container_t cannot write the state folder on the host. Empty for the runtime's choice.
+  seLinuxType: spc_t
   # For IRSA: {eks.amazonaws.com/role-arn: ...}. EKS Pod Identity needs nothing here.
   serviceAccountAnnotations: {}
   # For Azure's workload identity: {azure.workload.identity/use: "true"}.

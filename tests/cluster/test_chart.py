@@ -61,6 +61,9 @@ def test_a_rendered_chart_and_a_leftover_job_remove_nothing(kube, tmp_path):
     repository, tag = IMAGE.split(":")
     hooks = kube.cluster.helm("get", "hooks", "kube-vrrp", "-n", NAMESPACE).stdout
     (job,) = (each for each in hooks.split("---\n") if "pre-delete" in each)
+    # As OpenShift would, which picks a user that the image does not know.
+    job = job.replace("runAsNonRoot: true", "runAsUser: 1000680000")
+    assert "1000680000" in job
     values = f"--set=image.repository={repository},image.tag={tag}"
     rendered = kube.cluster.helm("template", "kube-vrrp", CHART, "-n", NAMESPACE, values).stdout
     (tmp_path / "all.yaml").write_text(rendered)

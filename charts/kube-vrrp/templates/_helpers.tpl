@@ -17,11 +17,10 @@ priorityClassName: {{ quote .Values.operator.priorityClassName }}
 imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
 {{- end }}
 
+{{/* The image names the user. OpenShift would refuse one that is named here, and picks its own. */}}
 {{- define "kube-vrrp.unprivileged" -}}
 securityContext:
   runAsNonRoot: true
-  runAsUser: 65532
-  runAsGroup: 65532
   allowPrivilegeEscalation: false
   readOnlyRootFilesystem: true
   seccompProfile: {type: RuntimeDefault}
@@ -39,4 +38,9 @@ terminationMessagePolicy: FallbackToLogsOnError
 {{/* A speaker's. Empty for none. */}}
 {{- define "kube-vrrp.metricsPort" -}}
 {{- with .Values.speaker.metricsPort | default (ternary 9115 0 .Values.monitoring.podMonitor) }}{{ . }}{{ end }}
+{{- end }}
+
+{{/* Empty if not. `helm template` is told by --api-versions. */}}
+{{- define "kube-vrrp.isOpenShift" -}}
+{{- if .Capabilities.APIVersions.Has "security.openshift.io/v1" }}true{{ end }}
 {{- end }}

@@ -82,6 +82,9 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             seccompProfile: {type: RuntimeDefault}
+            {{- with .Values.speaker.seLinuxType }}
+            seLinuxOptions: {type: {{ quote . }}, level: s0}
+            {{- end }}
             capabilities:
               drop: [ALL]
               add: [NET_ADMIN, NET_RAW, SYS_NICE]

@@ -30,6 +30,9 @@ rules:
   - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch]}
   - {apiGroups: [kube-vrrp.io], resources: [speakers/status], verbs: [patch]}
   - {apiGroups: [""], resources: [secrets], verbs: [get]}
+  {{- if include "kube-vrrp.isOpenShift" . }}
+  - {apiGroups: [security.openshift.io], resources: [securitycontextconstraints], resourceNames: [kube-vrrp-speaker], verbs: [use]}
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -41,8 +44,10 @@ rules:
   - {apiGroups: [kube-vrrp.io], resources: [speakers], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [secrets], verbs: [list, watch, create, patch, delete]}
   - {apiGroups: [""], resources: [configmaps, pods], verbs: [list, watch]}
-  - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [list, watch, create, patch]}
+  # These two are given owners, which OpenShift allows only to those who may delete them.
+  - {apiGroups: [apps], resources: [daemonsets], resourceNames: [kube-vrrp-speaker], verbs: [list, watch, create, patch, delete]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [kube-vrrp], verbs: [delete]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

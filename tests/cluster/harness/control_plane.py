@@ -141,7 +141,9 @@ class ControlPlane:
             "tls_private_key_file": self._serving_identity,
             "client_ca_file": self._authority.certificate,
             "authorization_mode": "Node,RBAC",
-            "enable_admission_plugins": "NodeRestriction",
+            # The first is as on k3s, RKE2 and Talos, and the owners' plugin as on OpenShift.
+            "anonymous_auth": False,
+            "enable_admission_plugins": "NodeRestriction,OwnerReferencesPermissionEnforcement",
             "allow_privileged": True,
             "service_cluster_ip_range": network.SERVICE_NETWORKS,
             "service_account_issuer": "https://kubernetes.default.svc",
