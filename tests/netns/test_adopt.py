@@ -1,6 +1,8 @@
 """With `adopt`, an address that another program has left is taken over, or removed."""
 
 import json
+import os
+import re
 import signal
 
 import pytest
@@ -11,6 +13,7 @@ from vrrp_cli.lab.sessions import answerer
 from vrrp_cli.lab.waiting import wait_for
 
 OTHER, OTHER6 = "192.0.2.101", "2001:db8::101"
+CAN_RENAME_LIVE_LINKS = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 2)
 FOREVER = 2**32 - 1
 VIRTUAL_MAC = "00:00:5e:00:01:33"
 
@@ -96,18 +99,26 @@ def test_beside_an_active_a_leftover_goes_and_its_clients_are_called_back(site):
 @pytest.mark.parametrize("virtual_mac", [True, False])
 def test_a_leftover_macvlan_gives_way(site, virtual_mac):
     for host in (site.a.host, site.b.host):
-        ip(host, f"link add vrrp.51 link eth0 address {VIRTUAL_MAC} up type macvlan mode private")
+        ip(host, f"link add vrrp.51 link eth0 address {VIRTUAL_MAC} type macvlan mode private")
+        # As keepalived does, or the Backup's link would draw the MAC to its switch port.
+        sysctl(host, "ipv6/conf/vrrp.51/disable_ipv6", 1)
+        ip(host, "link set vrrp.51 up")
         for setting in ("eth0/arp_ignore", "vrrp.51/arp_ignore"):
             sysctl(host, f"ipv4/conf/{setting}", 1)
-    ip(site.a.host, f"address add {VIP}/32 dev vrrp.51")
+    ip(site.a.host, f"address add {VIP}/24 dev vrrp.51 metric 9")
     site.write(site.router(nodes="ab", adopt=True, virtualMAC=virtual_mac))
+    site.probe().wait_for_holder("a")
     with site.sessions() as sessions:
+        mark = site.prober.mark()
         site.start("ab")
         site.wait_for_backups_of("a")
         for host in (site.a.host, site.b.host):
             wait_for(lambda host=host: "vrrp.51" not in ip(host, "link"), "the macvlan to go")
         wait_until_ours(site.a.host, VIP)
         assert sessions.census() == {"a": 20}
+    if virtual_mac and CAN_RENAME_LIVE_LINKS:
+        assert site.prober.outcome(mark).lost == 0
+        assert "macvlan mode vepa" in ip(site.a.host, "-details link show type macvlan")
     site.forget_neighbours()
     assert answerer(site.client, VIP) == "a"
     assert neighbour(site.client, VIP) == (VIRTUAL_MAC if virtual_mac else mac(site.a.host))

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Sequence
 from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel import vips
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.macvlans import LinkReaper
+from vrrp_speaker.kernel.macvlans import LinkReaper, Macvlan
 from vrrp_speaker.kernel.netlink import Netlink, attribute, set_link
-from vrrp_speaker.kernel.records import IFLA_ADDRESS
+from vrrp_speaker.kernel.records import IFLA_ADDRESS, Address
 from vrrp_speaker.kernel.view import View
 
 _LOCAL_UNICAST = b"\x02"
@@ -30,12 +30,9 @@ class Adoption:
             holding.needs_acquiring = True
 
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
-        """Only one link can have the virtual MAC, and to set a link down would take too long."""
         for holding in holdings:
             for link in holding.placement.leftovers.macvlans if holding.config.virtual_mac else ():
-                other_mac = attribute(IFLA_ADDRESS, _LOCAL_UNICAST + os.urandom(5))
-                self._reaper.discard(link)
-                self._netlink.change([set_link(link, other_mac)])
+                self._take_the_virtual_mac(holding, link)
         return {}
 
     def release(self, holdings: Sequence[Holding]) -> None:
@@ -48,6 +45,28 @@ class Adoption:
         """A new leftover touches its address, and so has the router prepared again."""
         return ()
 
+    def _take_the_virtual_mac(self, holding: Holding, link: int) -> None:
+        """Only one link can have it, and the kernel drops packets while it passes to another."""
+        theirs, parents = self._view.links.get(link), holding.placement.links
+        carriers = {
+            cidr: carrier
+            for cidr, carrier in holding.carriers.items()
+            if theirs and (theirs.mac, theirs.parent) == (carrier.mac, parents[cidr].number)
+        }
+        ours = next(iter(carriers.values()), None)
+        if not isinstance(ours, Macvlan) or ours.number == link:
+            return
+        if ours.take_over(link):
+            # The view will soon know the link as ours, and no longer see what is left on it.
+            self._netlink.change([self._held.prepare(Address(link, c)).addition for c in carriers])
+            for each in holding.placement.leftovers.addresses:
+                if each.link == link and each.cidr.version == 4 and each.cidr not in carriers:
+                    vips.remove(self._netlink, each)
+        else:
+            other_mac = attribute(IFLA_ADDRESS, _LOCAL_UNICAST + os.urandom(5))
+            self._reaper.discard(link)
+            self._netlink.change([set_link(link, other_mac)])
+
     def _settle(self, holding: Holding) -> None:
         order, leftovers, in_use = holding.order, holding.placement.leftovers, set()
         for address in filter(self._view.is_leftover, leftovers.addresses):
@@ -58,5 +77,6 @@ class Adoption:
                 vips.remove(self._netlink, address)
             else:
                 in_use.add(address.link)
+        in_use.update(carrier.number for carrier in holding.carriers.values())
         for link in leftovers.macvlans - in_use:
             self._reaper.discard(link)

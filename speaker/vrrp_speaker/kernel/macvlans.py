@@ -20,7 +20,7 @@ from vrrp_speaker.kernel.netlink import (
     set_link,
     u32,
 )
-from vrrp_speaker.kernel.records import LinkNews, parse_link
+from vrrp_speaker.kernel.records import IFLA_IFNAME, LinkNews, parse_link
 from vrrp_speaker.kernel.view import sysctl, sysctl_file
 
 # The kernel takes the higher of a link's value and that of "all", so loose (2) overrides strict.
@@ -37,6 +37,10 @@ def remove_all(mark: int) -> None:
 
 def _delete_group(group: int) -> None:
     Netlink().change([Request(rtnl.RTM_DELLINK, 0, encode(ifinfmsg) + u32(IFLA_GROUP, group))])
+
+
+def _named(name: str) -> bytes:
+    return attribute(IFLA_IFNAME, name.encode(), b"\0")
 
 
 class LinkReaper:
@@ -97,7 +101,7 @@ class Macvlan:
         self._reaper, self._netlink, self._parent, self.mac = reaper, reaper.netlink, parent, mac
         self._family = 4 if mac[4] == 1 else 6
         self.name = f"{_NAME_START}{self._family}-{mac[5]}-{parent:x}"[:15]
-        self._is_muted = False
+        self._is_muted, self.number = False, 0
         self._create()
 
     @property
@@ -124,6 +128,25 @@ class Macvlan:
         if self._netlink.change([set_link(self.number, attributes, up=True)]):
             self.ensure()
             self._netlink.insist([set_link(self.number, up=True)])
+
+    def take_over(self, link: int) -> bool:
+        """Carry on with another program's macvlan, which is up, in the place of our own.
+
+        Return whether that has worked. Before Linux 6.2 a link that is up cannot be renamed.
+        """
+        ours, own_name = self.number, _named(self.name)
+        renames = [set_link(ours, _named(f"vr-old-{ours:x}")), set_link(link, own_name)]
+        if self._netlink.change(renames):
+            self._netlink.change([set_link(ours, own_name)])
+            return False
+        self._reaper.discard(ours)
+        self.number = link
+        mode = {"attrs": [("IFLA_MACVLAN_MODE", "vepa")]}
+        kind = {"attrs": [("IFLA_INFO_KIND", "macvlan"), ("IFLA_INFO_DATA", mode)]}
+        body = encode(ifinfmsg, {"IFLA_LINKINFO": kind}, index=link)
+        self._netlink.change([Request(rtnl.RTM_NEWLINK, 0, body)])
+        self._configure()
+        return True
 
     def mute(self, is_muted: bool) -> None:
         """The kernel's MLD reports would draw the MAC back from the successor's switch port."""

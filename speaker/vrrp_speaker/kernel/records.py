@@ -31,7 +31,7 @@ IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 RTN_UNICAST, RTN_LOCAL = 1, 2
 _RTPROT_KERNEL = 2
 
-IFLA_ADDRESS, _IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
+IFLA_ADDRESS, IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
 _IFLA_LINK = 5
 _RTA_OIF, _RTA_GATEWAY, _RTA_PRIORITY, _RTA_VIA = 4, 5, 6, 18
 _NETCONF, _NETCONFA_IFINDEX = struct.Struct("4x"), 1
@@ -110,7 +110,7 @@ def parse_link(message: Message, known: Mapping[int, Link]) -> LinkNews | None:
         altnames = tuple(_text(value) for key, value in properties if key == IFLA_ALT_IFNAME)
     link = Link(
         number=number,
-        name=_text(values.get(_IFLA_IFNAME, b"")) or before.name,
+        name=_text(values.get(IFLA_IFNAME, b"")) or before.name,
         up=bool(flags & IFF_UP and flags & IFF_RUNNING),
         mac=mac if kind == _ARPHRD_ETHER and not flags & IFF_NOARP else None,
         mtu=before.mtu if mtu is None else mtu,
