@@ -18,12 +18,12 @@ class Keepalived:
         )
         self.file.write_text(f"global_defs {{\n vrrp_version {version}\n}}\n" + "".join(blocks))
 
-    def start(self):
+    def start(self, *flags):
         pid_files = [self._stem.with_suffix(suffix) for suffix in (".pid", ".vrrp-pid")]
         for leftover in pid_files:
             leftover.unlink(missing_ok=True)
         command = ["keepalived", "--dont-fork", "--log-console", "--no-syslog", "--vrrp"]
-        command += ["--use-file", self.file]
+        command += ["--use-file", self.file, *flags]
         command += ["--pid", pid_files[0], "--vrrp_pid", pid_files[1]]
         with self.log.open("a") as log:
             self.process = self.host.spawn(command, stdout=log, stderr=subprocess.STDOUT)

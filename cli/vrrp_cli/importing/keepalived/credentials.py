@@ -1,68 +1,121 @@
 """An instance's `authentication` or `auth_hmac`, as ours with a Secret's entries."""
 
+import re
 import secrets
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from vrrp_api.documents import read_text
 from vrrp_api.problems import Problem, Refused
-from vrrp_cli.importing.keepalived.scripts import duration
+from vrrp_cli.importing.keepalived.settings import Settings
 from vrrp_cli.importing.keepalived.statements import Statement
 
-_UNSIGNED = (
-    "kube-vrrp signs all unicast, so it cannot join this group. Give every node the Secret that is"
-    " made here, and switch them all at once"
-)
+_TYPES = {"PASS": "SimpleText", "AH": "AH"}
+_MODES = {"enforce": "Enforce", "permissive": "Permissive", "receive-only": "ReceiveOnly"}
+_PASSWORD_BYTES = 8
 
 
-def authentication(
-    instance: Statement, version: int, is_unicast: bool, notes: list[Problem], key: str
-) -> tuple[dict[str, Any], dict[str, str]]:
-    if hmac := instance.last("auth_hmac"):
-        return _hmac(hmac, is_unicast, notes)
-    if is_unicast:
-        notes.append(instance.problem(_UNSIGNED))
-        return {}, {"key-1": key}
-    # keepalived ignores it in version 3, and it is told as not carried over.
-    legacy = instance.last("authentication") if version == 2 else None
-    kind = {"PASS": "SimpleText", "AH": "AH"}.get(legacy.text("auth_type")) if legacy else None
-    if not legacy or not kind:
-        return {"type": "None"}, {}
-    return {"type": kind}, {
-        "password": legacy.text("auth_pass").encode()[:8].decode(errors="ignore")
-    }
+class Credentials(NamedTuple):
+    settings: dict[str, Any]
+    entries: dict[str, str]
+    obstacle: str = ""
+    """Why the router cannot hear the keepalived group, or be heard by it."""
+    uses_ah: bool = False
+    """Whether keepalived does."""
 
 
-def _hmac(
-    block: Statement, is_unicast: bool, notes: list[Problem]
-) -> tuple[dict[str, Any], dict[str, str]]:
-    entries = {f"key-{key.value}": _key(key, notes) for key in block.all("key")}
-    if active := block.text("active_key"):
-        entries["active-key"] = active
-    settings: dict[str, Any] = {}
-    if block.text("anti_replay") == "monotonic":
-        settings["replay"] = "Monotonic"
-    elif window := block.number("time_window", 0):
-        settings["window"] = duration(window)
-    if (mode := block.last("mode")) and mode.value != "enforce":
-        known = {"permissive": "Permissive", "receiveonly": "ReceiveOnly"}
-        ours = known.get(mode.value.replace("_", "").replace("-", ""))
-        if ours and not is_unicast:
-            settings["mode"] = ours
+def read(instance: Settings, key: str) -> Credentials:
+    """`key` signs what keepalived leaves unsigned, where we cannot."""
+    if instance.block.last("auth_hmac"):
+        for block in instance.block.all("authentication"):
+            block.all()
+            instance.notes.append(block.ignored("does not go with auth_hmac"))
+        found = _hmac(instance)
+    else:
+        found = _password(instance)
+    if instance.peers and (not found or "type" in found.settings):
+        obstacle = "kube-vrrp signs all unicast"
+        return Credentials({}, {"key-1": key}, obstacle, bool(found and found.uses_ah))
+    return found or Credentials({"type": "None"}, {})
+
+
+def _merged(instance: Settings, keyword: str) -> Statement:
+    """A second block adds to the first."""
+    blocks = instance.block.all(keyword)
+    return Statement(blocks[0].place, [keyword], [c for each in blocks for c in each.children])
+
+
+def _password(instance: Settings) -> Credentials | None:
+    if not instance.block.last("authentication"):
+        return None
+    block = _merged(instance, "authentication")
+    kinds = [_TYPES[each.value] for each in block.all("auth_type") if each.value in _TYPES]
+    passwords = [each.value for each in block.all("auth_pass")]
+    if instance.is_strict or instance.version == 3 or not kinds or not "".join(passwords[-1:]):
+        why = "without auth_type PASS or AH, and auth_pass"
+        why = (
+            "in strict mode"
+            if instance.is_strict
+            else "in version 3"
+            if instance.version == 3
+            else why
+        )
+        cause = f"is not carried over, since keepalived sends no password {why}"
+        instance.notes.append(block.remark(cause))
+        return None
+    sent = passwords[-1].encode()[:_PASSWORD_BYTES]
+    text = sent.decode(errors="ignore").strip()
+    # A Secret's password is UTF-8 text with no blanks around it.
+    is_same = text.encode() == sent and (sent.isascii() or block.children[0].is_utf8)
+    obstacle = (
+        ""
+        if is_same
+        else "its password's first 8 bytes are no UTF-8 text, or have a blank at an end"
+    )
+    uses_ah = kinds[-1] == "AH" and instance.family == 4
+    return Credentials({"type": kinds[-1]}, {"password": text or "password"}, obstacle, uses_ah)
+
+
+def _hmac(instance: Settings) -> Credentials | None:
+    block, notes = _merged(instance, "auth_hmac"), instance.notes
+    entries: dict[str, str] = {}
+    for each in block.all("key"):
+        number = each.whole(1, 255) if each.words[2:] else None
+        if number and f"key-{number}" not in entries and (key := _key(each, notes)):
+            entries[f"key-{number}"] = key
         else:
-            notes.append(mode.problem("is not carried over; unsigned adverts will be dropped"))
-    return settings, entries
+            notes.append(each.ignored("has no new id from 1 to 255, or not 32 to 64 bytes"))
+    actives = [number for each in block.all("active_key") if (number := each.whole(1, 255))]
+    windows = [number for each in block.all("time_window") if (number := each.whole(1, 300))]
+    replays = [
+        each.value for each in block.all("anti_replay") if each.value in ("time", "monotonic")
+    ]
+    modes = [_MODES[each.value] for each in block.all("mode") if each.value in _MODES]
+    if not actives or f"key-{actives[-1]}" not in entries:
+        notes.append(block.ignored("has no active_key that names a key"))
+        return None
+    settings, mode, obstacle = {}, modes[-1] if modes and not instance.is_strict else "Enforce", ""
+    if replays[-1:] == ["monotonic"]:
+        settings["replay"] = "Monotonic"
+    elif windows:
+        settings["window"] = f"{windows[-1]}s"
+    if mode != "Enforce" and not instance.peers:
+        settings["mode"] = mode
+    elif mode == "ReceiveOnly":
+        obstacle = "kube-vrrp drops unsigned unicast"
+    elif mode == "Permissive":
+        notes.append(block.problem("its mode becomes Enforce, so every peer has to sign by then"))
+    return Credentials(settings, entries | {"active-key": str(actives[-1])}, obstacle)
 
 
-def _key(statement: Statement, notes: list[Problem]) -> str:
-    if len(statement.words) < 3:
-        raise Refused(statement.problem("needs an id and a value"))
+def _key(statement: Statement, notes: list[Problem]) -> str | None:
     value = statement.words[2]
     if value.startswith("file:"):
         try:
-            value = read_text(Path(value.removeprefix("file:"))).strip()
+            value = read_text(Path(value.removeprefix("file:").replace("\0", ""))).rstrip("\r\n")
         except Refused as refused:
             cause = f"its file {refused}, so a random key stands in: put the real one in the Secret"
             notes.append(statement.problem(cause))
             return secrets.token_hex(32)
-    return value.removeprefix("hex:") if value.startswith("hex:") else value.encode().hex()
+    digits = "".join(value[4:].split()) if value.startswith("hex:") else value.encode().hex()
+    return digits if re.fullmatch("(?:[0-9a-fA-F]{2}){32,64}", digits) else None

@@ -1,24 +1,32 @@
-"""One node's keepalived.conf as VirtualRouters and Secrets, with keepalived's defaults."""
+"""One node's keepalived.conf as VirtualRouters and Secrets."""
 
 import re
 from collections import Counter
-from decimal import Decimal
+from decimal import ROUND_UP, Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vrrp_api import keys
 from vrrp_api.claims import Claims
-from vrrp_api.groups import Groups
 from vrrp_api.names import API_VERSION
-from vrrp_api.problems import Problem, Refused, parse
+from vrrp_api.problems import Problem, Refused, parse, quoted
 from vrrp_api.router import RouterSpec
-from vrrp_cli.importing.keepalived.credentials import authentication
+from vrrp_api.router_rules import OWNER
+from vrrp_cli.importing.keepalived import addresses, blocks, credentials, keywords, leftovers
+from vrrp_cli.importing.keepalived.addresses import Address
 from vrrp_cli.importing.keepalived.lines import Reader
+from vrrp_cli.importing.keepalived.mail import Mail
 from vrrp_cli.importing.keepalived.programs import Programs
-from vrrp_cli.importing.keepalived.scripts import Scripts, duration
-from vrrp_cli.importing.keepalived.statements import Statement, tree
+from vrrp_cli.importing.keepalived.routing import Routing
+from vrrp_cli.importing.keepalived.scripts import Scripts
+from vrrp_cli.importing.keepalived.settings import Globals, Settings
+from vrrp_cli.importing.keepalived.statements import Statement
+from vrrp_cli.importing.keepalived.sync_groups import SyncGroups
+from vrrp_cli.importing.keepalived.trackers import duration
 
 Document = dict[str, Any]
+
+CANNOT_JOIN = "cannot join"
+"""The reason of the note on a router that has to replace keepalived on all nodes at once."""
 
 
 class Host(NamedTuple):
@@ -29,169 +37,276 @@ class Host(NamedTuple):
     """None for a speaker's file."""
 
 
+class _LeftOut(Exception):
+    """keepalived runs the instance, but it makes no router."""
+
+
 def convert(
     path: Path, host: Host, notes: list[Problem], programs: Programs, key: str
 ) -> list[Document]:
     """`key` signs the groups that keepalived left unsigned. Raises `Refused`."""
-    root = tree(Reader(host.config_id, notes).read(path))
-    if not (instances := root.all("vrrp_instance")):
-        raise Refused(Problem(str(path), "has no vrrp_instance"))
-    converter = _Converter(root, host, notes, Scripts(root, notes, programs), key)
-    documents = [document for each in instances for document in converter.documents(each)]
-    notes += (statement.problem("is not carried over") for statement in root.unread())
+    own: list[Problem] = []
+    try:
+        root = blocks.tree(Reader(host.config_id, own).read(path), own)
+        if not root.all("vrrp_instance"):
+            raise Refused(Problem(str(path), "has no vrrp_instance"))
+        common = Globals(root, own)
+        instances = [Settings.read(each, common, own) for each in root.all("vrrp_instance")]
+        _check_vrids(instances)
+    except Refused as refused:
+        raise Refused(*refused.problems, *_clues(own)) from None
+    converter = _Converter(root, common, instances, host, programs, key)
+    documents, left_out = [], []
+    for instance in instances:
+        before = len(own)
+        try:
+            documents += converter.documents(instance)
+        except _LeftOut as error:
+            del own[before:]
+            instance.block.children.clear()
+            cause = f"{quoted(instance.block.value)} cannot be carried over, since {error}"
+            left_out.append(instance.block.loss(cause))
+    if not documents:
+        raise Refused(*_clues(left_out + own))
+    notes += [*own, *left_out, *_too_new(common, instances), *leftovers.notes(root, common.block)]
     return documents
 
 
+def _clues(notes: list[Problem]) -> list[Problem]:
+    """In a refusal, a line that keepalived ignores may be the cause, and so is not harmless."""
+    return [Problem(n.field, n.cause.removeprefix(f"({n.reason}) ")) for n in dict.fromkeys(notes)]
+
+
+def _check_vrids(instances: list[Settings]) -> None:
+    """Raises `Refused`."""
+    seen: dict[object, Settings] = {}
+    for each in instances:
+        where = (each.family, each.vrid, each.link, each.group and each.group[1])
+        audiences: list[object] = [(each.source, peer) for peer in each.peers]
+        for audience in audiences or ["multicast"]:
+            if (first := seen.setdefault((where, audience), each)) is not each:
+                cause = f"has the virtual_router_id and link of {quoted(first.block.value)}"
+                raise Refused(each.block.problem(f"{cause}, so keepalived does not start"))
+
+
+def _too_new(common: Globals, instances: list[Settings]) -> list[Problem]:
+    return [
+        line.remark(f"is read as keepalived {since} and later do; 2.2.7 does not know it")
+        for block in (common.block, *(each.block for each in instances))
+        for line in block.children
+        if (since := keywords.SINCE.get(line.words[0]))
+    ]
+
+
 def _name(text: str) -> str:
-    return re.sub("[^a-z0-9]+", "-", text.lower()).strip("-")[:200] or "router"
+    return re.sub("[^a-z0-9]+", "-", text.lower())[:200].strip("-") or "router"
+
+
+class _Names:
+    """Ours have only small letters, so two of keepalived's may come out the same."""
+
+    def __init__(self) -> None:
+        self._uses: Counter[str] = Counter()
+        self._given: dict[str, str] = {}
+
+    def __getitem__(self, theirs: str) -> str:
+        if theirs not in self._given:
+            name = stem = _name(theirs)
+            while self._uses[name]:
+                self._uses[stem] += 1
+                name = f"{stem}-{self._uses[stem]}"
+            self._uses[name], self._given[theirs] = 1, name
+        return self._given[theirs]
 
 
 class _Converter:
     def __init__(
-        self, root: Statement, host: Host, notes: list[Problem], scripts: Scripts, key: str
+        self,
+        root: Statement,
+        common: Globals,
+        instances: list[Settings],
+        host: Host,
+        programs: Programs,
+        key: str,
     ) -> None:
-        self._host, self._notes, self._scripts, self._key = host, notes, scripts, key
-        settings = [child for block in root.all("global_defs") for child in block.children]
-        self._global = Statement("", ["global_defs"], settings)
-        groups = root.all("vrrp_sync_group")
-        self._groups = {n: g for g in groups for item in g.items("group") for n in item.words}
-        self._names: Counter[str] = Counter()
-        self._claims, self._agreed = Claims(), Groups()
+        self._common, self._host, self._key, self._notes = common, host, key, instances[0].notes
+        self._scripts = Scripts(root, self._notes, programs)
+        self._mail = Mail(common.block, programs, self._notes)
+        self._routing, self._groups = Routing(root, self._notes), SyncGroups(root, self._notes)
+        self._names, self._group_names, self._claims = _Names(), _Names(), Claims()
+        self._spare_vrids = sorted(set(range(1, 256)) - {each.vrid for each in instances})
+        self._macvlans = {
+            name: each.link
+            for each in instances
+            for line in each.block.all("use_vmac")
+            for name in (*line.words[1:3], f"vrrp.{each.vrid}")
+            if ":" not in name and each.link
+        }
+        """The link under each of keepalived's macvlans, which other lines may name."""
 
-    def documents(self, instance: Statement) -> list[Document]:
-        name = stem = _name(instance.value)
-        while self._names[name]:
-            self._names[stem] += 1
-            name = f"{stem}-{self._names[stem]}"
-        self._names[name] = 1
-        spec, entries = self._spec(instance, name)
-        try:
-            spec = self._in_group(instance, spec)
-            parsed = parse(RouterSpec, spec, "spec")
-            self._claims.check(parsed)
-            keys.from_secret({"stringData": entries}).check_for(parsed.authentication)
-        except Refused as refused:
-            raise Refused(*(instance.problem(str(each)) for each in refused.problems)) from None
-        self._claims.add(name, parsed)
-        self._agreed.add(name, parsed)
+    def documents(self, instance: Settings) -> list[Document]:
+        """Raises `_LeftOut` and `Refused`."""
+        name, obstacles = self._names[instance.block.value], list[str]()
+        found = credentials.read(instance, self._key)
+        instance.set_preemption(uses_ah=found.uses_ah)
+        spec = self._spec(instance, obstacles)
+        spec["authentication"] = found.settings
+        if found.entries:
+            spec["authentication"] = found.settings | {"secretName": f"{name}-keys"}
+        if instance.family == 6 and "type" in found.settings:
+            spec["authentication"], found = {"type": "None"}, found._replace(entries={})
+        if obstacles := [*filter(None, [found.obstacle]), *obstacles]:
+            spec["adopt"], why = True, ", and ".join(obstacles)
+            cause = f"cannot join the running group, since {why}; see docs/migration.md"
+            self._notes.append(instance.block.problem(cause)._replace(reason=CANNOT_JOIN))
+        self._add_programs(instance, spec)
+        self._claim(name, instance, spec)
         router = {"apiVersion": API_VERSION, "kind": "VirtualRouter", "metadata": {"name": name}}
         where = {"namespace": self._host.namespace} if self._host.namespace else {}
-        secret = {
-            "apiVersion": "v1",
-            "kind": "Secret",
-            "metadata": {"name": f"{name}-keys"} | where,
-        }
-        return [router | {"spec": spec}, *[secret | {"stringData": entries}] * bool(entries)]
+        metadata = {"name": f"{name}-keys"} | where
+        secret = {"apiVersion": "v1", "kind": "Secret", "metadata": metadata}
+        return [
+            router | {"spec": spec},
+            *[secret | {"stringData": found.entries}] * bool(found.entries),
+        ]
 
-    def _spec(self, instance: Statement, name: str) -> tuple[Document, dict[str, str]]:
-        interface = instance.text("interface")
-        addresses = self._addresses(instance, interface)
-        is_ipv6 = bool(addresses) and ":" in addresses[0]
-        default_version = 3 if is_ipv6 else self._global.number("vrrp_version", 2)
-        version = int(instance.number("version", default_version))
-        peers = self._peers(instance)
-        auth, entries = authentication(instance, version, bool(peers), self._notes, self._key)
-        priority, checks = self._scripts.priority_and_checks(
-            instance, self._groups.get(instance.value), int(instance.number("priority", 100))
-        )
-        spec: Document = {
-            "addresses": addresses,
-            "vrid": int(instance.number("virtual_router_id", 0)),
+    def _spec(self, instance: Settings, obstacles: list[str]) -> Document:
+        held, block = self._held(instance, obstacles), instance.block
+        link, version = self._link(instance, held), instance.version
+        if held[0].ip.version == 6 and version == 2:
+            version = 3
+            obstacles.append("IPv6 needs version 3")
+        if instance.group:
+            obstacles.append(f"it uses the standard multicast group and not {instance.group[1]}")
+        spec: Document = addresses.fields(held, link, self._notes) | {
+            "vrid": instance.vrid,
             "version": version,
-            "transport": "Unicast" if peers else "Multicast",
-            "interface": interface,
-            "advertInterval": duration(self._interval(instance, version)),
-            "members": [self._member(instance, priority, bool(peers)), *peers],
-            "authentication": auth | ({"secretName": f"{name}-keys"} if entries else {}),
-            "checks": checks,
-            "hooks": self._scripts.hooks(instance, priority),
+            "transport": "Unicast" if instance.peers else "Multicast",
+            **({"interface": link} if link else {}),
+            "advertInterval": duration(
+                instance.interval if version == 2 else min(instance.interval, Decimal("40.95"))
+            ),
+            "members": self._members(instance),
         }
-        spec = {
-            field: value for field, value in spec.items() if value or field in ("vrid", "addresses")
-        }
-        if version == 3 and not is_ipv6:
-            is_plain = instance.is_on("v3_checksum_as_v2", self._global.is_on("v3_checksum_as_v2"))
+        if version == 3 and instance.family == 4:
+            is_plain = block.is_on("v3_checksum_as_v2", self._common.has_plain_checksum)
             spec["checksum"] = "RFC9568" if is_plain else "PseudoHeader"
-        if instance.last("use_vmac"):
-            self._note_options(instance.all("use_vmac"))
+            if any(each.words[1:] != ["never"] for each in block.all("old_unicast_checksum")):
+                obstacles += ["it has no old_unicast_checksum"] * bool(instance.peers)
+        if self._has_virtual_mac(instance, held):
             spec["virtualMAC"] = True
-        is_strict = instance.is_on("strict_mode", self._global.is_on("vrrp_strict"))
-        accept = instance.last("accept", "no_accept")
-        if accept.words[0] == "no_accept" if accept else is_strict:
+        if not instance.accepts:
             spec["acceptMode"] = False
-        return spec | self._preemption(instance), entries
-
-    def _addresses(self, instance: Statement, interface: str) -> list[str]:
-        items, excluded = map(instance.items, ("virtual_ipaddress", "virtual_ipaddress_excluded"))
-        addresses = []
-        for item in items + excluded:
-            options = " ".join(item.words[1:]).removeprefix(f"dev {interface}").split()
-            if "dev" in options[:-1] and options[options.index("dev") + 1] != interface:
-                cure = "give it a VirtualRouter of its own, in a group with this one"
-                self._notes.append(item.problem(f"is on another link, and left out; {cure}"))
-                continue
-            if options:
-                self._notes.append(item.problem("its options are not carried over"))
-            if item in excluded:
-                self._notes.append(
-                    item.problem("is in the adverts now, which keepalived may refuse")
-                )
-            addresses.append(item.words[0])
-        return addresses
-
-    def _peers(self, instance: Statement) -> list[Document]:
-        self._note_options(items := instance.items("unicast_peer"))
-        # Unicast listens only to members in any case.
-        instance.last("check_unicast_src")
-        own = instance.text("unicast_src_ip") or self._host.address
-        return [{"address": item.words[0]} for item in items if item.words[0] != own]
-
-    def _member(self, instance: Statement, priority: int, is_unicast: bool) -> Document:
-        source = instance.last("unicast_src_ip", "mcast_src_ip")
-        member: Document = {"node": self._host.node, "priority": priority}
-        if source or (is_unicast and self._host.address):
-            member["address"] = source.value if source else self._host.address
-        elif not self._host.namespace and (is_unicast or not instance.text("interface")):
-            raise Refused(
-                instance.problem("has no unicast_src_ip; give this node's with --address")
+        if not instance.preempts:
+            spec["preempt"] = False
+        if instance.preempt_delay:
+            spec["preemptDelay"] = duration(
+                instance.preempt_delay.quantize(Decimal("0.001"), ROUND_UP)
             )
-        return member
+        return spec | self._routing.fields(block, held, self._macvlans)
 
-    def _interval(self, instance: Statement, version: int) -> Decimal:
-        asked, step = instance.number("advert_int", 1), Decimal("0.01" if version == 3 else 1)
-        interval = max(step, (asked / step).to_integral_value("ROUND_HALF_UP") * step)
-        if interval != asked:
-            self._notes.append(instance.all("advert_int")[-1].problem(f"becomes {interval} s"))
-        return interval
+    def _held(self, instance: Settings, obstacles: list[str]) -> list[Address]:
+        """The first is advertised."""
+        placed = []
+        for each in instance.addresses:
+            each.link = self._macvlans.get(each.link, each.link) or instance.link
+            if each.link:
+                placed.append(each)
+            else:
+                self._notes.append(each.source.ignored("has no dev, and the instance no interface"))
+        held = addresses.usable(placed, self._notes)
+        if not any(each.ip.version == instance.family for each in held):
+            why = "a VirtualRouter needs at least one"
+            raise _LeftOut(f"it has no virtual IP address (virtual_ipaddress), and {why}")
+        if not held[0].is_advertised:
+            held.sort(key=lambda each: each.ip.version != instance.family)
+            held[0].is_advertised = True
+            obstacles.append("its adverts have to list an address")
+        for each in held:
+            if each.ip.version != instance.family:
+                adverts = f"IPv{instance.family} adverts of version {instance.version}"
+                cause = f"is IPv{each.ip.version}, and moves with the {adverts}, which omit it"
+                self._notes.append(each.source.remark(cause))
+        if instance.family == 6:
+            first = next((a for a in held if a.ip.version == 6 and a.ip.is_link_local), None)
+            if not (first and first.is_advertised):
+                obstacles.append("its IPv6 adverts add a link-local address to keepalived's list")
+            if first:
+                first.is_advertised = True
+        return held
 
-    def _preemption(self, instance: Statement) -> Document:
-        choice, delay = instance.last("preempt", "nopreempt"), instance.last("preempt_delay")
-        refuses = choice if choice and choice.words[0] == "nopreempt" else None
-        if instance.text("state") == "MASTER":
-            for each in filter(None, (refuses, delay)):
+    def _link(self, instance: Settings, held: list[Address]) -> str:
+        """In unicast the adverts follow the routes, so the interface only places the addresses."""
+        links, link = {each.link for each in held}, self._macvlans.get(instance.link, instance.link)
+        if instance.peers and len(links) == 1:
+            link = held[0].link
+        for each in held:
+            if instance.link and each.link != instance.link:
+                cause = f"goes on another link than the adverts, {quoted(each.link)}, as it did"
+                self._notes.append(each.source.remark(cause))
+        return link
+
+    def _members(self, instance: Settings) -> list[Document]:
+        member: Document = {"node": self._host.node, "priority": instance.priority}
+        own = str(instance.source or (instance.peers and self._host.address) or "")
+        if own:
+            member["address"] = own
+        elif instance.peers and not self._host.namespace:
+            cause = "has no unicast_src_ip; give this node's with --address"
+            raise Refused(instance.block.problem(cause))
+        # Unicast listens only to members in any case.
+        instance.block.all("check_unicast_src")
+        peers = dict.fromkeys(map(str, instance.peers))
+        return [member, *({"address": peer} for peer in peers if peer != own)]
+
+    def _has_virtual_mac(self, instance: Settings, held: list[Address]) -> bool:
+        lines = instance.block.all("use_vmac") if instance.link else []
+        for line in lines:
+            if any(":" in word for word in line.words[1:3]) and not instance.is_strict:
                 self._notes.append(
-                    each.problem("is left out, as keepalived does with state MASTER")
+                    line.loss("its MAC is not carried over; ours is the standard one")
                 )
-            return {}
-        waits = {"preemptDelay": duration(instance.number("preempt_delay", 0))} if delay else {}
-        return waits | ({"preempt": False} if refuses else {})
+            elif line.words[1:]:
+                self._notes.append(
+                    line.remark("the macvlan gets another name; mind firewall rules")
+                )
+        others = [a for a in held if a.link != instance.link or a.ip.version != instance.family]
+        everywhere = instance.block.last("use_vmac_addr")
+        if lines:
+            for each in others:
+                if each.options.pop("use_vmac", None) is None and not everywhere:
+                    self._notes.append(each.source.remark("gets a virtual MAC too"))
+        elif everywhere and others:
+            self._notes.append(everywhere.loss("only a whole router can have a virtual MAC"))
+        return bool(lines)
 
-    def _in_group(self, instance: Statement, spec: Document) -> Document:
-        if not (group := self._groups.get(instance.value)):
-            return spec
-        grouped = spec | {"group": _name(group.value)}
-        is_first = grouped["group"] not in self._agreed
-        if is_first and (hooks := spec.get("hooks", []) + self._scripts.hooks(group, 0)):
-            grouped["hooks"] = hooks
-        parse(RouterSpec, spec, "spec")
-        try:
-            self._agreed.check(parse(RouterSpec, grouped, "spec"))
-        except Refused as refused:
-            self._notes.append(instance.problem(f"is left out of its sync group: {refused}"))
-            return spec
-        return grouped
-
-    def _note_options(self, statements: list[Statement]) -> None:
-        self._notes += (
-            s.problem("its options are not carried over") for s in statements if s.words[1:]
+    def _add_programs(self, instance: Settings, spec: Document) -> None:
+        block, member = instance.block, spec["members"][0]
+        group = self._groups.of(block)
+        member["priority"], checks = self._scripts.priority_and_checks(
+            block, group, instance.priority
         )
+        hooks = self._scripts.hooks(block) + self._mail.hooks(block)
+        if group and self._groups.admit(block, spec):
+            spec["group"] = self._group_names[group.value]
+            if self._groups.is_first(block):
+                hooks += self._scripts.hooks(group) + self._mail.hooks(group)
+        if member["priority"] == OWNER and not block.last("priority"):
+            cause = "state MASTER without a priority gives 255, the address owner's"
+            self._notes.append(block.remark(f"{cause}, as in keepalived"))
+        spec |= {name: found for name, found in (("checks", checks), ("hooks", hooks)) if found}
+
+    def _claim(self, name: str, instance: Settings, spec: Document) -> None:
+        try:
+            parsed = parse(RouterSpec, spec, "spec")
+            rival = self._claims.rival(parsed, parsed.node_members.values(), instance.vrid)
+            if rival and spec.get("adopt") and self._spare_vrids:
+                spec["vrid"] = self._spare_vrids.pop()
+                cause = f"gets the VRID {spec['vrid']}, since {instance.vrid} is used by {rival}"
+                self._notes.append(instance.block.remark(cause))
+                parsed = parse(RouterSpec, spec, "spec")
+            self._claims.check(parsed)
+        except Refused as refused:
+            self._groups.withdraw(instance.block)
+            raise _LeftOut(str(refused)) from None
+        self._claims.add(name, parsed)

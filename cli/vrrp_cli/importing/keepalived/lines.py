@@ -1,72 +1,121 @@
 """A keepalived.conf's lines, with includes, variables and conditions worked out."""
 
+import codecs
 import glob
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from vrrp_api.documents import read_text
+from vrrp_api.documents import decode_text, read_bytes
 from vrrp_api.problems import Problem, Refused, quoted
 
 MOST_LINES, MOST_DEPTH, _LONGEST_LINE = 100_000, 16, 10_000
+BLANKS = " \t\f\v"
 _MOST_CHARACTERS = 4 << 20
-_DEFINITION = re.compile(r"\$([A-Za-z_]\w*)=(.*)", re.DOTALL)
-_USE = re.compile(r"\$\{(\w+)\}|\$(\w+)(?=\s|$)")
-# Once a quote is not closed no later one is, and to try each would take quadratic time.
-_BEFORE_COMMENT = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|[^#!"])*+[^#!]*""")
+_KEEPALIVEDS_LONGEST_LINE = 1022
+_DEFINITION = re.compile(r"\$([A-Za-z_]\w*)=[ \t]*(.*)", re.DOTALL | re.ASCII)
+_USE = re.compile(r"\$\{(\w+)\}|\$(\w+)(?=[ \t,)]|$)", re.ASCII)
+_RANDOM = re.compile(r"\$\{_RANDOM(?: +(\d{1,9})(?: +(\d{1,9}))?)?\}|\$_RANDOM(?=[ \t,)]|$)")
+_QUOTE_OR_COMMENT = re.compile(r"""("(?:\\.|[^"])*+"?)|\\([#!])|(\\.)|[#!].*""")
 _INCLUDE = re.compile(r"include[rmwba]?\s+(.+)")
-_REPEAT = re.compile(r"~(SEQx?|LST)\(\s*(\w+)\s*,([^)]*)\)\s*(.*)")
+# A brace outside quotes stands as if on a line of its own, and so does what follows it.
+_PIECE = re.compile(r'[{}]|(?:"[^"]*+(?:"|$)|[^{}"])++')
+_DIRECTIVE = re.compile(r"\s*+(?:[@~]|\$\w+=|include[rmwba]?\s)")
+_REPEAT = re.compile(r"~(SEQx?|LST)\s*+\(\s*+(\w+|\{[^{}]*\})\s*,([^)]*)\)\s*(.*)")
 
 
 class Line(NamedTuple):
     place: str
     text: str
+    is_utf8: bool = True
+    """Whether its file is, so that its text gives the bytes that keepalived reads."""
 
 
 class Reader:
     def __init__(self, config_id: str, notes: list[Problem]) -> None:
-        self._notes, self._count, self._size = notes, 0, 0
-        self._variables = {"_INSTANCE": config_id}
+        self._config_id, self._notes, self._count, self._size = config_id, notes, 0, 0
+        self._variables = {"_INSTANCE": config_id, "_HASH": "#", "_BANG": "!"}
 
     def read(self, path: Path, depth: int = 0) -> Iterator[Line]:
         """Raises `Refused`."""
         try:
-            text = read_text(path)
+            content = read_bytes(path)
         except Refused as refused:
             raise Refused(Problem(str(path), str(refused))) from None
+        try:
+            text, is_utf8 = decode_text(content), True
+        except UnicodeDecodeError:
+            text, is_utf8 = content.decode("cp1252", "replace"), False
         self._spend(str(path), characters=len(text))
-        numbered = enumerate(re.split(r"\r\n?|\n", text), 1)
+        if content.startswith(codecs.BOM_UTF8) and text[:1].isalpha():
+            cause = "keepalived ignores this line for its byte order mark, but it is read here"
+            self._notes.append(Problem(f"{path}:1", cause))
+        numbered = enumerate(re.split(r"\r{0,2}\n|\r", text), 1)
         for number, raw in numbered:
-            line = _without_comment(raw)
-            is_definition = line.endswith("\\") and re.match(r"(@\S+\s+)?\$\w+=", line)
+            line = self._cleaned(place := f"{path}:{number}", raw)
+            is_definition = re.match(r"(@\S+\s+)?\$\w+=", line)
             while is_definition and line.endswith("\\") and len(line) <= _LONGEST_LINE:
-                line = f"{line[:-1]}\n{_without_comment(next(numbered, (0, ''))[1])}"
-            yield from self._expand(Line(f"{path}:{number}", line), path.parent, depth)
+                later, raw = next(numbered, (0, ""))
+                line = f"{line[:-1].rstrip(BLANKS)}\n{self._cleaned(f'{path}:{later}', raw)}"
+            yield from self._expand(Line(place, line, is_utf8), path.parent, depth)
+
+    def _cleaned(self, place: str, raw: str) -> str:
+        # keepalived reads its file twice, the second time without the comments and escapes.
+        once = _without_comment(raw[: _LONGEST_LINE + 1])
+        if (text := _without_comment(once)) != once:
+            cause = (
+                "keepalived starts a comment at # or ! even after a backslash; quotes prevent it"
+            )
+            has_brace = re.search("[{}]", once[len(text) :])
+            doubt = ". It may count this line's braces otherwise" if has_brace else ""
+            self._notes.append(Problem(place, cause + doubt))
+        if "\xa0" in re.sub(r'"[^"]*"', "", text) and (text := text.replace("\xa0", " ").strip()):
+            cause = "keepalived takes a no-break space for a letter, but it is read as a blank here"
+            self._notes.append(Problem(place, cause))
+        elif text and len(raw) > _KEEPALIVEDS_LONGEST_LINE:
+            cause = "is read whole here, but keepalived 2.2.7 cuts so long a line and 2.4 drops it"
+            self._notes.append(Problem(place, cause))
+        elif text and raw.endswith("\\") and not text.endswith("\\"):
+            cause = "keepalived 2.2.7 takes the backslash after the comment for part of the line"
+            self._notes.append(Problem(place, f"{cause}; 2.4 does not, nor is it here"))
+        return text
 
     def _expand(self, line: Line, folder: Path, depth: int) -> Iterator[Line]:
-        place, text = line.place, line.text.strip()
+        place, text = line.place, line.text.strip(BLANKS)
         self._spend(place, lines=1, characters=len(text))
         if depth > MOST_DEPTH or len(text) > _LONGEST_LINE:
             limits = f"{MOST_DEPTH} levels or {_LONGEST_LINE} characters a line"
             raise Refused(Problem(place, f"includes or variables go past {limits}"))
         self._variables["_PWD"] = str(folder.absolute())
         if condition := re.match(r"@(\^?)(\S*)\s*(.*)", text, re.DOTALL):
-            if (condition[2] == self._variables["_INSTANCE"]) != bool(condition[1]):
-                yield from self._expand(Line(place, condition[3]), folder, depth + 1)
+            if (condition[2] == self._config_id) != bool(condition[1]):
+                yield from self._expand(line._replace(text=condition[3]), folder, depth + 1)
         elif definition := _DEFINITION.match(text):
-            self._variables[definition[1]] = definition[2]
+            self._variables[definition[1]] = definition[2].removeprefix("\n")
         elif (repeat := _REPEAT.match(text)) and "$" not in repeat[3]:
-            for value in _values(repeat[1], repeat[3], place):
-                self._variables[repeat[2]] = value
-                yield from self._expand(Line(place, repeat[4]), folder, depth + 1)
-        elif (replaced := self._replace(text, repeat.end(3) if repeat else len(text))) != text:
+            for values in _values(repeat[1], repeat[3], place):
+                names = _listed(repeat[2])
+                self._variables.update(zip_longest(names, values[: len(names)], fillvalue=""))
+                self._spend(place, characters=len(names))
+                yield from self._expand(line._replace(text=repeat[4]), folder, depth + 1)
+        elif (
+            replaced := self._replace(line, text, repeat.end(3) if repeat else len(text))
+        ) != text:
             for part in replaced.split("\n"):
-                yield from self._expand(Line(place, part), folder, depth + 1)
+                part = _without_comment(part[: _LONGEST_LINE + 1])
+                yield from self._expand(line._replace(text=part), folder, depth + 1)
         elif include := _INCLUDE.match(text):
-            yield from self._include(place, str(folder / include[1].strip("\"'")), depth)
-        elif text:
-            yield Line(place, text.replace("${_HASH}", "#").replace("${_BANG}", "!"))
+            yield from self._include(place, str(folder / include[1]), depth)
+        else:
+            for piece in _PIECE.finditer(text):
+                if piece.start() and _DIRECTIVE.match(text, piece.start()):
+                    rest = line._replace(text=text[piece.start() :])
+                    yield from self._expand(rest, folder, depth + 1)
+                    break
+                yield line._replace(text=piece[0].strip(BLANKS))
 
     def _spend(self, place: str, *, lines: int = 0, characters: int = 0) -> None:
         self._count, self._size = self._count + lines, self._size + characters
@@ -74,15 +123,27 @@ class Reader:
             limits = f"{MOST_LINES} lines or {_MOST_CHARACTERS >> 20} MiB"
             raise Refused(Problem(place, f"includes or variables go past {limits}"))
 
-    def _replace(self, text: str, end: int) -> str:
-        """One that is not defined stays as it is."""
-        start = _USE.sub(lambda use: self._variables.get(use[1] or use[2], use[0]), text[:end])
-        return start + text[end:]
+    def _replace(self, line: Line, text: str, end: int) -> str:
+        """One that is not defined stays as it is, and so does one of many lines amid a line."""
+
+        def value(use: re.Match[str]) -> str:
+            found = self._variables.get(use[1] or use[2], use[0])
+            return use[0] if "\n" in found and use.end() < len(text) else found
+
+        def middle(use: re.Match[str]) -> str:
+            number = (int(use[1] or 0) + int(use[2] or 32767)) // 2
+            cause = f"keepalived draws a random number at each start; {number} stands for it"
+            self._notes.append(Problem(line.place, cause))
+            return str(number)
+
+        return _USE.sub(value, _RANDOM.sub(middle, text[:end])) + text[end:]
 
     def _include(self, place: str, pattern: str, depth: int) -> Iterator[Line]:
         patterns = _alternatives(pattern)
         self._spend(place, lines=len(patterns), characters=sum(map(len, patterns)))
-        found = [Path(name) for each in patterns for name in sorted(glob.glob(each))]  # noqa: PTH207
+        found: list[Path] = []
+        with suppress(ValueError):
+            found = [Path(name) for each in patterns for name in sorted(glob.glob(each))]  # noqa: PTH207
         if not found:
             self._notes.append(Problem(place, f"include: no file matches {quoted(pattern)}"))
         for path in filter(Path.is_file, found):
@@ -90,8 +151,7 @@ class Reader:
 
 
 def _without_comment(text: str) -> str:
-    before = _BEFORE_COMMENT.match(text[: _LONGEST_LINE + 1].replace("\xa0", " "))
-    return before[0].strip() if before else ""
+    return _QUOTE_OR_COMMENT.sub(lambda m: m[1] or m[2] or m[3] or "", text).strip(BLANKS)
 
 
 def _alternatives(pattern: str) -> list[str]:
@@ -102,15 +162,25 @@ def _alternatives(pattern: str) -> list[str]:
     return patterns
 
 
-def _values(kind: str, arguments: str, place: str) -> Iterator[str]:
-    words = [word.strip() for word in arguments.split(",")]
+def _listed(text: str) -> list[str]:
+    return [word.strip() for word in text.strip().strip("{}").split(",")]
+
+
+def c_number(text: str) -> int:
+    """With 0x for hexadecimal and 0 for octal. Raises `ValueError`."""
+    if not re.fullmatch(r"[-+]?[0-9A-Fa-fxX]{1,20}", text):
+        raise ValueError(text)
+    return int(text, 16 if "x" in text.lower() else 8 if text.lstrip("-+")[0] == "0" else 10)
+
+
+def _values(kind: str, arguments: str, place: str) -> Iterator[list[str]]:
     if kind == "LST":
-        return iter(words)
+        return map(_listed, re.findall(r"(?:^|,)\s*+(\{[^{}]*\}|[^,]*)", arguments))
     try:
-        *rest, end = map(int, words)
-        start = rest[0] if rest else 1 if end > 0 else -1
+        *rest, end = map(c_number, _listed(arguments))
+        start = rest[0] if rest else 1 if end >= 0 else -1
         step = rest[1] if rest[1:] else 1 if end >= start else -1
         numbers = range(start, end + (1 if step > 0 else -1), step)
     except ValueError:
         raise Refused(Problem(place, f"~{kind} needs whole numbers, and a step but 0")) from None
-    return (format(number, "x" if kind == "SEQx" else "d") for number in numbers)
+    return ([format(number, "x" if kind == "SEQx" else "d")] for number in numbers)

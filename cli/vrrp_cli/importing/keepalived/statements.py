@@ -1,17 +1,30 @@
 """A keepalived.conf as a tree. It remembers what has been read, so that the rest can be told."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Decimal
 
 from vrrp_api.problems import Problem, Refused, quoted
-from vrrp_cli.importing.keepalived.lines import MOST_DEPTH, Line
 
 LOST, HARMLESS = "lost", "harmless"
-# An escaped quote opens nothing. To try each for its end would take quadratic time.
-_WORD = re.compile(r"""(?:"(?:\\.|[^"\\])*+"|'[^']*'|\\"|[^\s{}]|(?<=\$)\{[^{}]*\})+|[{}]""")
-_QUOTED = re.compile(r""""((?:\\.|[^"\\])*+)"|'([^']*)'|\\(")""")
+SWITCHES = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False}
+_WHOLE = re.compile(r"\s*[-+]?[0-9]+")
+_DECIMAL = re.compile(r"\+?([0-9]{0,30})(?:\.([0-9]{0,7}))?")
+_MICROSECOND = Decimal("0.000001")
+
+
+def marked(kind: str, note: Problem) -> Problem:
+    """A note with no mark asks the user for a step."""
+    return Problem(note.field, f"({kind}) {note.cause}", kind)
+
+
+def whole(text: str, low: int, high: int, *, lenient: bool = False) -> int | None:
+    """Where it is lenient, keepalived takes the digits that a word begins with, or else 0."""
+    digits = _WHOLE.match(text[:30])
+    number = int(digits[0]) if digits else 0
+    is_clean = text == (digits[0] if digits else "")
+    return number if low <= number <= high and (is_clean or lenient) else None
 
 
 @dataclass(eq=False)
@@ -24,6 +37,7 @@ class Statement:
     """From the keyword on, with its quotes and backslashes."""
     position: int = 0
     """Grows in the order in which keepalived reads."""
+    is_utf8: bool = True
     _found: dict[tuple[str, ...], list["Statement"]] = field(default_factory=dict)
 
     def all(self, *keywords: str) -> list["Statement"]:
@@ -42,29 +56,37 @@ class Statement:
     def items(self, keyword: str) -> list["Statement"]:
         return [item for block in self.all(keyword) for item in block.all()]
 
-    def text(self, keyword: str, default: str = "") -> str:
-        found = self.last(keyword)
-        return found.value if found else default
-
-    def number(self, keyword: str, default: int | Decimal) -> Decimal:
-        if not (found := self.last(keyword)):
-            return Decimal(default)
-        return found.as_number(found.value)
-
     def is_on(self, keyword: str, default: bool = False) -> bool:
-        found = self.last(keyword)
-        return found.words[1:2] not in (["off"], ["false"], ["no"]) if found else default
+        for each in reversed(self.all(keyword)):
+            if (switch := SWITCHES.get(each.words[1]) if each.words[1:] else True) is not None:
+                return switch
+        return default
 
     @property
     def value(self) -> str:
-        if len(self.words) < 2:
-            raise Refused(self.problem("needs a value"))
-        return self.words[1]
+        return self.word(1)
 
-    def as_number(self, text: str) -> Decimal:
-        if not re.fullmatch(r"[-+]?\d{1,9}(\.\d{1,9})?", text):
-            raise Refused(self.problem(f"{quoted(text)} is not a number"))
-        return Decimal(text)
+    def word(self, at: int) -> str:
+        """Raises `Refused`, since keepalived too ends at a missing value."""
+        if len(self.words) <= at:
+            raise Refused(self.problem("needs a value"))
+        return self.words[at]
+
+    def whole(self, low: int, high: int, at: int = 1, lenient: bool = False) -> int | None:
+        """None where keepalived ignores it."""
+        return whole(self.word(at), low, high, lenient=lenient)
+
+    def seconds(self, low: Decimal | int, high: Decimal | int) -> Decimal | None:
+        """None where keepalived ignores it."""
+        if not (digits := _DECIMAL.match(self.value)) or self.value.startswith("-"):
+            return None
+        if digits[0] == self.value or len(digits[2] or "") >= 6:
+            number = Decimal(f"0{digits[1]}.{digits[2] or 0}")
+        else:
+            # keepalived drops the point and pads with zeros, so "2s" is two microseconds.
+            number = int(f"0{digits[1]}{digits[2] or ''}") * _MICROSECOND
+        number = min(number, Decimal(high) + 1).quantize(_MICROSECOND, ROUND_HALF_UP)
+        return number if low <= number <= high else None
 
     def problem(self, cause: str) -> Problem:
         """It names only the first word, since another may be a password."""
@@ -72,52 +94,15 @@ class Statement:
 
     def loss(self, cause: str) -> Problem:
         """A note that keepalived does something here which the result does not."""
-        return Problem(self.place, f"({LOST}) {self.problem(cause).cause}", LOST)
+        return marked(LOST, self.problem(cause))
 
     def remark(self, cause: str) -> Problem:
         """A note that asks for nothing."""
-        return Problem(self.place, f"({HARMLESS}) {self.problem(cause).cause}", HARMLESS)
+        return marked(HARMLESS, self.problem(cause))
+
+    def ignored(self, why: str) -> Problem:
+        return self.remark(f"{why}, so keepalived ignores it too")
 
     def unread(self) -> Iterator["Statement"]:
         for child in self.children:
             yield from child.unread() if child.is_read else [child]
-
-
-def split(text: str) -> list[str]:
-    return [_unquoted(word) for word in _WORD.findall(text)]
-
-
-def _unquoted(word: str) -> str:
-    return _QUOTED.sub(
-        lambda m: m[3] or m[2] if m[1] is None else re.sub(r"\\(.)", r"\1", m[1]), word
-    )
-
-
-def tree(lines: Iterable[Line]) -> Statement:
-    """Raises `Refused`."""
-    blocks = [Statement("", ["keepalived.conf"])]
-    for position, (place, text) in enumerate(lines):
-        current, end = None, 0
-        for match in _WORD.finditer(text):
-            if (word := match[0]) == "{":
-                # It may be on the line after its keyword.
-                if not blocks[-1].children or len(blocks) > MOST_DEPTH:
-                    raise Refused(Problem(place, "a { follows no keyword, or is nested too deep"))
-                blocks.append(blocks[-1].children[-1])
-                current = None
-            elif word == "}":
-                if len(blocks) == 1:
-                    raise Refused(Problem(place, "a } closes nothing"))
-                blocks.pop()
-                current = None
-            elif current:
-                current.words.append(_unquoted(word))
-                current.line += text[end : match.end()]
-            else:
-                blocks[-1].children.append(
-                    current := Statement(place, [_unquoted(word)], line=word, position=position)
-                )
-            end = match.end()
-    if len(blocks) > 1:
-        raise Refused(blocks[-1].problem("its { is never closed"))
-    return blocks[0]
