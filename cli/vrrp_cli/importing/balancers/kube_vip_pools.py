@@ -101,9 +101,8 @@ class Pools:
             self._notes.append(draft.problem(f"{draft.name} {bgp_advice(peers)}"))
         for key in self._data:
             scope = key.removeprefix("interface-")
-            if scope not in (key, _GLOBAL, *self._keys) and self._links(scope) != self._links(
-                _GLOBAL
-            ):
+            has_no_pool = scope not in (key, _GLOBAL) and scope not in self._keys
+            if has_no_pool and self._links(scope) != self._links(_GLOBAL):
                 cause = "is not carried over for new Services, since the namespace has no pool"
                 self._note(key, f"{cause} of its own")
         return made
