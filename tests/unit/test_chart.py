@@ -33,6 +33,8 @@ def test_on_openshift_only_the_speaker_gets_an_scc_and_that_follows_its_pod():
     assert scc["volumes"] == ["configMap", "hostPath", "projected"]
     allowed = {name for name, value in scc.items() if name.startswith("allow") and value is True}
     assert allowed == {"allowHostNetwork", "allowHostPorts", "allowHostDirVolumePlugin"}
+    # OpenShift's CRD requires these, although they say nothing.
+    assert (scc["priority"], scc["defaultAddCapabilities"]) == (0, [])
     users = [name for name, each in made.items() if "securitycontextconstraints" in str(each)]
     assert users == ["Role/kube-vrrp-speaker"]
     assert "runAsUser" not in str(made["Deployment/kube-vrrp-operator"])

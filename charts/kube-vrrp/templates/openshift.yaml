@@ -12,6 +12,7 @@ kind: SecurityContextConstraints
 metadata:
   name: kube-vrrp-speaker
   labels: {{- include "kube-vrrp.labels" "speaker" | nindent 4 }}
+priority: 0
 allowHostNetwork: true
 allowHostPorts: {{ not (empty (include "kube-vrrp.metricsPort" .)) }}
 allowHostDirVolumePlugin: true
@@ -21,6 +22,7 @@ allowPrivilegedContainer: false
 allowPrivilegeEscalation: false
 readOnlyRootFilesystem: true
 allowedCapabilities: {{ toJson $context.capabilities.add }}
+defaultAddCapabilities: []
 requiredDropCapabilities: [ALL]
 seccompProfiles: [runtime/default]
 volumes: {{ $volumes | uniq | sortAlpha | toJson }}
