@@ -147,14 +147,15 @@ def assert_keepalived_comes_to(priorities, text, site):
 
 def test_a_group_that_waits_for_its_first_results_tells_of_no_fault(site, tmp_path):
     tell = script(tmp_path / "tell", f'echo "$1 $2 $3 $4" >>{tmp_path}/told')
-    text = block("vrrp_script s", "script true", "interval 0.2", "rise 5")
+    text = block("vrrp_script s", f'script "test -e {tmp_path}/up"', "interval 0.3", "fall 100")
     text += block("vrrp_sync_group g", block("group", "r1", "r2"), f"notify {tell}")
     made = Import(tmp_path, a=text + instances([[], [block("track_script", "s")]]))
     (told := tmp_path / "told").touch()
     site.a.file.write_text(made.file.read_text())
     site.start("a", f"--program-dir={made.out}/programs")
+    site.a.wait_until("r1", state="Fault", reason="GroupFault")
+    (tmp_path / "up").touch()
     wait_for(lambda: "MASTER" in told.read_text(), "the hook")
-    assert "r1: Fault (GroupFault)" in site.a.log.read_text()
     assert told.read_text().removeprefix("GROUP g BACKUP 0\n") == "GROUP g MASTER 0\n"
 
 

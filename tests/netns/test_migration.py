@@ -10,13 +10,15 @@ import pytest
 from tests.conftest import require_root_and
 from tests.importing import Import, block, instance, script, within_the_unit
 from tests.netns.keepalived import Keepalived
-from tests.netns.site import VIP, run
+from tests.netns.site import VIP, ip, run
 from vrrp_cli.lab.sessions import answerer
 from vrrp_cli.lab.waiting import wait_for
 
 GUIDE = (Path(__file__).parents[2] / "docs/migration.md").read_text()
 PASSWORD = block("authentication", "auth_type PASS", "auth_pass longer-than-eight")
 FAST = "version 3\nadvert_int 0.2"
+ROUTED = block("virtual_routes", "203.0.113.0/24 via 192.0.2.20 table 7")
+ROUTED += block("virtual_rules", f"from {VIP} table 7 priority 700")
 
 
 def start_keepalived(site, texts):
@@ -55,7 +57,7 @@ def test_a_group_is_taken_over_in_place(site, transport):
 
     def text(node, priority):
         peers = [each.host.address for name, each in site.speakers.items() if name != node]
-        lines = [FAST, f"priority {priority}", block("track_script", "up")]
+        lines = [FAST, f"priority {priority}", ROUTED, block("track_script", "up")]
         lines += [
             f'notify "{tell} {node}"',
             block("unicast_peer", *peers) * (transport == "unicast"),
@@ -85,9 +87,15 @@ def test_a_group_is_taken_over_in_place(site, transport):
     assert (outcome.lost, outcome.holders) == (0, ["a"])
     assert wait_for(told.read_text, "the hook") == "MASTER 150\n"
 
+    def routing(speaker):
+        shown = ip(speaker.host, "route show table all") + ip(speaker.host, "rule")
+        return shown.count("203.0.113.0/24"), shown.count(f"from {VIP} lookup 7")
+
+    wait_for(lambda: routing(site.a) == (1, 1), "the route and the rule to be there once")
     (folder / "a.down").touch()
     site.prober.wait_for_holder("b")
     site.wait_for_holders("b")
+    wait_for(lambda: (routing(site.a), routing(site.b)) == ((0, 0), (1, 1)), "the routing to move")
     wait_for(lambda: told.read_text() == "MASTER 150\nFAULT 150\n", "the hook for the fault")
     site.b.signal_both(signal.SIGKILL)
     site.wait_for_holders("c")

@@ -6,7 +6,6 @@ from vrrp_cli.importing.keepalived.commands import Command, Commands
 from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.keepalived.statements import Statement
 from vrrp_cli.importing.keepalived.trackers import Trackers
-from vrrp_cli.importing.keepalived.trackers import duration as duration
 from vrrp_cli.importing.keepalived.tracking import Tracking
 from vrrp_cli.importing.result import Document
 
@@ -42,7 +41,7 @@ class Scripts:
         """`priority` is the configured one. The result is that with all checks passing."""
         return self._tracking.priority_and_checks(instance, group, priority)
 
-    def hooks(self, block: Statement, _priority: int = 0) -> list[Document]:
+    def hooks(self, block: Statement) -> list[Document]:
         """Of an instance or a sync group, in the order in which keepalived starts them."""
         is_group = block.words[0] == "vrrp_sync_group"
         deleted = [] if is_group else block.all("notify_deleted")
