@@ -27,6 +27,11 @@ def wait_for_event(kube, name, reason):
     return until(message, f"{reason} on {name}")
 
 
+def is_left_over(node, address):
+    """A speaker's addresses have a lifetime."""
+    return address in node.run("ip", "-o", "address", "show", "to", address, "permanent")
+
+
 def test_a_service_answers_on_its_own_ports_alone_and_outlives_a_node(kube):
     for document in (pool(), service()):
         kube.apply_document(document)
@@ -107,10 +112,10 @@ def test_assignments_last_and_trouble_is_named_and_passes(kube):
     kube.install("defaultLoadBalancer=true")
     try:
         wait_for_event(kube, "inherited", "NotAnnounced")
+        kube.nodes["b"].run("ip", "address", "add", "192.0.2.133/32", "dev", "eth0")
         either = {"anyOf": [{"matchLabels": inherited["metadata"]["labels"]}]}
-        kube.apply_document(
-            pool("theirs", ["192.0.2.132/30"], autoAssign=False, serviceSelector=either)
-        )
+        settings = {"autoAssign": False, "serviceSelector": either, "template": {"adopt": True}}
+        kube.apply_document(pool("theirs", ["192.0.2.132/30"], **settings))
         kube.apply_document(pool(addresses=["192.0.2.100", "192.0.2.119-192.0.2.121"]))
         assert wait_for_address(kube, "classless") == "192.0.2.121"
         kube.apply_document(service("twin", {"share": "s"}, ports=[{"port": 443}]))
@@ -121,11 +126,14 @@ def test_assignments_last_and_trouble_is_named_and_passes(kube):
         assert address_of(kube, "theirs") is None
         row = lambda: kube.kubectl("get", "addresspool", "lan", "--no-headers").stdout.split()  # noqa: E731
         until(lambda: row()[2:5] == ["4", "0", "Accepted"], "the usage")
-        until(lambda: kube.holders("192.0.2.133"), "the inherited address")
+        kube.settled(until(lambda: router_of(kube, "192.0.2.133"), "the inherited router"))
+        until(lambda: not is_left_over(kube.nodes["b"], "192.0.2.133"), "its adoption")
+        assert kube.holders("192.0.2.133")
         status = json.loads(kube.kubectl("get", "service", "inherited", "-o", "json").stdout)[
             "status"
         ]
         # The API server fills the mode in, so the other controller's entry is not rewritten.
         assert status["loadBalancer"]["ingress"] == [ingress[0] | {"ipMode": "VIP"}]
     finally:
+        kube.nodes["b"].run("ip", "address", "flush", "to", "192.0.2.133", "permanent")
         kube.install()

@@ -69,9 +69,8 @@ class ServiceWriter:
         for key, allocation in allocations.items():
             seen, status = services[key], dict[str, object]()
             addresses = allocation.status(seen.input.addresses, self._memory.addresses(key))
-            is_wrong = addresses != seen.input.addresses or (
-                seen.is_proxied and allocation.addresses
-            )
+            has_wrong_mode = seen.is_proxied and allocation.addresses
+            is_wrong = addresses != seen.input.addresses or has_wrong_mode
             if is_wrong and not self.contests.holds_back(seen.uid, addresses, now):
                 ingress = [{"ip": ip, "ipMode": "VIP"} for ip in addresses]
                 status["loadBalancer"] = {"ingress": ingress or None}
@@ -107,9 +106,8 @@ class ServiceWriter:
         for key, (allowed, _, ports, waiting) in allocations.items():
             claim, has = claims[key], self._memory.addresses(key) + landed.get(key, ())
             kept, waiting = (tuple(ip for ip in ips if ip in has) for ips in (allowed, waiting))
-            self._memory.records[services[key].uid] = Record(
-                kept + waiting, Past(kept, claim.ports)
-            )
+            record = Record(kept + waiting, Past(kept, claim.ports))
+            self._memory.records[services[key].uid] = record
             if kept and kept == claim.addresses and ports is None:
                 holders.append(claim)
             elif kept:

@@ -166,6 +166,10 @@ services = st.fixed_dictionaries(
             names.POOL_ANNOTATION,
             names.SHARE_ANNOTATION,
             names.ADDRESSES_ANNOTATION,
+            "metallb.io/loadBalancerIPs",
+            "metallb.io/address-pool",
+            "metallb.universe.tf/allow-shared-ip",
+            "kube-vip.io/loadbalancerIPs",
             namespace=st.sampled_from(["tenant", "neighbour", "unknown"]),
         ),
         "spec": _sometimes(

@@ -256,10 +256,8 @@ class Allocator:
         elif ip in self._reserved:
             raise Refused(Problem(source, f"{ip} belongs to {self._reserved[ip]}", "AddressInUse"))
         else:
-            others, pool = (
-                users + self._waiting.get(ip, []),
-                self._pools.get(self._pool_of(ip) or ""),
-            )
+            others = users + self._waiting.get(ip, [])
+            pool = self._pools.get(self._pool_of(ip) or "")
             # A key can be guessed, so it does not let a namespace in by itself.
             is_in = any(other.namespace == service.namespace for other in users)
             may_cross = is_in or bool(pool and pool.spec.share_across_namespaces)
