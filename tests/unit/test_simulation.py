@@ -17,9 +17,10 @@ from vrrp_speaker.protocol.trailer import Authenticator
 SEEDS = range(600)
 
 
-@pytest.mark.parametrize("batch", range(4))
+# Small batches let the workers end together.
+@pytest.mark.parametrize("batch", range(20))
 def test_any_mix_of_faults_attacks_and_changes_ends_well(batch):
-    for seed in SEEDS[batch * 150 : (batch + 1) * 150]:
+    for seed in SEEDS[batch::20]:
         try:
             play(seed)
         except Violation as violation:
