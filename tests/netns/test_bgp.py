@@ -177,6 +177,14 @@ def test_frr_has_a_route_for_each_kind_of_vip_only_while_it_is_published(racks, 
             order(driver, PUBLISH._replace(serial=3))
             wait_for_routes(ips)
             order(driver, LET_GO)
+            wait_for_routes(set())
+            # A claim adopts what another program has left.
+            for each in planned.addresses if kind in ("routed", "on the LAN") else ():
+                ip(host, f"address add {each} dev eth0" + " nodad" * (":" in each))
+            prepare(driver, publishing(kind, adopts=True))
+            order(driver, PUBLISH)
+            wait_for_routes(ips)
+            order(driver, LET_GO)
             driver.host.forget("r")
             verdict(driver)
             assert (everything(host), "vr" in ip(host, "link")) == (before, False)

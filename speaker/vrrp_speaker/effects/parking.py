@@ -70,11 +70,7 @@ class Parking:
         if link.number == LOOPBACK:
             return True
         is_named = config.interface or config.interfaces or str(cidr) in config.address_links
-        # A leftover is adopted where it is, and parked afterwards.
-        is_left = any(
-            a.link == link.number for a in placement.leftovers.addresses if a.cidr.ip == cidr.ip
-        )
-        if is_named or is_left or config.has_cloud or placement.facing.has_lost:
+        if is_named or config.has_cloud or placement.facing.has_lost:
             return False
         is_around_own = any(own.cidr.ip in cidr.network for own in self._view.own_on(link.number))
         return not (is_around_own or hops.is_neighbour(cidr.ip, link, self._view))

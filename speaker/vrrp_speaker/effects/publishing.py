@@ -6,7 +6,8 @@ an IPv6 one is collected late. So each route comes from a host address on loopba
 A VIP on a link that is up gives FRR a second route for the same prefix, and it passes on only one.
 FRR 10 takes the oldest, and reads loopback first when it starts. FRR 8.4 takes that of loopback,
 but drops the newest whichever address is removed. So such a VIP is off its link while its route
-comes or goes, and the parking link takes its packets for that moment.
+comes or goes, and the parking link takes its packets for that moment. A claim needs none of that,
+since this effect comes before the one that adds the VIPs.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -70,7 +71,9 @@ class Publishing:
             self._check(holding, cidrs)
             self._publications.setdefault(holding, _Publication(holding))
         if publication := self._publications.get(holding):
-            publication.wanted = [self._vips.prepare_route(cidr.ip) for cidr in cidrs]
+            # A leftover on a link is not ours to take off, so its route waits for the adoption.
+            left = {a.cidr.ip for a in holding.placement.leftovers.addresses if a.link != LOOPBACK}
+            publication.wanted = [self._vips.prepare_route(c.ip) for c in cidrs if c.ip not in left]
 
     def acquire(self, holdings: Sequence[Holding], now: float) -> Setbacks:
         setbacks: Setbacks = {}
@@ -127,7 +130,7 @@ class Publishing:
 
     def _change(self, publication: _Publication) -> Iterator[list[Vip]]:
         changing = publication.changing
-        if exposed := self._exposed(publication.holding, set(map(_ip, changing))):
+        if exposed := self._exposed(changing):
             addresses = (Address(self._parking.link, ip_interface(_ip(vip))) for vip in exposed)
             publication.stand_ins += map(self._vips.prepare, addresses)
             self._hold(publication, publication.stand_ins)
@@ -143,15 +146,11 @@ class Publishing:
             yield exposed
             self._drop_stand_ins(publication)
 
-    def _exposed(self, holding: Holding, ips: set[IP]) -> list[Vip]:
-        """The VIPs that a daemon sees on their links. An heir finds those as they should be."""
-        has_left = holding.order.has_left_virtual_mac
-        found = (
-            self._vips.held_as(Address(carrier.number, cidr))
-            for cidr, carrier in (holding.placement.links if has_left else holding.carriers).items()
-            if cidr.ip in ips and carrier.number not in (self._parking.link, LOOPBACK)
-        )
-        return [] if self._is_heir() else [vip for vip in found if vip and not vip.is_taken_over]
+    def _exposed(self, routes: set[Vip]) -> list[Vip]:
+        """Their VIPs that a daemon sees on a link. An heir finds those as they should be."""
+        held = () if self._is_heir() else self._vips.held_with({each.packed for each in routes})
+        unseen = (self._parking.link, LOOPBACK)
+        return [vip for vip in held if vip.address.link not in unseen and not vip.is_taken_over]
 
     def _hold(self, publication: _Publication, vips: list[Vip]) -> None:
         for error in self._vips.hold([(publication, vip) for vip in vips]).values():

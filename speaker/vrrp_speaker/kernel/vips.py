@@ -185,6 +185,11 @@ class Vips:
         """The held VIP that is this same address to the kernel."""
         return next(iter(self._same_as(address)), None)
 
+    def held_with(self, ips: set[bytes]) -> list[Vip]:
+        return (
+            [vip for vip in self._owners if vip.packed in ips] if any(map(self.holds, ips)) else []
+        )
+
     def note_foreign(self, address: Address) -> None:
         for vip in self._same_as(address):
             vip.is_taken_over = True
