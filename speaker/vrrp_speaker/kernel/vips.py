@@ -153,12 +153,12 @@ class Vips:
         self._owners: dict[Vip, set[Hashable]] = {}
         self._route_users: Counter[bytes] = Counter()
         self._ipv4_by_link: Counter[int] = Counter()
-        self._links_by_ip: dict[bytes, int] = {}
-        """The number of links on which each IP address is held."""
+        self._by_ip: dict[bytes, list[Vip]] = {}
+        """An IP address may be held on several links."""
 
     def holds(self, ip: bytes) -> bool:
         """Any thread may ask this."""
-        return ip in self._links_by_ip
+        return ip in self._by_ip
 
     @property
     def ipv4_links(self) -> KeysView[int]:
@@ -186,9 +186,7 @@ class Vips:
         return next(iter(self._same_as(address)), None)
 
     def held_with(self, ips: set[bytes]) -> list[Vip]:
-        return (
-            [vip for vip in self._owners if vip.packed in ips] if any(map(self.holds, ips)) else []
-        )
+        return [vip for ip in ips for vip in self._by_ip.get(ip, ())]
 
     def note_foreign(self, address: Address) -> None:
         for vip in self._same_as(address):
@@ -199,7 +197,7 @@ class Vips:
         for owner, vip in claims:
             if vip not in self._owners:
                 self._owners[vip] = set()
-                self._links_by_ip[vip.packed] = self._links_by_ip.get(vip.packed, 0) + 1
+                self._by_ip.setdefault(vip.packed, []).append(vip)
                 self._count(vip, 1)
                 if vip.route:
                     self._route_users[vip.route] += 1
@@ -245,9 +243,9 @@ class Vips:
             if vip.is_route and vip.is_ipv6:
                 route = _route(vip.address, self._mark, _RTPROT_ANY)
                 self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, route)])
-        self._links_by_ip[vip.packed] -= 1
-        if not self._links_by_ip[vip.packed]:
-            del self._links_by_ip[vip.packed]
+        self._by_ip[vip.packed].remove(vip)
+        if not self._by_ip[vip.packed]:
+            del self._by_ip[vip.packed]
         if vip.route:
             self._route_users[vip.route] -= 1
             if not self._route_users[vip.route]:
@@ -285,7 +283,7 @@ class Vips:
 
     def _same_as(self, address: Address) -> list[Vip]:
         if address.cidr.version == 6 and self.holds(address.cidr.packed):
-            return [vip for vip in self._owners if vip.is_same_as(address)]
+            return [vip for vip in self._by_ip[address.cidr.packed] if vip.is_same_as(address)]
         vip = self._known.get(address)
         return [vip] if vip and vip in self._owners else []
 
