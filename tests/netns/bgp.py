@@ -20,9 +20,9 @@ from vrrp_cli.lab.waiting import wait_for
 
 GUIDE = (Path(__file__).parents[2] / "docs/bgp.md").read_text()
 ROUTED, ROUTED6 = "203.0.113.10", "2001:db8:100::10"
-_GATEWAYS = ("192.0.2.254", "2001:db8::fe")
+GATEWAYS = ("192.0.2.254", "2001:db8::fe")
 _FAR_GATEWAYS = ("198.51.100.254", "2001:db8:f::fe")
-_CLIENTS_GATEWAYS = ("10.0.0.254", "2001:db8:c::fe")
+CLIENT, CLIENTS_GATEWAYS = ("10.0.0.20", "2001:db8:c::20"), ("10.0.0.254", "2001:db8:c::fe")
 _UPSTREAM = """
 router id 192.0.2.254;
 protocol device {}
@@ -94,19 +94,16 @@ class Frr(Daemon):
         return run(self.host, "vtysh", "--vty_socket", self.folder, "-c", command)
 
 
-class Racks(Site):
-    def __init__(self, lan, folder, stack):
-        super().__init__(lan, folder)
-        self._stack, self.daemons = stack, {}
-        self.upstream = lan.add_host("upstream", f"{_GATEWAYS[0]}/24")
-        self.upstream.add_address(f"{_GATEWAYS[1]}/64")
-        self.own = {n: (s.host.address, ipv6(s.host)) for n, s in self.speakers.items()}
-        self._gateways = dict.fromkeys("ab", _GATEWAYS) | {"c": _FAR_GATEWAYS}
-        self.own["c"] = ("198.51.100.3", "2001:db8:f::3")
-        self._move(self.c.host, "eth1", self.own["c"], _FAR_GATEWAYS)
-        self._move(self.client, "eth2", ("10.0.0.20", "2001:db8:c::20"), _CLIENTS_GATEWAYS)
-        for host in (self.a.host, self.b.host):
-            _route_by(host, _GATEWAYS)
+class Peering:
+    """An upstream router on the first switch, and the daemons of the nodes that peer with it."""
+
+    def __init__(self, lan, nodes, folder, stack):
+        self.folder, self._stack, self.daemons = folder, stack, {}
+        self._hosts = {host.name: host for host in nodes}
+        self.own = {host.name: (host.address, ipv6(host)) for host in nodes}
+        self._gateways = dict.fromkeys(self.own, GATEWAYS)
+        self.upstream = lan.add_host("upstream", f"{GATEWAYS[0]}/24")
+        self.upstream.add_address(f"{GATEWAYS[1]}/64")
         for name in ("ipv4/ip_forward", "ipv6/conf/all/forwarding"):
             sysctl(self.upstream, name, 1)
 
@@ -120,14 +117,14 @@ class Racks(Site):
 
     def start_daemon(self, name, kind):
         values = zip(
-            ("192.0.2.1", "2001:db8::1", *_GATEWAYS),
+            ("192.0.2.1", "2001:db8::1", *GATEWAYS),
             (*self.own[name], *self._gateways[name]),
             strict=True,
         )
         text = example(kind.language)
         for theirs, ours in values:
             text = re.sub(rf"{re.escape(theirs)}\b", ours, text)
-        self.daemons[name] = self._daemon(kind, self.speakers[name].host)
+        self.daemons[name] = self._daemon(kind, self._hosts[name])
         self.daemons[name].start(text)
 
     def wait_for_sessions(self, names):
@@ -163,6 +160,32 @@ class Racks(Site):
         wanted = {f"{vip}/{128 if ':' in vip else 32}": name for vip in vips}
         wait_for(lambda: self.announced() == wanted, f"the routes {wanted}", period=0.1)
 
+    def move_behind(self, lan, host, link, addresses, gateways):
+        """Put the host on a network of its own, behind the upstream router's `link`."""
+        switch = lan.add_switch(link)
+        self.upstream.add_link(link, switch, *_with_lengths(gateways))
+        ip(lan.switch, f"link set to-{host.name} master {link}")
+        ip(host, "address flush dev eth0 scope global")
+        for cidr in _with_lengths(addresses):
+            host.add_address(cidr)
+        _route_by(host, gateways)
+
+    def _daemon(self, kind, host):
+        # FRR's daemons become the user frr, who cannot reach pytest's folders.
+        folder = self._stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        return kind(host, Path(folder), self.folder / f"{host.name}-daemon.log")
+
+
+class Racks(Site, Peering):
+    def __init__(self, lan, folder, stack):
+        Site.__init__(self, lan, folder)
+        Peering.__init__(self, lan, [s.host for s in self.speakers.values()], folder, stack)
+        self.own["c"], self._gateways["c"] = ("198.51.100.3", "2001:db8:f::3"), _FAR_GATEWAYS
+        self.move_behind(lan, self.c.host, "eth1", self.own["c"], _FAR_GATEWAYS)
+        self.move_behind(lan, self.client, "eth2", CLIENT, CLIENTS_GATEWAYS)
+        for host in (self.a.host, self.b.host):
+            _route_by(host, GATEWAYS)
+
     def router(self, name="r", nodes="abc", **changes):
         members = [{"node": node, "address": self.own[node][0]} for node in nodes]
         spec = {"addresses": [ROUTED, ROUTED6], "publishRoutes": True, "members": members}
@@ -172,21 +195,6 @@ class Racks(Site):
         hosts = [speaker.host for speaker in self.speakers.values()]
         made = (Prober(self.client, hosts, vip, 7200 + at, period) for at, vip in enumerate(vips))
         return list(map(self._probers.enter_context, made))
-
-    def _daemon(self, kind, host):
-        # FRR's daemons become the user frr, who cannot reach pytest's folders.
-        folder = self._stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
-        return kind(host, Path(folder), self.folder / f"{host.name}-daemon.log")
-
-    def _move(self, host, link, addresses, gateways):
-        """Put the host on a network of its own, behind the upstream router's `link`."""
-        switch = self.lan.add_switch(link)
-        self.upstream.add_link(link, switch, *_with_lengths(gateways))
-        ip(self.lan.switch, f"link set to-{host.name} master {link}")
-        ip(host, "address flush dev eth0 scope global")
-        for cidr in _with_lengths(addresses):
-            host.add_address(cidr)
-        _route_by(host, gateways)
 
 
 def _with_lengths(addresses):
