@@ -9,13 +9,17 @@ import re
 import sys
 import tempfile
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
-from tests.netns.keepalived_dump import Jail, compare
+from tests.netns.keepalived_dump import NODE, Jail, compare
 from vrrp_cli.importing.keepalived.instances import CANNOT_JOIN
 from vrrp_cli.importing.keepalived.statements import HARMLESS, LOST
+from vrrp_cli.lab.lan import Lan
+from vrrp_cli.lab.speakers import Speaker
+from vrrp_cli.lab.waiting import wait_for
 
-NO_EDIT = "runs with no edit"
+NO_EDIT, ONLY_BALANCING = "runs with no edit", "runs with no edit, but for virtual_server"
 # These only say that the file's scripts are not on this machine, or tell how to run the import.
 _NO_EDIT = "on this machine|what the unit needs|the systemd unit needs|each import makes a new key"
 
@@ -122,7 +126,34 @@ def _verdict(content, comparison):
         return "loses a function"
     if any(note.reason not in (LOST, HARMLESS, CANNOT_JOIN) for note in notes):
         return "needs a step by hand"
-    return "loses only virtual_server" if losses else NO_EDIT
+    return ONLY_BALANCING if losses else NO_EDIT
+
+
+def _comes_up(documents, folder):
+    """Whether a speaker holds all addresses. It gets no checks or hooks, which are strangers'."""
+    specs = [each["spec"] for each in documents if "spec" in each]
+    places = [each for spec in specs for each in (spec, *spec.get("addressSettings", ()))]
+    places += [route for spec in specs for route in spec.get("routes", ())]
+    with Lan() as lan:
+        speaker = Speaker(
+            host := lan.add_host(NODE, "198.18.0.1/24"), Path(tempfile.mkdtemp(dir=folder))
+        )
+        for number, link in enumerate(
+            {each.get("interface", "eth0") for each in places} - {"eth0", "lo"}, 1
+        ):
+            host.add_link(link, lan.add_switch(f"switch{number}"), f"198.18.{number}.1/24")
+        for spec in specs:
+            spec.pop("checks", None)
+            spec.pop("hooks", None)
+            if (own := spec["members"][0].get("address")) and own not in host.addresses():
+                host.add_address(f"{own}/{64 if ':' in own else 24}", spec.get("interface", "eth0"))
+        speaker.write(*documents)
+        speaker.start("--hold-off=1")
+        wanted = {address.partition("/")[0] for spec in specs for address in spec["addresses"]}
+        with suppress(TimeoutError):
+            return wait_for(lambda: wanted <= host.addresses(), "the addresses", 60, period=0.2)
+        print(speaker.log.read_text())
+        return False
 
 
 def main(source="500"):
@@ -137,12 +168,17 @@ def main(source="500"):
         for name, content in files:
             comparison = compare(jail, content)
             verdict = _verdict(content, comparison)
+            is_tried = not is_made_up and verdict in (NO_EDIT, ONLY_BALANCING)
+            if is_tried and not _comes_up(comparison.documents, folder):
+                verdict = "does not come up"
             if is_made_up and comparison.untold:
                 verdict = "misread"
             verdicts[verdict] += 1
             misread |= verdict == "misread"
             notes = comparison.notes or ()
-            at_once += verdict == NO_EDIT and any(note.reason == CANNOT_JOIN for note in notes)
+            at_once += verdict in (NO_EDIT, ONLY_BALANCING) and any(
+                note.reason == CANNOT_JOIN for note in notes
+            )
             if verdict == "misread" or (verdict != NO_EDIT and not is_made_up):
                 print(f"{name}: {verdict}")
                 shown = [] if is_made_up else [n for n in _steps(notes) if n.reason != HARMLESS]

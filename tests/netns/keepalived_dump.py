@@ -27,7 +27,7 @@ _LAST_SECTION = "------< Interfaces >------"
 _LINKS = r"(?:interface|dev|[io]if)\s+(\S+)|track_interface\s*\{([^}]*)"
 # A difference counts as told if a note on the file has these words.
 _TELLING = {
-    "start": "2.2.7|is read (here|as a blank)",
+    "start": "2.2.7 refuses|2.2.7 does not know|is read (here|as a blank)",
     "router": "cannot be carried over",
     "vrid": "gets the VRID",
     "version": "IPv6 needs version 3",
@@ -36,8 +36,8 @@ _TELLING = {
     "preempt": "its preempt becomes",
     "preempt delay": "its preemptDelay becomes",
     "password": "signs all unicast|password's first 8 bytes|IPv6 needs version 3",
-    "multicast group": "standard multicast group|cannot join",
-    "addresses": "is left out, since it|single host|listed twice|peer is not|cannot join",
+    "multicast group": "standard multicast group",
+    "addresses": "is left out, since it|single host|listed twice|list an address|link-local",
     "sync group": "moves apart from its sync group|cannot be carried over",
     "routes": "is not carried over: |has host bits|two halves",
     "rules": "is not carried over: ",
@@ -207,7 +207,7 @@ def _ours(spec, entries, theirs):
         else (kind, entries["password"] * (kind != "AH")),
         "multicast group": "",
         "link": None if is_unicast else spec["interface"],
-        "source": None if member.get("address") in _OWN else member.get("address"),
+        "source": None if member.get("address") in OWN else member.get("address"),
         "peers": {each["address"] for each in peers},
         "virtual MAC": spec.get("virtualMAC", False),
         "addresses": sorted(map(address, spec["addresses"])),
@@ -224,7 +224,7 @@ def _ours(spec, entries, theirs):
     }
 
 
-_OWN = ("198.19.255.254", "2001:db8:ffff::fe")
+OWN = ("198.19.255.254", "2001:db8:ffff::fe")
 """For --address, where a unicast file does not have the node's own."""
 
 
@@ -244,7 +244,7 @@ def compare(jail, content):
     jail.file.write_bytes(content)
     is_ipv6 = any(":" in peer for each in (instances or {}).values() for peer in each["peers"])
     try:
-        host = Host(NODE, NODE, _OWN[is_ipv6], None)
+        host = Host(NODE, NODE, OWN[is_ipv6], None)
         result = importer.convert_all(importer.read([jail.file], False), None, [host], None, True)
         notes, documents = result.ordered_notes(), result.documents
     except Refused as refused:

@@ -117,6 +117,7 @@ def test_a_weight_that_is_added_gives_the_same_priorities(imported):
         (instance().replace("interface eth0", ""), ":1: vrrp_instance: has no interface"),
         (instance().replace("192.0.2.51", "<vip>"), ":4: <vip>: is not an address"),
         (instance().replace("192.0.2.51", ""), "'r' cannot be carried over, since it has no virt"),
+        (instance("unicast_fault_no_peer"), "keepalived keeps it in the state FAULT"),
         (instance("version 3").replace("192.0.2.51", ""), ":1: vrrp_instance: has no virtual IP"),
         (instance("unicast_peer { 192.0.2.2 }"), "give this node's with --address"),
         (instance() + instance(name="s"), ":7: vrrp_instance: has the virtual_router_id and"),
@@ -181,6 +182,7 @@ NOT_JOINING = {"adopt": True}
         ("\ufeff" + instance(), {"vrid": 51}, r":1: .*byte order mark"),
         (instance()[:-2], {"vrid": 51}, r":1: vrrp_instance: its \{ is never closed"),
         (instance("odd {\n}\nnopreempt"), {"preempt": None}, r":5: .*next \} ends vrrp_instance"),
+        (instance(password("a\\#b")), {}, r":7: .*even after a backslash"),
         (instance("nopreemt"), {"preempt": None}, r":5: \(harmless\) nopreemt: keepalived knows"),
         (instance() + instance(vrid=52), {"vrid": 51}, r":7: .*name of an earlier one"),
         (

@@ -146,6 +146,8 @@ class _Converter:
 
     def documents(self, instance: Settings) -> list[Document]:
         """Raises `_LeftOut` and `Refused`."""
+        if instance.block.last("unicast_fault_no_peer") and not instance.peers:
+            raise _LeftOut("it has no peer, and keepalived keeps it in the state FAULT")
         name, obstacles = self._names[instance.block.value], list[str]()
         found = credentials.read(instance, self._key)
         instance.set_preemption(uses_ah=found.uses_ah)
@@ -238,7 +240,7 @@ class _Converter:
     def _link(self, instance: Settings, held: list[Address]) -> str:
         """In unicast the adverts follow the routes, so the interface only places the addresses."""
         links, link = {each.link for each in held}, self._macvlans.get(instance.link, instance.link)
-        if instance.peers and len(links) == 1:
+        if instance.peers and len(links) == 1 and not any(p.is_link_local for p in instance.peers):
             link = held[0].link
         for each in held:
             if instance.link and each.link != instance.link:

@@ -74,5 +74,5 @@ def _balancing(root: Statement, common: Statement) -> Iterator[Problem]:
         root.all(*keywords.BALANCING)
         common.all("lvs_notify_fifo", "lvs_notify_fifo_script")
         others = f", nor are the {len(servers) - 1} after it" if servers[1:] else ""
-        cure = "kube-vrrp does not balance, so keep `keepalived --check` running for that"
+        cure = "kube-vrrp does not balance, so keep keepalived for that, with no vrrp_instance"
         yield servers[0].loss(f"is not carried over{others}; {cure}")

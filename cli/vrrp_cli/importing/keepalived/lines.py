@@ -111,6 +111,7 @@ class Reader:
             yield from self._include(place, str(folder / include[1]), depth)
         else:
             for piece in _PIECE.finditer(text):
+                self._spend(place, lines=bool(piece.start()))
                 if piece.start() and _DIRECTIVE.match(text, piece.start()):
                     rest = line._replace(text=text[piece.start() :])
                     yield from self._expand(rest, folder, depth + 1)

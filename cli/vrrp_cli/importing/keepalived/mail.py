@@ -1,6 +1,7 @@
-"""`smtp_alert`, as a hook that sends the same mail to the same server."""
+"""`smtp_alert`, as a hook that sends mail to the same recipients by the same server."""
 
-from shlex import join
+from functools import cached_property
+from shlex import join, quote
 
 from vrrp_api.problems import Problem
 from vrrp_cli.importing.keepalived import wrappers
@@ -8,6 +9,7 @@ from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.keepalived.statements import Statement
 from vrrp_cli.importing.result import Document
 
+_LONGEST_ENVELOPE = 4096
 # A speaker's node has Python, but need not have a mail program.
 _SEND = """\
 # A slow server must not hold up the next hook, so the mail is sent in the background.
@@ -19,7 +21,7 @@ from email.utils import formatdate
 
 if os.fork():
     sys.exit()
-server, port, helo, sender, what, *recipients = sys.argv[1:]
+what, server, port, helo, sender, *recipients = sys.argv[1:]
 node, state = os.environ["KUBE_VRRP_NODE"], os.environ["KUBE_VRRP_STATE"]
 theirs = dict(Active="MASTER", Backup="BACKUP", Fault="FAULT").get(state)
 mail = EmailMessage()
@@ -38,35 +40,42 @@ class Mail:
     def __init__(self, common: Statement, programs: Programs, notes: list[Problem]) -> None:
         """`common` is all of `global_defs`."""
         self._common, self._programs, self._notes = common, programs, notes
-        self._given = {each.words[0]: each for each in common.children}
+        given = {each.words[0] for each in common.children if each.children or each.words[1:]}
+        self._can_send = {"smtp_server", "notification_email"} <= given
+        self._is_default = self._can_send and common.is_on(
+            "smtp_alert_vrrp", common.is_on("smtp_alert")
+        )
 
     def hooks(self, block: Statement) -> list[Document]:
-        """For an instance or a sync group. Unless mail is sent, its lines are left unread."""
-        server, listed = self._given.get("smtp_server"), self._given.get("notification_email")
-        alerts = {"smtp_alert", "smtp_alert_vrrp"}
-        is_asked = alerts & {*self._given, *(each.words[0] for each in block.children)}
-        if not (is_asked and server and listed and listed.children):
+        """For an instance or a sync group."""
+        if not self._can_send or not block.is_on("smtp_alert", self._is_default):
             return []
-        common = self._common
-        if not block.is_on(
-            "smtp_alert", common.is_on("smtp_alert_vrrp", common.is_on("smtp_alert"))
-        ):
+        if not (envelope := self._envelope):
             return []
-        common.all("smtp_server")
+        kind = "Group" if block.words[0] == "vrrp_sync_group" else "Instance"
+        arguments = f"{quote(f'VRRP {kind} {block.value}')} {envelope}"
+        body = wrappers.UNLESS_STARTING + _SEND.format(arguments=arguments)
+        is_quiet = self._common.last("no_email_faults")
+        states = {"states": ["Active", "Backup", "Stopped"]} if is_quiet else {}
+        return [states | {"exec": {"program": self._programs.wrapper("mail", body)}}]
+
+    @cached_property
+    def _envelope(self) -> str | None:
+        """Unless mail is sent, its lines are left unread."""
+        common, server = self._common, self._common.all("smtp_server")[-1]
         port = server.whole(1, 65535, at=2, lenient=True) if server.words[2:] else 25
         if not port:
             self._notes.append(server.ignored("has a wrong port"))
-            return []
+            return None
         names = [common.last(each) for each in ("smtp_helo_name", "notification_email_from")]
-        kind = "Group" if block.words[0] == "vrrp_sync_group" else "Instance"
-        arguments = [server.value, str(port), *(each.value if each else "" for each in names)]
-        arguments.append(f"VRRP {kind} {block.value}")
-        arguments += (word for item in common.items("notification_email") for word in item.words)
-        body = wrappers.UNLESS_STARTING + _SEND.format(arguments=join(arguments))
+        recipients = [word for item in common.items("notification_email") for word in item.words]
+        envelope = join(
+            [server.value, str(port), *(n.value if n else "" for n in names), *recipients]
+        )
+        if len(envelope) > _LONGEST_ENVELOPE:
+            self._notes.append(server.loss("no mail is sent, since the recipients are too many"))
+            return None
         self._notes.append(
             server.remark("a hook sends the mail, with the node's name in the subject")
         )
-        states = (
-            {"states": ["Active", "Backup", "Stopped"]} if common.last("no_email_faults") else {}
-        )
-        return [states | {"exec": {"program": self._programs.wrapper("mail", body)}}]
+        return envelope
