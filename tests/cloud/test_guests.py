@@ -180,3 +180,17 @@ def test_the_nodes_own_address_is_still_refused(site, driver):
     prepare(driver, router(name="s", source="192.0.2.50", vrid=2, addresses=["192.0.2.101/32"]))
     for address in ("198.51.100.1", "2001:db8:f::1", "192.0.2.50"):
         assert prepare(driver, in_a_cloud(address)).reason is Reason.ADDRESS_IN_USE
+
+
+def test_with_adopt_a_copy_becomes_ours_where_the_cloud_sends_it_and_goes_elsewhere(sky):
+    a, b = sky.a.host, sky.b.host
+    for host in (a, b):
+        add(host, f"{VIP}/32")
+    sky.run({"webhook": {"url": f"{sky.cloud.url}/webhook"}}, adopt=True)
+    sky.site.wait_for_holders("a", VIP)
+    assert not is_untouched(a, f"{VIP}/32")
+    sky.site.serve()
+    assert answerer(sky.site.client, VIP) == "a"
+    sky.a.signal_both(signal.SIGKILL)
+    wait_until(sky.b, holds=True)
+    sky.site.wait_for_holders("b", VIP)
