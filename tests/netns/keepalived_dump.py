@@ -24,7 +24,7 @@ from vrrp_cli.lab.waiting import wait_for
 NODE = "a"
 _ENTER = 'mount -t proc -o ro proc "$0/proc" && exec chroot "$0" "$@"'
 _LAST_SECTION = "------< Interfaces >------"
-_LINKS = r"(?:interface|dev|[io]if)\s+(\S+)|track_interface\s*\{([^}]*)"
+_LINKS = r"(?:interface|dev|[io]if)[ \t]+(\S+)|track_interface\s*\{([^}]*)"
 # A difference counts as told if a note on the file has these words.
 _TELLING = {
     "start": "2.2.7 refuses|2.2.7 does not know|is read (here|as a blank)",
