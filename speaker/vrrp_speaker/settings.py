@@ -7,7 +7,6 @@ serves the wire, the election and the effects, and nothing is copied or converte
 from dataclasses import dataclass, field
 
 from vrrp_speaker.election.config import ElectionConfig
-from vrrp_speaker.protocol.config import OWNER
 from vrrp_speaker.protocol.router_adverts import RouterAdvertConfig
 
 
@@ -57,8 +56,8 @@ class RouterConfig(ElectionConfig):
 
     @property
     def may_adopt(self) -> bool:
-        """An owner's addresses are its own, and a translated one is on no link."""
-        return self.adopts and self.priority != OWNER and not self.is_translated
+        """A translated address is on no link."""
+        return self.adopts and not self.is_translated
 
     @property
     def probes(self) -> bool:

@@ -154,6 +154,8 @@ def test_a_nodes_own_address_is_never_adopted(site):
     site.a.wait_until("r", state="Fault", reason="AddressInUse")
     assert "with `adopt: true` it would be taken over" in site.a.report("r")["message"]
 
-    site.write(site.router(nodes="a", adopt=True))
+    # keepalived gives `state MASTER` an owner's priority, whose VIP is a leftover all the same.
+    owner = [{"node": "a", "address": host.address, "priority": 255}]
+    site.write(site.router(addresses=[VIP, "203.0.113.1"], members=owner, adopt=True))
     wait_until_ours(host, VIP)
     assert all(copies(host, a)[0]["preferred_life_time"] for a in causes)
