@@ -41,7 +41,7 @@ def test_scripts_get_the_arguments_that_keepalived_gives(site, tmp_path):
     told = tmp_path / "told"
     tell = script(tmp_path / "tell", f'echo "$(pwd; printf "[%s]" "$@")" | paste -s >>{told}')
     lines = [
-        f"notify_master \"{tell} 1 'a  b' && $HOME > * `id`\"",
+        f"notify_master \"{tell} 1 'a  b' '&&' $HOME a&b * '`id`'\"",
         f'notify_master "{tell} 2 \\"a b\\" c\\\\\\\\d \\x41 \'\'"',
         f"notify_master '{tell} 3 \"a b\"' root",
         f"notify_master {tell} master",
@@ -77,7 +77,7 @@ def test_tracking_comes_to_keepaliveds_priorities(site, tmp_path):
             ("bad", "false"),
             ("heavy", "/bin/false", "weight -10", "weight -30 reverse"),
             ("bare", "/bin/false --help"),
-            ("literal", '"/bin/false || true"'),
+            ("literal", "\"/bin/false '||' true\""),
             ("opens", f'"<{tmp_path}/one"'),
             ("absent", f'"<{tmp_path}/absent"'),
         ]

@@ -61,9 +61,9 @@ def test_a_whole_file_with_what_is_left_out(imported, target):
     web, inside, outside = imported.specs(CONF, f"--for={target}").values()
     assert (web["vrid"], web["advertInterval"], web["preempt"]) == (51, "500ms", False)
     assert web["members"] == [{"node": "a", "priority": 150}]
-    assert web["checks"][0]["exec"] == {"program": "check-haproxy"}
+    assert web["checks"][0]["exec"] == {"program": "check-haproxy", "args": ["--name", "a # b"]}
     assert (web["checks"][0]["weight"], web["checks"][0]["failureThreshold"]) == (20, 3)
-    assert web["hooks"][0] == {"exec": {"program": "notify"}}
+    assert web["hooks"][0]["exec"]["args"] == ["INSTANCE", "WEB_1", "MASTER", "150"]
     assert inside["group"] == outside["group"] == "edge"
     assert inside["checks"][0]["link"] == {"name": "eth2"}
     assert imported.manifest.keyrings["inside-keys"].keys == {"7": bytes(range(32)).hex()}

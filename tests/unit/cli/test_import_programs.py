@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 from tests.importing import Import, block, instance, script
@@ -51,7 +52,7 @@ def test_thresholds_and_times(tmp_path):
 @pytest.mark.parametrize(
     ("command", "note"),
     [
-        ('"[[ -f /etc/down ]] && exit 1 || exit 0"', "its first word is no program"),
+        ('"-f /etc/down"', "its first word is no program"),
         ("/etc/passwd", "'/etc/passwd' is not executable"),
         ('"/bin/echo it\'s"', "a quote that is not closed"),
     ],
@@ -74,10 +75,55 @@ def test_script_security_keeps_root_from_a_script_that_anyone_can_write(tmp_path
     assert "checks" not in Import(tmp_path, a=secured + tracking(path)).specs["r"]
 
 
-def test_no_name_or_argument_becomes_shell_text_or_a_note(tmp_path):
+@pytest.mark.parametrize(
+    ("command", "passes"),
+    [
+        ("/bin/false || true", True),
+        ("true && false", False),
+        ("echo up|grep -q up", True),
+        ("echo down | grep -q up", False),
+        ("[[ -f /etc/passwd ]] && exit 1 || exit 0", False),
+        ("if [ -f /etc/passwd ]; then exit 0; else exit 1; fi", True),
+        ("test $(echo 1) = 1", True),
+        ("ls /etc/passwd >/dev/null 2>&1", True),
+        ("</etc/passwd && exit 1 || exit 0", False),
+        ("A=1 printenv A", True),
+    ],
+)
+def test_shell_syntax_gets_a_shell_and_a_note(tmp_path, command, passes):
+    made = Import(tmp_path, a=tracking(f'"{command}"'))
+    assert made.passes(*made.specs["r"]["checks"]) == passes
+    assert "keepalived 2 passes those words as plain arguments" in made.notes
+
+
+@pytest.mark.parametrize("word", ["http://h/?a=1&b=2", "nginx|haproxy", "'a && b'", "p;w", "*"])
+def test_signs_within_an_argument_are_no_shell_syntax(tmp_path, word):
+    made = Import(tmp_path, a=tracking(f'"test {word} = {word}"'))
+    assert made.passes(*made.specs["r"]["checks"])
+    assert "shell" not in made.notes
+
+
+def test_without_a_folder_plain_commands_are_for_the_user_to_copy(tmp_path):
+    commands = {"a": "/opt/web/check.sh", "b": '"/opt/db/check.sh -q"', "c": '"true || false"'}
+    text = "".join(block(f"vrrp_script {n}", f"script {c}") for n, c in commands.items())
+    (file := tmp_path / "k.conf").write_text(text + instance(block("track_script", *commands)))
+    result = CliRunner().invoke(app, ["import", str(file), "--node=a"])
+    assert [check["exec"] for check in yaml.safe_load(result.stdout)["spec"]["checks"]] == [
+        {"program": "check.sh"},
+        {"program": "check.sh-2", "args": ["-q"]},
+        {"program": "check-c"},
+    ]
+    assert (
+        "'/opt/db/check.sh' into the speaker's folder of programs as 'check.sh-2'" in result.stderr
+    )
+    assert "which only --out FOLDER writes: check-c\n" in result.stderr
+
+
+@pytest.mark.parametrize("more", ["", " 2>/dev/null"], ids=["directly", "by a shell"])
+def test_no_name_or_quoted_argument_becomes_shell_text_or_a_note(tmp_path, more):
     odd = f"$(touch${{IFS}}{tmp_path}/run)`id`;hunter2"
     told = script(tmp_path / "tell", f'printf "%s\\n" "$@" >{tmp_path}/told')
-    made = Import(tmp_path, a=instance(f'notify "{told} {odd}"', name="`id`'"))
+    made = Import(tmp_path, a=instance(f"notify \"{told} '{odd}'{more}\"", name="`id`'"))
     (spec,) = made.specs.values()
     assert made.passes(spec["hooks"][0], state="Backup", priority="7")
     assert (tmp_path / "told").read_text().split() == [odd, "INSTANCE", "`id`'", "BACKUP", "7"]
@@ -162,12 +208,6 @@ def test_a_pod_gets_a_copy_of_a_script_and_of_nothing_else(tmp_path):
     assert not any("hunter2" in each.read_text() for each in made.out.glob("programs/*"))
     for note in (f"{check.name}' is copied to programs/check.sh", "key' is not copied", "hostPID"):
         assert note in made.notes
-
-
-def test_without_a_folder_a_note_names_the_programs(tmp_path):
-    (file := tmp_path / "keepalived.conf").write_text(tracking("/bin/true"))
-    result = CliRunner().invoke(app, ["import", str(file), "--node=a"])
-    assert "only --out FOLDER writes: check-s" in result.stderr
 
 
 def test_the_folder_is_private(tmp_path):

@@ -11,21 +11,20 @@ from typing import NamedTuple
 
 from vrrp_api.problems import Problem, quoted
 from vrrp_cli.importing.keepalived.command_words import split
+from vrrp_cli.importing.keepalived.shell_lines import in_a_shell, needs_a_shell
 from vrrp_cli.importing.keepalived.statements import Statement
 
 # This is the one that systemd gives to keepalived and to the speaker.
 _PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 _DEFAULT_USER = "keepalived_script"
-_NO_PROGRAM = re.compile(
-    r"if|for|while|until|case|exit|exec|eval|cd|export|source|command|\.|\[\[|-.*|.*[^\w.+\[@-].*",
-    re.DOTALL,
-)
-_SHELL_SYNTAX = re.compile(r"(&&?|\|\|?|;)$|\d?[<>]|&>|\$[({?]|`|.*;$")
-_SHELLS = re.compile(r"(ba|da|z|k)?sh")
+_NO_PROGRAM = re.compile(r"exit|-.*|.*[^\w.+\[@-].*", re.DOTALL)
 _NO_USER = re.compile(
     r"(?i)master|backup|slave|fault|stop|start|-.*|[\d.]*|.*[^\w.$@-].*", re.DOTALL
 )
-_FOR_A_SHELL = "to use a shell, write the command as \"/bin/sh -c '...'\""
+_BY_A_SHELL = (
+    "has shell syntax, so its wrapper runs it by a shell, as keepalived 1 did."
+    " keepalived 2 passes those words as plain arguments, or ignores the line"
+)
 WAS_IGNORED = "keepalived has ignored the line, whereas it now fails: remove it there"
 
 
@@ -34,6 +33,8 @@ class Command(NamedTuple):
     words: list[str]
     user: list[str]
     """A user and perhaps a group, or nothing for root."""
+    shell_words: tuple[str, ...] = ()
+    """If `words` start a shell for the line, these are the line's own."""
 
     @property
     def is_redirection(self) -> bool:
@@ -64,7 +65,7 @@ class Commands:
 
     def read(self, source: Statement, block: Statement) -> Command | None:
         """There is none if keepalived runs nothing. `block` is the one that has the line."""
-        words, rest = self._words(source)
+        text, words, rest = self._words(source)
         if source.words[0] == "script":
             if rest:
                 cause = "keepalived drops what follows the command, and so does the wrapper"
@@ -72,6 +73,9 @@ class Commands:
             named = block.last("user")
             rest = named.words[1:] if named else []
         command = Command(source, words, self._user(rest[:2], block))
+        if words and needs_a_shell(text):
+            in_shell = in_a_shell(text, takes_arguments=source.words[0] == "notify")
+            command = command._replace(words=in_shell, shell_words=tuple(words))
         if cause := self._why_ignored(command):
             self._notes.append(source.remark(f"is left out, as keepalived ignores it: {cause}"))
             return None
@@ -80,22 +84,24 @@ class Commands:
             self._notes.append(
                 source.problem(f"{cause}. On a node without that user {WAS_IGNORED}")
             )
-        if not _SHELLS.fullmatch(Path(words[0]).name) and any(map(_SHELL_SYNTAX.match, words[1:])):
-            cause = "its shell syntax stays plain arguments, as in keepalived 2, though not in 1"
-            self._notes.append(source.remark(f"{cause}; {_FOR_A_SHELL}"))
+        if command.shell_words:
+            self._notes.append(source.remark(_BY_A_SHELL))
         return command
 
-    def _words(self, source: Statement) -> tuple[list[str], list[str]]:
-        """The command, and what follows it. From 2.3.2 on, escapes are worked out only once."""
+    def _words(self, source: Statement) -> tuple[str, list[str], list[str]]:
+        """The command's text, its words, and what follows it.
+
+        From 2.3.2 on, escapes are worked out only once.
+        """
         readings = []
         for keeps_escapes in (False, True):
             _, command, *rest = [*split(source.line, keeps_escapes=keeps_escapes), "", ""]
-            readings.append((split(command), list(filter(None, rest))))
+            readings.append((command, split(command), list(filter(None, rest))))
         older, newer = readings
-        if older[0] and older[0] != newer[0]:
+        if older[1] and older[1] != newer[1] and not needs_a_shell(older[0]):
             cause = "its backslashes are read as by keepalived up to 2.3.1, not as later"
             self._notes.append(source.problem(cause))
-        return older if older[0] else newer
+        return older if older[1] else newer
 
     def _user(self, named: list[str], block: Statement) -> list[str]:
         default, is_secured = self._defaults.get(block, ([], self._is_secured))
@@ -113,7 +119,7 @@ class Commands:
         if command.is_redirection:
             return ""
         if "/" not in program and _NO_PROGRAM.fullmatch(program):
-            return f"its first word is no program; {_FOR_A_SHELL}"
+            return "its first word is no program"
         # The rest can be told only of a program that is on this machine.
         with suppress(OSError):
             if not (path := command.path):

@@ -288,7 +288,7 @@ class _Converter:
         member["priority"], checks = self._scripts.priority_and_checks(
             block, group, instance.priority
         )
-        hooks = self._scripts.hooks(block) + self._mail.hooks(block)
+        hooks = self._scripts.hooks(block, member["priority"]) + self._mail.hooks(block)
         if group and self._groups.admit(block, spec):
             spec["group"] = self._group_names[group.value]
             if self._groups.is_first(block):

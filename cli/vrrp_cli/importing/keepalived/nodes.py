@@ -23,7 +23,9 @@ def convert(paths: Sequence[Path], hosts: Sequence[Host], has_folder: bool) -> I
         raise Refused(Problem("--node", f"can be given at most {MAX_MEMBERS} times"))
     notes: list[Problem] = []
     namespace, key = hosts[0].namespace, secrets.token_hex(32)
-    programs = Programs(has_folder=has_folder, is_cluster=bool(namespace))
+    programs = Programs(
+        has_folder=has_folder, is_cluster=bool(namespace), is_merging=bool(hosts[1:])
+    )
     parts: list[Part] = []
     for path, host in zip(paths, hosts, strict=True):
         # With a namespace a node's address may be missing, and the others' files can tell it.

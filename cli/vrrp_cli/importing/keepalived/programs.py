@@ -6,11 +6,13 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from vrrp_api.problems import Problem, quoted
+from vrrp_api.checks import Exec
+from vrrp_api.problems import Problem, Refused, parse, quoted
 from vrrp_cli.importing.folder import DROP_IN, PROGRAMS
 from vrrp_cli.importing.keepalived import confinement, wrappers
 from vrrp_cli.importing.keepalived.commands import WAS_IGNORED, Command
 from vrrp_cli.importing.keepalived.statements import Statement
+from vrrp_cli.importing.result import Document
 
 # A ConfigMap or a Secret holds 1 MiB in all.
 _LARGEST_SCRIPT = 256 << 10
@@ -23,16 +25,43 @@ _MOUNT = "mount it with speaker.extraVolumes and speaker.extraVolumeMounts"
 class Programs:
     """One serves all nodes' files, so that what they share is there once."""
 
-    def __init__(self, *, has_folder: bool = False, is_cluster: bool = False) -> None:
+    def __init__(self, *, has_folder: bool, is_cluster: bool, is_merging: bool) -> None:
         self._has_folder, self.is_cluster = has_folder, is_cluster
+        self._is_by_hand = not (has_folder or is_merging)
+        self._to_copy: dict[str, str] = {}
+        """The name in the folder for each program that the user is told to copy."""
         self.files: dict[str, bytes] = {}
         self._names: dict[tuple[str, bytes], str] = {}
+        self._taken: set[str] = set()
         self._numbers: Counter[str] = Counter()
         self._settings: dict[str, None] = {}
 
     def wrapper(self, stem: str, body: str) -> str:
         """Return its name, which is another for each content."""
         return self._add(stem, wrappers.whole(body))
+
+    def copied_by_hand(self, command: Command, notes: list[Problem]) -> Document | None:
+        """Its `exec` without a wrapper, if no folder is written and the command needs none."""
+        path, *arguments = command.words
+        run: Document = {"program": Path(path).name} | ({"args": arguments} if arguments else {})
+        if not self._is_by_hand or command.shell_words or command.is_redirection or not _fits(run):
+            return None
+        if path not in self._to_copy:
+            self._to_copy[path] = self._unused(Path(path).name)
+        name, source = self._to_copy[path], command.source
+        renamed = f" as {quoted(name)}" * (name != run["program"])
+        cause = f"copy {quoted(path)} into the speaker's folder of programs{renamed}"
+        notes.append(source.problem(cause))
+        if command.user:
+            cause = f"runs as the speaker's user; with --out it runs as {quoted(command.user[0])}"
+            notes.append(source.problem(cause))
+        text = confinement.without_comments(
+            _text_of(_script_of(command)[1]).decode(errors="replace")
+        )
+        self.note_limits(
+            source, "\n".join([" ".join(command.words[1:]), run["program"], text]), notes
+        )
+        return run | {"program": name}
 
     def examine(self, command: Command, notes: list[Problem]) -> dict[int, str]:
         """Say what stands in the command's way. Return the copies for its words, by their place.
@@ -49,6 +78,11 @@ class Programs:
         text = confinement.without_comments(content.decode(errors="replace"))
         self.note_limits(source, f"{line}\n{text}", notes)
         name = quoted(command.words[at])
+        if command.shell_words:
+            if self.is_cluster:
+                cause = "each program that it names must be in the speaker's image"
+                notes.append(source.problem(f"{cause}; for any other, {_MOUNT}"))
+            return {}
         if not self.is_cluster:
             if not path:
                 cause = f"{name} is not on this machine. On a node without it {WAS_IGNORED}"
@@ -118,16 +152,34 @@ class Programs:
     def _add(self, stem: str, content: bytes) -> str:
         stem = re.sub(r"[^a-z0-9._]+", "-", stem.lower())[:_LONGEST_STEM].strip("-._") or "script"
         if (stem, content) not in self._names:
-            name = stem
-            while name in self.files:
-                self._numbers[stem] += 1
-                name = f"{stem}-{self._numbers[stem] + 1}"
+            name = self._unused(stem)
             self._names[stem, content], self.files[name] = name, content
         return self._names[stem, content]
+
+    def _unused(self, stem: str) -> str:
+        name = stem
+        while name in self._taken:
+            self._numbers[stem] += 1
+            name = f"{stem}-{self._numbers[stem] + 1}"
+        self._taken.add(name)
+        return name
+
+
+def _fits(run: Document) -> bool:
+    """`notify` adds four arguments, and a name that is taken gets a number."""
+    try:
+        parse(
+            Exec, {"program": f"{run['program']}-99999", "args": run.get("args", []) + [""] * 4}, ""
+        )
+    except Refused:
+        return False
+    return True
 
 
 def _script_of(command: Command) -> tuple[int, Path | None]:
     """Which of its words names the script, and where that is on this machine."""
+    if command.shell_words:
+        return 0, command._replace(words=list(command.shell_words)).path
     program, first = [*command.words, ""][:2]
     if _INTERPRETER.fullmatch(Path(program).name) and first.startswith("/"):
         return 1, command._replace(words=[first]).path

@@ -41,7 +41,7 @@ class Scripts:
         """`priority` is the configured one. The result is that with all checks passing."""
         return self._tracking.priority_and_checks(instance, group, priority)
 
-    def hooks(self, block: Statement) -> list[Document]:
+    def hooks(self, block: Statement, priority: int = 0) -> list[Document]:
         """Of an instance or a sync group, in the order in which keepalived starts them."""
         is_group = block.words[0] == "vrrp_sync_group"
         deleted = [] if is_group else block.all("notify_deleted")
@@ -55,11 +55,23 @@ class Scripts:
         for keyword, state in (
             _STATES | ({"notify_deleted": "Stopped"} if has_command else {})
         ).items():
-            if command := self._first(block, keyword):
+            if not (command := self._first(block, keyword)):
+                continue
+            if not deleted and (run := self._programs.copied_by_hand(command, self._notes)):
+                hooks.append({"states": [state], "exec": run})
+            else:
                 copies = self._programs.examine(command, self._notes)
                 body = wrappers.hook(command, copies, guards.get(keyword, ""))
                 hooks.append({"states": [state]} | self._exec(keyword, body))
-        if command := self._first(block, "notify"):
+        if not (command := self._first(block, "notify")):
+            return hooks
+        if not deleted and (run := self._programs.copied_by_hand(command, self._notes)):
+            for keyword, state in _STATES.items():
+                theirs = keyword.removeprefix("notify_").upper()
+                told = ["GROUP" if is_group else "INSTANCE", block.value, theirs, str(priority)]
+                arguments = [*run.get("args", ()), *told]
+                hooks.append({"states": [state], "exec": run | {"args": arguments}})
+        else:
             copies = self._programs.examine(command, self._notes)
             body = wrappers.general_hook(
                 command, copies, block.value, is_group=is_group, tells_deleted=bool(deleted)

@@ -88,7 +88,6 @@ class Trackers:
             return []
         if not (command := self._commands.read(line, definition)):
             return []
-        body = wrappers.check(command, self._programs.examine(command, self._notes))
         if weight.is_reversed:
             rise, fall = fall, rise
         settings = {
@@ -97,6 +96,9 @@ class Trackers:
             "failureThreshold": fall,
             "successThreshold": rise,
         }
+        if not weight.is_reversed and (run := self._programs.copied_by_hand(command, self._notes)):
+            return [Tracked({"exec": run} | settings, abs(weight.value), weight.gain)]
+        body = wrappers.check(command, self._programs.examine(command, self._notes))
         check = self._check(definition.value, body, settings, timeout * weight.is_reversed)
         return [Tracked(check, abs(weight.value), weight.gain)]
 
