@@ -20,8 +20,11 @@ from vrrp_cli.lab.speakers import Speaker
 from vrrp_cli.lab.waiting import wait_for
 
 NO_EDIT, ONLY_BALANCING = "runs with no edit", "runs with no edit, but for virtual_server"
-# These only say that the file's scripts are not on this machine, or tell how to run the import.
-_NO_EDIT = "on this machine|what the unit needs|the systemd unit needs|each import makes a new key"
+# These only tell how the file's scripts are run, that they are not here, or how to run the import.
+_NO_EDIT = (
+    "has shell syntax|on this machine|what the unit needs|the systemd unit needs"
+    "|each import makes a new key"
+)
 
 _GLOBALS = """vrrp_strict | vrrp_version 3 | vrrp_version 4 | vrrp_version 2x | router_id x
     | vrrp_mcast_group4 224.0.0.19 | vrrp_mcast_group4 10.0.0.1 | vrrp_garp_interval 0

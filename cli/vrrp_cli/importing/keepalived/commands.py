@@ -23,7 +23,7 @@ _NO_USER = re.compile(
 )
 _BY_A_SHELL = (
     "has shell syntax, so its wrapper runs it by a shell, as keepalived 1 did."
-    " keepalived 2 passes those words as plain arguments, or ignores the line"
+    " keepalived 2 passes those words as plain arguments or ignores the line, so check the line"
 )
 WAS_IGNORED = "keepalived has ignored the line, whereas it now fails: remove it there"
 
@@ -85,7 +85,7 @@ class Commands:
                 source.problem(f"{cause}. On a node without that user {WAS_IGNORED}")
             )
         if command.shell_words:
-            self._notes.append(source.remark(_BY_A_SHELL))
+            self._notes.append(source.problem(_BY_A_SHELL))
         return command
 
     def _words(self, source: Statement) -> tuple[str, list[str], list[str]]:
