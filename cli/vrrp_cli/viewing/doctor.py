@@ -89,8 +89,8 @@ _CURES = {
     "PodSecurity": "label kube-vrrp's namespace pod-security.kubernetes.io/enforce=privileged",
     "NoSCC": "render the chart with `--api-versions security.openshift.io/v1`, which adds its SCC",
     "StateNotSaved": (
-        "mend what the cause names; until then an upgrade moves the VIPs,"
-        " and a restarted speaker has no stored plan"
+        "mend what the cause names; if the speaker started so, restart it too,"
+        " since no upgrade can take over from it"
     ),
     "ServedByServiceLB": (
         "start every k3s server with `--disable servicelb`, or RKE2 without `--enable-servicelb`"
