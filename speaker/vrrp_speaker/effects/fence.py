@@ -11,8 +11,7 @@ from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.kernel.fence_probe import FenceProbe
 from vrrp_speaker.kernel.fence_tables import FenceTables
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.loopback import LOOPBACK
-from vrrp_speaker.kernel.records import IP
+from vrrp_speaker.kernel.records import IP, LOOPBACK
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.protocol import ip

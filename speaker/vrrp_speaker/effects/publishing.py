@@ -19,8 +19,7 @@ from vrrp_speaker.effects.interface import Holding, NotYet, Setbacks
 from vrrp_speaker.effects.parking import Parking
 from vrrp_speaker.kernel import sysctls
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.loopback import LOOPBACK
-from vrrp_speaker.kernel.records import IP, Address, Cidr, is_link_local
+from vrrp_speaker.kernel.records import IP, LOOPBACK, Address, Cidr, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.kernel.view import View
 from vrrp_speaker.kernel.vips import Vip, Vips

@@ -19,8 +19,8 @@ from vrrp_speaker.kernel.filter_chains import (
     OUTPUT,
     PREROUTING,
 )
-from vrrp_speaker.kernel.loopback import LOOPBACK
 from vrrp_speaker.kernel.netlink import Request
+from vrrp_speaker.kernel.records import LOOPBACK
 
 GUARDED, LEASED, DRAINING, TICKETS = "guarded", "leased", "draining", "tickets"
 SHARED = "shared"

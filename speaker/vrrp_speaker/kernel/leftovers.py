@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from vrrp_api.states import Reason
 from vrrp_speaker.kernel.inventory import Inventory
-from vrrp_speaker.kernel.loopback import LOOPBACK
-from vrrp_speaker.kernel.records import Address, Cidr, Link, is_link_local
+from vrrp_speaker.kernel.records import LOOPBACK, Address, Cidr, Link, is_link_local
 from vrrp_speaker.kernel.unfit import Unfit
 from vrrp_speaker.protocol.neighbours import virtual_mac
 

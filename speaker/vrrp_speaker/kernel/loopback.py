@@ -11,8 +11,7 @@ from functools import lru_cache
 from vrrp_speaker.kernel.batches import Batch
 from vrrp_speaker.kernel.bpf import attach_filter
 from vrrp_speaker.kernel.frames import way_by
-
-LOOPBACK = 1
+from vrrp_speaker.kernel.records import LOOPBACK
 
 _EXPERIMENTAL = 0x88B5
 # The frames are nearly always dealt with before `sendmmsg` returns. A busy kernel may leave them

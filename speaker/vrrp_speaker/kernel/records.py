@@ -28,6 +28,8 @@ Cidr = IPv4Interface | IPv6Interface
 FAMILIES = {4: socket.AF_INET, 6: socket.AF_INET6}
 IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 
+LOOPBACK = 1
+"""The number of the link lo."""
 RTN_UNICAST, RTN_LOCAL = 1, 2
 _RTPROT_KERNEL = 2
 

@@ -29,6 +29,7 @@ from vrrp_speaker.kernel.records import (
     IFA_LOCAL,
     IFA_RT_PRIORITY,
     IP,
+    LOOPBACK,
     RTN_LOCAL,
     RTN_UNICAST,
     Address,
@@ -36,7 +37,6 @@ from vrrp_speaker.kernel.records import (
 from vrrp_speaker.kernel.view import dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
-_LOOPBACK = 1
 _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
 MAIN_TABLE, RTPROT_STATIC = 254, 4
 _RTPROT_ANY, _SCOPE_HOST = 0, 254
@@ -172,7 +172,7 @@ class Vips:
         return vip
 
     def prepare_route(self, ip: IP) -> Vip:
-        vip = self.prepare(Address(_LOOPBACK, ip_interface(ip)))
+        vip = self.prepare(Address(LOOPBACK, ip_interface(ip)))
         lifetime = _USUAL_LIFETIME if self._lifetime == _FOREVER else self._lifetime
         vip.addition = _addition(vip.address, self._mark, lifetime, is_route=True)
         vip.is_route = True
@@ -264,7 +264,7 @@ class Vips:
         vips = [self._known[each] for each in addresses if self.owners_of(each)]
         if not vips:
             return
-        copies = [self.prepare(Address(_LOOPBACK, ip_interface(each.packed))) for each in vips]
+        copies = [self.prepare(Address(LOOPBACK, ip_interface(each.packed))) for each in vips]
         exclusive = NLM_F_CREATE | NLM_F_EXCL
         not_ours = self._netlink.change(
             [each.addition._replace(flags=exclusive) for each in copies]
