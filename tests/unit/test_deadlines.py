@@ -78,7 +78,7 @@ def test_a_hook_that_trickles_fails_and_leaves_no_thread_reading():
     server = Trickler(STARTS["body"])
     hook = WebHook(states=[State.ACTIVE], timeout=1, url=server.url, credentials={})
     with pytest.raises(NoAnswer, match="took over 1 s"):
-        hooks._call(hook, b"{}", None)
+        hooks._call(hook, b"{}", {}, None)
     assert server.was_hung_up_on.wait(20)
 
 

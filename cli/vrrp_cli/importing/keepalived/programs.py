@@ -16,7 +16,7 @@ from vrrp_cli.importing.result import Document
 
 # A ConfigMap or a Secret holds 1 MiB in all.
 _LARGEST_SCRIPT = 256 << 10
-_LONGEST_STEM = 60
+_LONGEST_STEM, _LONGEST_PATH = 60, 4096
 _INTERPRETER = re.compile(r"(ba|da)?sh|python[\d.]*|perl")
 _SYSTEM_FOLDERS = ("/bin", "/sbin", "/usr/bin", "/usr/sbin")
 _MOUNT = "mount it with speaker.extraVolumes and speaker.extraVolumeMounts"
@@ -49,8 +49,8 @@ class Programs:
         if path not in self._to_copy:
             self._to_copy[path] = self._unused(Path(path).name)
         name, source = self._to_copy[path], command.source
-        renamed = f" as {quoted(name)}" * (name != run["program"])
-        cause = f"copy {quoted(path)} into the speaker's folder of programs{renamed}"
+        renamed = f" as {name!r}" * (name != run["program"])
+        cause = f"copy {path[:_LONGEST_PATH]!r} into the speaker's folder of programs{renamed}"
         notes.append(source.problem(cause))
         if command.user:
             cause = f"runs as the speaker's user; with --out it runs as {quoted(command.user[0])}"
@@ -77,7 +77,7 @@ class Programs:
         line = " ".join(["setpriv"] * bool(command.user) + command.words)
         text = confinement.without_comments(content.decode(errors="replace"))
         self.note_limits(source, f"{line}\n{text}", notes)
-        name = quoted(command.words[at])
+        name = repr(command.words[at][:_LONGEST_PATH])
         if command.shell_words:
             if self.is_cluster:
                 cause = "each program that it names must be in the speaker's image"
@@ -100,7 +100,7 @@ class Programs:
             notes.append(source.problem(cause))
             return {}
         copy = self._add(Path(command.words[at]).name, content)
-        real = quoted(os.path.realpath(path or ""))
+        real = repr(os.path.realpath(path or ""))
         done = "is copied" if self._has_folder else "would be copied by --out"
         cause = f"{real} {done} to {PROGRAMS}/{copy}. If it needs more from its folder, {_MOUNT}"
         notes.append(source.problem(cause))
