@@ -104,6 +104,18 @@ def listen_for_too_long(patch):
     patch(machine.Machine, "_down_interval", property(lambda _: 8))
 
 
+# Trying these first only saves time. All are among SEEDS, and one that has gone stale does no harm.
+LIKELY_SEEDS = {
+    believe_any_tag: [18],
+    believe_any_tag_of_a_routine_advert: [18],
+    drop_former_members_at_once: [172],
+    join_in_one_phase: [50],
+    wait_for_nobody: [50],
+    bequeath_no_drain: [36],
+    listen_for_too_long: [43],
+}
+
+
 @pytest.mark.parametrize(
     ("plant", "complaint"),
     [
@@ -126,4 +138,4 @@ def listen_for_too_long(patch):
 def test_a_planted_bug_is_caught(monkeypatch, plant, complaint):
     plant(monkeypatch.setattr)
     with pytest.raises(Violation, match=complaint):
-        list(map(play, SEEDS))
+        list(map(play, [*LIKELY_SEEDS.get(plant, ()), *SEEDS]))
