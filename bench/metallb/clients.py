@@ -15,12 +15,24 @@ from vrrp_cli.lab.background import Background
 
 _PATIENCE = 3
 _PROBE_PORT = 7112
+_NEWCOMER = "192.0.2.21"
+_NO_ANNOUNCEMENTS = f"""
+table arp deaf {{
+    chain in {{ type filter hook input priority 0; arp daddr ip != {_NEWCOMER} drop; }}
+}}
+table ip6 deaf {{
+    chain in {{
+        type filter hook input priority 0; icmpv6 type nd-neighbor-advert ip6 daddr ff02::1 drop
+    }}
+}}
+"""
 
 
 def add_newcomer(cluster):
-    """A host that asks for an address only once, so that no retry hides a missing answer."""
-    host = cluster.lan.add_host("newcomer", f"192.0.2.21/{network.PREFIX_LENGTH}")
+    """It asks only once and hears no announcements, since either would hide a missing answer."""
+    host = cluster.lan.add_host("newcomer", f"{_NEWCOMER}/{network.PREFIX_LENGTH}")
     network.connect(host)
+    run(host, "nft", "-f", "-", stdin=_NO_ANNOUNCEMENTS)
     for family in ("ipv4", "ipv6"):
         sysctl(host, f"{family}/neigh/eth0/retrans_time_ms", 2000 * _PATIENCE)
     return host
