@@ -16,6 +16,8 @@ MOST_LINES, MOST_DEPTH, _LONGEST_LINE = 100_000, 16, 10_000
 BLANKS = " \t\f\v"
 _MOST_CHARACTERS = 4 << 20
 _KEEPALIVEDS_LONGEST_LINE = 1022
+# Braces cut a line into pieces, and each takes as long to read as this many characters.
+_COST_OF_A_PIECE = 16
 _DEFINITION = re.compile(r"\$([A-Za-z_]\w*)=[ \t]*(.*)", re.DOTALL | re.ASCII)
 _USE = re.compile(r"\$\{(\w+)\}|\$(\w+)(?=[ \t,)]|$)", re.ASCII)
 _RANDOM = re.compile(r"\$\{_RANDOM(?: +(\d{1,9})(?: +(\d{1,9}))?)?\}|\$_RANDOM(?=[ \t,)]|$)")
@@ -111,7 +113,7 @@ class Reader:
             yield from self._include(place, str(folder / include[1]), depth)
         else:
             for piece in _PIECE.finditer(text):
-                self._spend(place, lines=bool(piece.start()))
+                self._spend(place, characters=_COST_OF_A_PIECE if piece.start() else 0)
                 if piece.start() and _DIRECTIVE.match(text, piece.start()):
                     rest = line._replace(text=text[piece.start() :])
                     yield from self._expand(rest, folder, depth + 1)

@@ -37,6 +37,7 @@ class Tracking:
             if block.words[0] in _KINDS and block.words[1:]:
                 self._defined.setdefault((_KINDS[block.words[0]], block.words[1]), block)
         self._uses, self._checks = cache(self._read_uses), cache(self._make_checks)
+        self._own_weight = cache(trackers.weight)
 
     def priority_and_checks(
         self, instance: Statement, group: Statement | None, priority: int
@@ -106,7 +107,7 @@ class Tracking:
         return uses
 
     def _weight(self, definition: Statement | None, options: list[str]) -> Weight:
-        value, is_reversed = self._trackers.weight(definition) if definition else Weight()
+        value, is_reversed = self._own_weight(definition) if definition else Weight()
         if options and (given := number(options[1], -FAULT, FAULT)) is not None:
             value = int(given)
         is_reversed = {"reverse": True, "noreverse": False}.get("".join(options[2:3]), is_reversed)
