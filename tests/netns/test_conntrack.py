@@ -221,8 +221,7 @@ def test_a_holder_that_was_cut_off_gets_what_was_opened_meanwhile(gateway):
             gateway.networks.outside_port(gateway.a.host, "master outside")
             gateway.a.host.reconnect()
             gateway.wait_for_holder("a")
-            for flows in (earlier, meanwhile):
-                flows.alive(patience=0.1)
+            earlier.alive(patience=0.1)
             os.kill(sync, signal.SIGCONT)
             meanwhile.wait_until_on(gateway.a.host)
             assert earlier.alive() == meanwhile.alive() == (10, True)
