@@ -1,13 +1,12 @@
-"""One node's keepalived.conf as VirtualRouters and Secrets."""
+"""One node's keepalived.conf as its view of each router."""
 
 import re
 from collections import Counter
 from decimal import ROUND_UP, Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vrrp_api.claims import Claims
-from vrrp_api.names import API_VERSION
 from vrrp_api.problems import Problem, Refused, parse, quoted
 from vrrp_api.router import RouterSpec
 from vrrp_api.router_rules import OWNER
@@ -15,15 +14,15 @@ from vrrp_cli.importing.keepalived import addresses, blocks, credentials, keywor
 from vrrp_cli.importing.keepalived.addresses import Address
 from vrrp_cli.importing.keepalived.lines import Reader
 from vrrp_cli.importing.keepalived.mail import Mail
+from vrrp_cli.importing.keepalived.matching import Part
 from vrrp_cli.importing.keepalived.programs import Programs
 from vrrp_cli.importing.keepalived.routing import Routing
 from vrrp_cli.importing.keepalived.scripts import Scripts
-from vrrp_cli.importing.keepalived.settings import Globals, Settings
+from vrrp_cli.importing.keepalived.settings import LONGEST_IN_VERSION_3, Globals, Settings
 from vrrp_cli.importing.keepalived.statements import Statement
 from vrrp_cli.importing.keepalived.sync_groups import SyncGroups
 from vrrp_cli.importing.keepalived.trackers import duration
-
-Document = dict[str, Any]
+from vrrp_cli.importing.result import Document
 
 CANNOT_JOIN = "cannot join"
 """The reason of the note on a router that has to replace keepalived on all nodes at once."""
@@ -43,7 +42,7 @@ class _LeftOut(Exception):
 
 def convert(
     path: Path, host: Host, notes: list[Problem], programs: Programs, key: str
-) -> list[Document]:
+) -> list[Part]:
     """`key` signs the groups that keepalived left unsigned. Raises `Refused`."""
     own: list[Problem] = []
     try:
@@ -56,20 +55,20 @@ def convert(
     except Refused as refused:
         raise Refused(*refused.problems, *_clues(own)) from None
     converter = _Converter(root, common, instances, host, programs, key)
-    documents, left_out = [], []
+    parts, left_out = [], []
     for instance in instances:
         before = len(own)
         try:
-            documents += converter.documents(instance)
+            parts.append(converter.part(instance))
         except _LeftOut as error:
             del own[before:]
             instance.block.children.clear()
             cause = f"{quoted(instance.block.value)} cannot be carried over, since {error}"
             left_out.append(instance.block.loss(cause))
-    if not documents:
+    if not parts:
         raise Refused(*_clues(left_out + own))
     notes += [*own, *left_out, *_too_new(common, instances), *leftovers.notes(root, common.block)]
-    return documents
+    return parts
 
 
 def _clues(notes: list[Problem]) -> list[Problem]:
@@ -144,7 +143,7 @@ class _Converter:
         }
         """The link under each of keepalived's macvlans, which other lines may name."""
 
-    def documents(self, instance: Settings) -> list[Document]:
+    def part(self, instance: Settings) -> Part:
         """Raises `_LeftOut` and `Refused`."""
         if instance.block.last("unicast_fault_no_peer") and not instance.peers:
             raise _LeftOut("it has no peer, and keepalived keeps it in the state FAULT")
@@ -163,14 +162,7 @@ class _Converter:
             self._notes.append(instance.block.problem(cause)._replace(reason=CANNOT_JOIN))
         self._add_programs(instance, spec)
         self._claim(name, instance, spec)
-        router = {"apiVersion": API_VERSION, "kind": "VirtualRouter", "metadata": {"name": name}}
-        where = {"namespace": self._host.namespace} if self._host.namespace else {}
-        metadata = {"name": f"{name}-keys"} | where
-        secret = {"apiVersion": "v1", "kind": "Secret", "metadata": metadata}
-        return [
-            router | {"spec": spec},
-            *[secret | {"stringData": found.entries}] * bool(found.entries),
-        ]
+        return Part(name, spec, found.entries)
 
     def _spec(self, instance: Settings, obstacles: list[str]) -> Document:
         held, block = self._held(instance, obstacles), instance.block
@@ -186,7 +178,7 @@ class _Converter:
             "transport": "Unicast" if instance.peers else "Multicast",
             **({"interface": link} if link else {}),
             "advertInterval": duration(
-                instance.interval if version == 2 else min(instance.interval, Decimal("40.95"))
+                instance.interval if version == 2 else min(instance.interval, LONGEST_IN_VERSION_3)
             ),
             "members": self._members(instance),
         }

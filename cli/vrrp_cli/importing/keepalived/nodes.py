@@ -30,7 +30,7 @@ def convert(paths: Sequence[Path], hosts: Sequence[Host], has_folder: bool) -> I
     for path, host in zip(paths, hosts, strict=True):
         # With a namespace a node's address may be missing, and the others' files can tell it.
         asked = host._replace(namespace=namespace or "default") if hosts[1:] else host
-        parts += _parts(instances.convert(path, asked, notes, programs, key))
+        parts += instances.convert(path, asked, notes, programs, key)
     if hosts[1:]:
         parts = [Merger(each, programs, notes).merged() for each in match(parts, notes)]
         _name_apart(parts)
@@ -45,13 +45,6 @@ def convert(paths: Sequence[Path], hosts: Sequence[Host], has_folder: bool) -> I
     _weigh_once(parts)
     documents = [document for part in parts for document in _documents(part, namespace)]
     return Imported(documents, notes + programs.summary(), programs.files, programs.drop_in)
-
-
-def _parts(documents: list[Document]) -> Iterator[Part]:
-    entries = {d["metadata"]["name"]: d["stringData"] for d in documents if d["kind"] == "Secret"}
-    for router in (each for each in documents if each["kind"] == "VirtualRouter"):
-        secret = router["spec"]["authentication"].get("secretName")
-        yield Part(router["metadata"]["name"], router["spec"], entries.get(secret, {}))
 
 
 def _name_apart(routers: list[Part]) -> None:

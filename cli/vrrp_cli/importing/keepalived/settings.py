@@ -12,7 +12,7 @@ from vrrp_cli.importing.keepalived.statements import SWITCHES, Statement
 
 VRRP_GROUPS = {4: ip_address("224.0.0.18"), 6: ip_address("ff02::12")}
 _DEFAULT_PRIORITY = 100
-_CENTISECOND, _LONGEST_IN_VERSION_3 = Decimal("0.01"), Decimal("40.95")
+_CENTISECOND, LONGEST_IN_VERSION_3 = Decimal("0.01"), Decimal("40.95")
 _NO_START = "so keepalived does not start"
 
 
@@ -197,7 +197,7 @@ class Settings:
             step = _CENTISECOND if self.version == 3 else Decimal(1)
             self.interval = max(step, asked.quantize(step, ROUND_HALF_UP))
             if self.version == 3:
-                self.interval = min(self.interval, _LONGEST_IN_VERSION_3)
+                self.interval = min(self.interval, LONGEST_IN_VERSION_3)
             if self.interval != asked:
                 self.notes.append(each.remark(f"becomes {self.interval} s, as in keepalived"))
 

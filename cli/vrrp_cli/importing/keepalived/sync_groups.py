@@ -1,12 +1,9 @@
 """`vrrp_sync_group`s, whose routers have to agree on more than keepalived's instances do."""
 
-from typing import Any
-
 from vrrp_api.problems import Problem, quoted
 from vrrp_api.router_rules import OWNER
 from vrrp_cli.importing.keepalived.statements import Statement
-
-Document = dict[str, Any]
+from vrrp_cli.importing.result import Document
 
 
 class SyncGroups:
