@@ -28,14 +28,11 @@ def unadvertised(settings: Sequence[AddressSetting] | None) -> set[str]:
 
 def check(spec: "RouterSpec") -> None:
     """Raises `Inconsistent`, naming the item."""
-    ips, seen = spec.ips, set[str]()
+    ips = spec.ips
     for at, setting in enumerate(spec.address_settings or ()):
         field, address = f"addressSettings[{at}]", setting.address
         if address not in ips:
             raise Inconsistent(f"{field}.address", f"{address} is not one of the addresses")
-        if address in seen:
-            raise Inconsistent(f"{field}.address", f"{address} is listed twice")
-        seen.add(address)
         # An IPv6 advert has to begin with a link-local address (RFC 9568, section 5.2.9).
         leads = spec.family == 6 and address == next(filter(is_link_local, ips), None)
         if not setting.advertised and (address == ips[0] or leads):

@@ -247,6 +247,7 @@ def check_lists(spec: "RouterSpec") -> None:
     _check_distinct("members[{}].address", [member.address for member in members])
     _check_distinct("members[{}].syncAddress", [member.sync_address for member in members])
     address_settings.check(spec)
+    _check_distinct("addressSettings[{}].address", [s.address for s in spec.address_settings or ()])
     routes.check_lists(spec.routes or (), spec.rules or (), ips)
     if spec.conntrack_sync:
         _check_sync_addresses(spec)
