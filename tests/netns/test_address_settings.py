@@ -23,9 +23,11 @@ def test_adverts_stay_on_the_routers_link_and_list_only_what_they_should(site, v
     site.serve()
     site.start("ab")
     site.wait_for_backups_of("a")
+    # If b was the first to start, it has claimed, and lets go only after it reports Backup.
+    for vip in (FAR_VIP, VIP, VIP6):
+        site.wait_for_holders("a", vip)
     assert answerer(site.client, FAR_VIP) == "a"
     assert site.a.report("r")["interface"] == "eth0,eth1"
-    assert [site.holders(vip) for vip in (FAR_VIP, VIP, VIP6)] == ["a"] * 3
     assert virtual_mac or [link_with(site.a.host, v) for v in (FAR_VIP, VIP)] == ["eth1", "eth0"]
     advert = sent.frames(lambda frame: frame.protocol == 112)[-1]
     assert (advert.payload[3], advert.payload[8:12]) == (1, ip_address(FAR_VIP).packed)
