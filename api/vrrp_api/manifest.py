@@ -27,6 +27,8 @@ class Manifest:
     routers: dict[str, RouterSpec] = field(default_factory=dict)
     keyrings: dict[str, Keyring] = field(default_factory=dict)
     """By the name of the Secret."""
+    pools: set[str] = field(default_factory=set)
+    """The names of the AddressPools."""
     for_speaker: bool = False
 
 
@@ -157,6 +159,7 @@ class _Reader:
         claims = PoolClaims() if ("AddressPool", name) in self._places else self._pools
         self._places["AddressPool", name] = place
         self._strangers.append(place)
+        self.manifest.pools.add(name)
         with self._at(f"{place} (AddressPool {name})"):
             claims.accept(name, parse(PoolSpec, spec, "spec"))
 

@@ -9,7 +9,7 @@ from vrrp_cli.options import KeysDir, Target, fail
 
 
 def validate(
-    file: Annotated[Path, Argument(help="VirtualRouters and Secrets, as YAML or JSON.")],
+    file: Annotated[Path, Argument(help="Routers, pools and Secrets, as YAML or JSON.")],
     target: Annotated[
         Target | None,
         Option(
@@ -29,5 +29,7 @@ def validate(
         found = manifest.read(file, for_speaker=for_speaker, keys_dir=keys_dir)
     except Refused as refused:
         fail(*(f"{file}: {problem}" for problem in refused.problems))
-    count, use = len(found.routers), "a speaker" if found.for_speaker else "a cluster"
-    print(f"{count} VirtualRouter{'s' * (count != 1)}, valid for {use}")
+    counts = {"VirtualRouter": len(found.routers), "AddressPool": len(found.pools)}
+    kinds = [f"{count} {kind}{'s' * (count != 1)}" for kind, count in counts.items() if count]
+    use = "a speaker" if found.for_speaker else "a cluster"
+    print(f"{' and '.join(kinds) or '0 VirtualRouters'}, valid for {use}")

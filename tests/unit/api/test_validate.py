@@ -132,6 +132,17 @@ def test_a_pool_that_the_operator_would_refuse_is_refused(refusal, addresses, te
     assert f"document 2 (AddressPool second): {message}" in refusal(yaml.safe_dump_all(pools))
 
 
+@pytest.mark.parametrize(
+    ("routers", "counted"), [(0, "2 AddressPools"), (1, "1 VirtualRouter and 2 AddressPools")]
+)
+def test_pools_are_counted_beside_the_routers(file, routers, counted):
+    pools = [pool(f"p{n}", addresses=[f"10.0.{n}.0/28"]) for n in (1, 2)]
+    router = router_document("r", {"addresses": ["192.0.2.100"]})
+    file.write_text(yaml.safe_dump_all(pools + [router] * routers))
+    result = CliRunner().invoke(app, ["validate", str(file)])
+    assert result.stdout == f"{counted}, valid for a cluster\n"
+
+
 def test_a_pool_that_is_given_twice_does_not_overlap_itself(file):
     file.write_text(yaml.safe_dump_all([pool("same", addresses=["10.0.0.0/28"]) for _ in "ab"]))
     assert CliRunner().invoke(app, ["validate", str(file)]).exit_code == 0
