@@ -1,6 +1,5 @@
 """The commands that print a VIP for the API server, which needs no API to start."""
 
-import secrets
 from enum import StrEnum
 from pathlib import PurePosixPath
 from typing import Annotated, Any
@@ -8,10 +7,12 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from vrrp_cli import api_server_vip
 from vrrp_cli.options import checked_name
 
 app = typer.Typer(help="Print a static pod and its file, for an API server VIP.")
 
+_NAME = "control-plane"
 _STATE_DIR = "/run/kube-vrrp/control-plane"
 _FILE_DIR = "/etc/kube-vrrp"
 _HEALTH_PORT = 9113
@@ -53,27 +54,20 @@ def file(
     from vrrp_api.router import RouterSpec
 
     pairs = [each.partition("=") for each in member]
-    check = {"httpGet": {"scheme": "HTTPS", "port": port, "path": "/readyz"}, "failureThreshold": 2}
-    spec = {
-        "addresses": address,
+    fields = {
         "vrid": CONTROL_PLANE_VRID if vrid is None else vrid,
-        # A move cuts the new holder's own watches, so a node that returns does not cause one.
-        "preempt": False,
         "members": [{"node": node, "address": own} for node, _, own in pairs],
-        "authentication": {"secretName": "control-plane"},
-        "checks": [check],
+        "authentication": {"secretName": _NAME},
         **({"adopt": True} if adopt else {}),
     }
+    spec = api_server_vip.spec(address, fields, api_server_vip.readyz(port))
     try:
         parse(RouterSpec, spec, "spec")
     except Refused as refused:
         raise typer.BadParameter(str(refused)) from None
-    documents = (
-        {"apiVersion": API_VERSION, "kind": "VirtualRouter", "spec": spec},
-        {"apiVersion": "v1", "kind": "Secret", "stringData": {"key-1": secrets.token_hex(32)}},
-    )
-    named = ({"metadata": {"name": "control-plane"}} | document for document in documents)
-    print(yaml.safe_dump_all(named), end="")
+    head = {"apiVersion": API_VERSION, "kind": "VirtualRouter", "metadata": {"name": _NAME}}
+    documents = (head | {"spec": spec}, api_server_vip.secret_with_new_key(_NAME))
+    print(yaml.safe_dump_all(documents), end="")
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """kube-vip's VIP for the API server, as a VirtualRouter."""
 
-import secrets
 from collections.abc import Sequence
 
 from vrrp_api.addresses import canonical_host, family, is_host
@@ -8,6 +7,7 @@ from vrrp_api.names import API_VERSION, CONTROL_PLANE_VRID
 from vrrp_api.problems import Problem, Refused, parse, quoted
 from vrrp_api.router import RouterSpec
 from vrrp_api.selector import Selector
+from vrrp_cli import api_server_vip
 from vrrp_cli.importing.balancers import choices
 from vrrp_cli.importing.balancers.found import Found, Metadata
 from vrrp_cli.importing.balancers.kube_vip_settings import Settings, real_link
@@ -93,12 +93,10 @@ class Vip:
         """The file of docs/control-plane.md. Raises `Refused`."""
         auth = {"secretName": self.name}
         fields = {"vrid": CONTROL_PLANE_VRID - number, "members": members, "authentication": auth}
-        check = {"httpGet": {"scheme": "HTTPS", "port": self._port(), "path": "/readyz"}}
-        secret = {"apiVersion": "v1", "kind": "Secret", "metadata": {"name": self.name}}
+        check = api_server_vip.readyz(self._port())
         cause = "is a file for our static pods, not for kubectl; see docs/control-plane.md"
         notes.append(self.problem(f"the VirtualRouter {self.name} {cause}"))
-        key = {"stringData": {"key-1": secrets.token_hex(32)}}
-        return [self._router(fields, check, notes), secret | key]
+        return [self._router(fields, check, notes), api_server_vip.secret_with_new_key(self.name)]
 
     def for_cluster(self, notes: list[Problem]) -> list[Document]:
         """Raises `Refused`."""
@@ -120,10 +118,9 @@ class Vip:
 
     def _router(self, fields: Document, check: Document, notes: list[Problem]) -> Document:
         first = self._pods[0]
-        spec = {"addresses": self._addresses, "preempt": False} | first.mode | fields
         has_own_links = any("interface" in member for member in fields.get("members", ()))
-        spec |= links(self._links) if all(self._links) and not has_own_links else {}
-        spec["checks"] = [check | {"failureThreshold": 2}]
+        shared_link = links(self._links) if all(self._links) and not has_own_links else {}
+        spec = api_server_vip.spec(self._addresses, first.mode | fields | shared_link, check)
         if first.is_routed:
             notes.append(self.problem(f"{self.name} {bgp_advice(first.peers)}"))
         try:
