@@ -1,6 +1,7 @@
 import pytest
 
-from tests.cluster.harness import Cluster, build_image
+from tests.cluster.harness import Cluster
+from tests.cluster.images import build_images
 from tests.cluster.installation import Installation
 from tests.conftest import require_root_and
 
@@ -17,9 +18,7 @@ def installation(tmp_path_factory):
     require_root_and(
         "buildah", "containerd", "debootstrap", "etcd", "ip", "iptables", "nft", "runc"
     )
-    image = build_image()
-    with Cluster(tmp_path_factory.mktemp("cluster")) as cluster:
-        cluster.load_image(image)
+    with Cluster(tmp_path_factory.mktemp("cluster"), images=build_images()) as cluster:
         installation = Installation(cluster)
         installation.install()
         yield installation

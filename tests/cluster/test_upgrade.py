@@ -6,7 +6,7 @@ from tests import released
 from tests.cluster import services
 from tests.cluster.harness import IMAGE
 from tests.cluster.harness.programs import run
-from tests.cluster.images import RELEASED_IMAGE, build_released_image
+from tests.cluster.images import RELEASED_IMAGE
 from tests.cluster.installation import VIP, until
 from vrrp_cli.lab.probes import Prober
 from vrrp_cli.lab.speakers import secret_document
@@ -57,7 +57,6 @@ def screened_ports(kube):
 
 
 def test_an_upgrade_from_the_last_release_and_a_rollback_lose_and_change_nothing(kube):
-    kube.cluster.load_image(build_released_image())
     run(kube.cluster.client, "ip", "route", "replace", OTHER_VIP, "dev", "eth0")
     kube.uninstall()
     kube.cluster.kubectl("delete", "crds", "--all")

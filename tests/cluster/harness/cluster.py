@@ -20,8 +20,8 @@ class Cluster:
     Its processes die with the thread that started them. The logs stay in `folder`.
     """
 
-    def __init__(self, folder, proxy_period="1s"):
-        self._proxy_period = proxy_period
+    def __init__(self, folder, proxy_period="1s", images=()):
+        self._proxy_period, self._images = proxy_period, images
         self.folder = Path(folder).resolve()
         self.nodes = {}
 
@@ -97,6 +97,8 @@ class Cluster:
                 pause,
                 self._proxy_period,
             )
+            if self._images:
+                self.nodes[name].preload(self._images)
             self.nodes[name].power_on()
         wait_for(self._is_ready, f"the cluster in {self.folder}", timeout=180, period=0.1)
 

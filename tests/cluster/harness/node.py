@@ -3,7 +3,7 @@
 import shutil
 from pathlib import Path
 
-from tests.cluster.harness import cgroups, node_configuration
+from tests.cluster.harness import cgroups, image_store, node_configuration
 from tests.cluster.harness.network import PREFIX_LENGTH, NodeNetwork, ipv6_beside
 from tests.cluster.harness.programs import Daemon, output_of, run
 from vrrp_cli.lab.waiting import wait_for
@@ -24,6 +24,10 @@ class Node:
         self._disk.mkdir(parents=True)
         (folder / "log").mkdir(exist_ok=True)
         node_configuration.write(self.name, folder, authority, proxy_period)
+
+    def preload(self, archives):
+        """Before it is first powered on."""
+        image_store.provide(archives, self._disk)
 
     def power_on(self, address=None):
         """Returns once `run` works; Ready and the pods follow. Does nothing if the node is on.

@@ -38,7 +38,9 @@ def kubernetes_folder():
 
 def environment(**variables):
     """Nothing is inherited: a proxy or a kubeconfig of the user's would lead out of the LAN."""
-    return {"PATH": f"{kubernetes_folder()}:/usr/sbin:/usr/bin:/sbin:/bin", **variables}
+    path = f"{kubernetes_folder()}:/usr/sbin:/usr/bin:/sbin:/bin"
+    # The tests are short of CPU and not of memory, so Go collects its garbage less often.
+    return {"PATH": path, "GOGC": "400", **variables}
 
 
 def flags(**settings):
@@ -58,9 +60,7 @@ class Daemon:
     def __init__(self, host, log, *command):
         self._log = log
         with log.open("ab") as file:
-            # The tests are short of CPU and not of memory, so Go collects its garbage less often.
-            variables = environment(GOGC="400")
-            self._process = host.spawn(command, env=variables, stdout=file, stderr=file)
+            self._process = host.spawn(command, env=environment(), stdout=file, stderr=file)
         self.pid = self._process.pid
 
     def check_alive(self):
