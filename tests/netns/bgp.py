@@ -7,6 +7,7 @@ client -- upstream -- rack 1: a, b
 import json
 import re
 import shutil
+import signal
 import subprocess
 import tempfile
 from contextlib import ExitStack, contextmanager
@@ -56,6 +57,16 @@ class Daemon:
         while self._processes:
             (process := self._processes.pop()).kill()
             process.wait()
+
+    @contextmanager
+    def frozen(self):
+        for process in self._processes:
+            process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            for process in self._processes:
+                process.send_signal(signal.SIGCONT)
 
     def _spawn(self, command, socket):
         socket.unlink(missing_ok=True)

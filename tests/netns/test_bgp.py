@@ -191,6 +191,33 @@ def test_frr_has_a_route_for_each_kind_of_vip_only_while_it_is_published(racks, 
         assert daemon.ask("show bgp summary").count("router identifier 192.0.2.1,") == 2
 
 
+@pytest.mark.parametrize(
+    ("vip", "prefix"),
+    [(f"{VIP}/28", "192.0.2.96/28"), (f"{ROUTED6}/64", "2001:db8:100::/64")],
+    ids=["IPv4", "IPv6"],
+)
+def test_frr_outlives_a_short_claim_of_a_vip_with_a_prefix_of_its_own(racks, tmp_path, vip, prefix):
+    """zebra 8.4 aborts if a connected and a foreign route to one prefix come and go in a moment."""
+    host, show = racks.a.host, f"show {'ipv6' if ':' in vip else 'ip'} route json"
+    link_local(host)
+    racks.start_daemon("a", Frr)
+    daemon = racks.daemons["a"]
+
+    def kinds():
+        return {each["protocol"] for each in json.loads(daemon.ask(show)).get(prefix, ())}
+
+    with host.entered(), closing(Driver(tmp_path)) as driver:
+        prepare(driver, config(addresses=[vip], interface="eth0", conflict_detection=False))
+        for _ in range(5):
+            with daemon.frozen():
+                order(driver, HOLD)
+                order(driver, LET_GO)
+            wait_for(lambda: not kinds(), "FRR to catch up")
+        order(driver, HOLD)
+        wait_for(lambda: "connected" in kinds(), "FRR to see the VIP")
+        assert kinds() == {"connected"}
+
+
 def test_a_vip_is_no_source_and_an_edit_leaves_nothing_behind(site, driver):
     host = site.a.host
     for gateway in ("192.0.2.20", "2001:db8::20"):

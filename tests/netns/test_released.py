@@ -1,12 +1,14 @@
 """The checkout's speaker beside the last release's, and on what that one has stored."""
 
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from tests import released
-from tests.netns.site import VIP, VIP6
+from tests.netns.site import VIP, VIP6, ip
+from vrrp_cli.lab.waiting import wait_for
 
 
 def start(speaker, is_released):
@@ -78,3 +80,17 @@ def test_the_other_releases_state_folder_stands_in_for_a_broken_file(site, is_up
     # It has gone on with the stored key and sequence, or the other would have dropped its adverts.
     assert site.b.report("r")["drops"] == {}
     assert site.a.status["planned"]["r"]["checks"] == 1
+
+
+def test_the_ipv6_route_of_a_killed_released_speaker_is_swept(site):
+    def routes():
+        return ip(site.a.host, "-6 route show 2001:db8:9::/64")
+
+    site.write(site.router(nodes="a", addresses=["2001:db8:9::9/64"]))
+    site.a.start("--hold-off=0", "--address-lifetime=0", env=released.environment(released.tree()))
+    wait_for(routes, "the route")
+    site.a.signal_both(signal.SIGKILL)
+    site.a.process.wait(20)
+    site.write()
+    site.start("a")
+    wait_for(lambda: not routes(), "the route to go")

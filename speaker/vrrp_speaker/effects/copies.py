@@ -12,12 +12,11 @@ from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel import gateways
 from vrrp_speaker.kernel.copy_filter import CopyFilter
 from vrrp_speaker.kernel.inventory import Changes
-from vrrp_speaker.kernel.records import IP, RTN_LOCAL, Link
+from vrrp_speaker.kernel.records import IP, RTN_LOCAL, RTPROT_KERNEL, Link
 from vrrp_speaker.kernel.route_entries import (
     LOCAL_TABLE,
     MAIN_TABLE,
     RTN_THROW,
-    RTPROT_KERNEL,
     Entry,
     LabelEntry,
     RouteEntry,

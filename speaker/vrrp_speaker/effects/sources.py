@@ -20,9 +20,18 @@ from vrrp_speaker.effects.interface import Holding, Setbacks
 from vrrp_speaker.kernel.inventory import Changes
 from vrrp_speaker.kernel.marks import is_mark
 from vrrp_speaker.kernel.netlink import Netlink, Request, encode
-from vrrp_speaker.kernel.records import IP, RTN_UNICAST, Address, Cidr, Details, parse_route
+from vrrp_speaker.kernel.records import (
+    IP,
+    RTN_UNICAST,
+    RTPROT_KERNEL,
+    Address,
+    Cidr,
+    Details,
+    parse_route,
+)
+from vrrp_speaker.kernel.route_entries import MAIN_TABLE
 from vrrp_speaker.kernel.view import View, dump_addresses
-from vrrp_speaker.kernel.vips import MAIN_TABLE, RTPROT_STATIC, Vips
+from vrrp_speaker.kernel.vips import Vips
 
 _SCOPE_LINK = 253
 _SOL_NETLINK, _NETLINK_GET_STRICT_CHK = 270, 12
@@ -50,7 +59,7 @@ def _route(start: IP, length: int, link: int, source: IP, mark: int) -> bytes:
         "RTA_PRIORITY": mark,
         "RTA_PREFSRC": str(source),
     }
-    kind = {"table": MAIN_TABLE, "proto": RTPROT_STATIC, "type": RTN_UNICAST, "scope": _SCOPE_LINK}
+    kind = {"table": MAIN_TABLE, "proto": RTPROT_KERNEL, "type": RTN_UNICAST, "scope": _SCOPE_LINK}
     return encode(rtmsg, attributes, family=socket.AF_INET, dst_len=length, **kind)
 
 
@@ -61,10 +70,10 @@ def remove_all(mark: int) -> None:
         # With this the kernel leaves out the other protocols' routes, which may be a million.
         with suppress(OSError):
             netlink.socket.setsockopt(_SOL_NETLINK, _NETLINK_GET_STRICT_CHK, 1)
-        static = encode(rtmsg, family=socket.AF_INET, proto=RTPROT_STATIC)
+        wanted = encode(rtmsg, family=socket.AF_INET, proto=RTPROT_KERNEL)
         ours = [
             Request(rtnl.RTM_DELROUTE, 0, message.body)
-            for message in netlink.dump(rtnl.RTM_GETROUTE, static)
+            for message in netlink.dump(rtnl.RTM_GETROUTE, wanted)
             if (route := parse_route(message)) and route.metric == mark
         ]
         netlink.change(ours)

@@ -31,7 +31,11 @@ IFA_ADDRESS, IFA_LOCAL, IFA_RT_PRIORITY = 1, 2, 9
 LOOPBACK = 1
 """The number of the link lo."""
 RTN_UNICAST, RTN_LOCAL = 1, 2
-_RTPROT_KERNEL = 2
+RTPROT_KERNEL = 2
+"""Our routes to a VIP's prefix have this protocol too, as they stand in for the kernel's own.
+
+Routing daemons then pass them over. FRR 8.4 would abort if one came and went with its VIP at once.
+"""
 
 IFLA_ADDRESS, IFLA_IFNAME, _IFLA_MTU, _IFLA_PROP_LIST, IFLA_ALT_IFNAME = 1, 3, 4, 52, 53
 _IFLA_LINK = 5
@@ -150,7 +154,7 @@ def parse_route(message: Message) -> Route | None:
     (prefix_length, protocol, kind), values = fields, message.attributes(_ROUTE)
     link, metric = (_number(values, each) or 0 for each in (_RTA_OIF, _RTA_PRIORITY))
     has_gateway = _RTA_GATEWAY in values or _RTA_VIA in values
-    return Route(kind, prefix_length, link, metric, has_gateway, protocol == _RTPROT_KERNEL)
+    return Route(kind, prefix_length, link, metric, has_gateway, protocol == RTPROT_KERNEL)
 
 
 def parse_netconf(message: Message) -> int:

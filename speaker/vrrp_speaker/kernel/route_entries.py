@@ -20,7 +20,7 @@ from vrrp_speaker.kernel.records import FAMILIES, IP, RTN_LOCAL, RTN_UNICAST
 
 Network = IPv4Network | IPv6Network
 MAIN_TABLE, LOCAL_TABLE = 254, 255
-RTN_THROW, RTPROT_KERNEL = 9, 2
+RTN_THROW = 9
 PROTOCOL = 112
 """No routing daemon has this number, so the kernel can pick out the speakers' routes."""
 RTM_NEWADDRLABEL, RTM_DELADDRLABEL, RTM_GETADDRLABEL = 72, 73, 74

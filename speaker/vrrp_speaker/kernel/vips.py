@@ -32,13 +32,14 @@ from vrrp_speaker.kernel.records import (
     LOOPBACK,
     RTN_LOCAL,
     RTN_UNICAST,
+    RTPROT_KERNEL,
     Address,
 )
+from vrrp_speaker.kernel.route_entries import MAIN_TABLE
 from vrrp_speaker.kernel.view import dump_addresses, route_to, sysctl
 
 _FOREVER = 0xFFFFFFFF
 _IFA_CACHEINFO, _IFA_FLAGS, _RTA_EXPIRES = 6, 8, 23
-MAIN_TABLE, RTPROT_STATIC = 254, 4
 _RTPROT_ANY, _SCOPE_HOST = 0, 254
 # A dead speaker's route has to go, even where its VIPs are to stay.
 _USUAL_LIFETIME = 3
@@ -51,7 +52,7 @@ def remove_all(netlink: Netlink, mark: int, but: Collection[Address] = ()) -> No
         if details.metric == mark and _identity(address) not in kept:
             remove(netlink, address)
             if (subnet := _subnet_to_route(address)) and subnet not in routed:
-                netlink.change([Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark))])
+                netlink.change([_route_deletion(subnet, mark)])
 
 
 def _identity(address: Address) -> Hashable:
@@ -86,11 +87,16 @@ def _subnet_to_route(address: Address) -> Address | None:
 
 
 @lru_cache(maxsize=256)
-def _route(subnet: Address, mark: int, protocol: int = RTPROT_STATIC) -> bytes:
+def _route(subnet: Address, mark: int, protocol: int = RTPROT_KERNEL) -> bytes:
     attributes = {"RTA_DST": str(subnet.cidr.ip), "RTA_OIF": subnet.link, "RTA_PRIORITY": mark}
     kind = {"table": MAIN_TABLE, "proto": protocol, "type": RTN_UNICAST}
     length = subnet.cidr.network.prefixlen
     return encode(rtmsg, attributes, family=socket.AF_INET6, dst_len=length, **kind)
+
+
+def _route_deletion(subnet: Address, mark: int) -> Request:
+    """The mark tells that it is ours. The last release gave its routes another protocol."""
+    return Request(rtnl.RTM_DELROUTE, 0, _route(subnet, mark, _RTPROT_ANY))
 
 
 def remove(netlink: Netlink, *addresses: Address) -> None:
@@ -241,8 +247,7 @@ class Vips:
             remove(self._netlink, self._as_it_stands(vip))
             # This route would outlive its address, and refuse the node's own packets for it.
             if vip.is_route and vip.is_ipv6:
-                route = _route(vip.address, self._mark, _RTPROT_ANY)
-                self._netlink.change([Request(rtnl.RTM_DELROUTE, 0, route)])
+                self._netlink.change([_route_deletion(vip.address, self._mark)])
         self._by_ip[vip.packed].remove(vip)
         if not self._by_ip[vip.packed]:
             del self._by_ip[vip.packed]
